@@ -1,0 +1,46 @@
+"""How closely the filter and the smoother follow the exact recursion."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from glmbx.config.base import Count, NonNegative, Probability, Settings, Whole
+
+MAX_GROUP_SIZE = 128
+
+
+class Filter(Settings):
+    """The `filter` section."""
+
+    max_group_size: Annotated[Count, Field(le=MAX_GROUP_SIZE)] = 20
+    """The most labels that share joint hypotheses."""
+    partition: Literal["association", "rtree"] = "association"
+    """Group labels by association probability, or by overlapping gates as in the paper."""
+    link_threshold: Probability = 1e-3
+    """Two labels are grouped when each takes the same detection with at least this probability."""
+    gate_probability: Annotated[Probability, Field(gt=0)] = 0.999999
+    """The chance that an object's detection falls inside its gate."""
+    max_pairs: Annotated[Count, Field(le=1000)] = 16
+    """The most detections that one label considers in a frame."""
+    enumeration_limit: Annotated[Whole, Field(ge=0, le=10**8)] = 2000
+    """A group whose exact search needs more steps than this is sampled instead."""
+    gibbs_sweeps: Annotated[Count, Field(le=10**5)] = 100
+    """Sweeps of the Gibbs sampler for a group, shared among its prior hypotheses."""
+    prune_threshold: Annotated[Probability, Field(lt=1)] = 1e-4
+    """Labels and hypotheses less probable than this are dropped."""
+    component_threshold: Annotated[Probability, Field(lt=1)] = 1e-3
+    """A lone label drops a history that holds less than this share of its existence."""
+    max_hypotheses: Annotated[Count, Field(le=10**6)] = 100
+    """The most joint hypotheses that a group keeps."""
+    max_components: Annotated[Count, Field(le=10**4)] = 8
+    """The most histories, each a Gaussian, that a label keeps."""
+    merge_distance: NonNegative = 1.0
+    """Histories that end on one detection merge when closer than this many sds. 0 merges none."""
+    birth_memory: NonNegative = 20
+    """Frames over which the birth intensity is learned from confirmed tracks. 0 keeps it uniform."""
+    confirm_existence: Probability = 0.9
+    """A label is first reported when its existence probability reaches this."""
+    keep_existence: Probability = 0.4
+    """After that it is reported while its existence probability is at least this."""
+    smoothing_lag: Annotated[Count, Field(le=1000)] = 10
+    """With `smooth`, each state sees at least this many later frames, and fewer than twice as many."""

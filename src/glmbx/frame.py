@@ -1,0 +1,36 @@
+"""One frame of a table: the unit in which every stage streams."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+AXES = ("x", "y", "z")
+VELOCITIES = ("vx", "vy", "vz")
+
+Floats = NDArray[np.float64]
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The rows of detections, truth or tracks that share a time.
+
+    `time` is an int when every time in the table is whole; frames that the table skips are then empty ones.
+    `position` has shape (rows, 2) or (rows, 3). `columns` holds the rest, one value a row: `row` for
+    detections; `track` for truth; `track`, velocities, `existence` and `detection` for tracks.
+    """
+
+    time: int | float
+    position: Floats
+    columns: Arrays = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    def take(self, rows: NDArray[Any]) -> "Frame":
+        """The rows picked by a mask or by indices."""
+        indices = np.flatnonzero(rows) if rows.dtype == bool else rows
+        columns = {name: values.take(indices) for name, values in self.columns.items()}
+        return Frame(self.time, self.position.take(indices, axis=0), columns)

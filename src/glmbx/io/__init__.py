@@ -1,0 +1,1 @@
+"""Tables and HDF5 frame blocks."""

@@ -1,0 +1,1 @@
+"""OSPA, OSPA(2) and link F1."""

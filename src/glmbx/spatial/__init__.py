@@ -1,0 +1,1 @@
+"""Parallel sorting and neighbour search, shared by the kernels."""

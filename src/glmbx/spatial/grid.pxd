@@ -1,0 +1,57 @@
+from libc.stdint cimport int32_t
+from libcpp.vector cimport vector
+
+
+cdef struct Point:
+    double at[3]  # z is 0 in 2-D
+    int32_t row  # where it stood in the input
+
+
+# A strip is a row of cells along x. Points are stored strip by strip, each strip by rising x.
+cdef struct Cells:
+    double low[3]
+    double per_unit[3]
+    int32_t count[3]
+    const Point* points
+    const int32_t* starts
+
+
+cdef class Grid:
+    cdef Cells cells
+    cdef readonly Py_ssize_t size
+    cdef vector[Point] points
+    cdef vector[int32_t] starts, strip_keys, strip_order, strip_starts
+
+    cdef int _lay_out(self, const double[:, ::1] position, object bounds, int threads) except -1
+
+
+cdef inline int32_t cell_along(const Cells* cells, int axis, double value) noexcept nogil:
+    """The cell that holds `value`; the outer cells reach to infinity."""
+    cdef double cell = (value - cells.low[axis]) * cells.per_unit[axis]
+    cdef double last = cells.count[axis] - 1
+    cell = cell if cell > 0 else 0
+    return <int32_t>(cell if cell < last else last)
+
+
+cdef inline int32_t strip_at(const Cells* cells, int32_t y_cell, int32_t z_cell) noexcept nogil:
+    return z_cell * cells.count[1] + y_cell
+
+
+cdef inline (int32_t, int32_t) strip_span(
+    const Cells* cells, int32_t strip, int32_t first_x_cell, int32_t last_x_cell
+) noexcept nogil:
+    """The range of points in a run of cells of one strip."""
+    cdef const int32_t* starts = cells.starts + <Py_ssize_t>strip * cells.count[0]
+    return starts[first_x_cell], starts[last_x_cell + 1]
+
+
+cdef inline int32_t first_from(const Cells* cells, int32_t start, int32_t stop, double x) noexcept nogil:
+    """The first point of a span that is not left of `x`. Worth its cost in a crowded span only."""
+    cdef int32_t middle
+    while start < stop:
+        middle = start + (stop - start) // 2
+        if cells.points[middle].at[0] < x:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

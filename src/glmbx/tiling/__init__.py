@@ -1,0 +1,1 @@
+"""Tracking in tiles and blocks, and joining the parts."""

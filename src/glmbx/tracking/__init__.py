@@ -1,0 +1,1 @@
+"""The partitioned GLMB filter, one file a step."""

@@ -1,0 +1,56 @@
+"""The objects born in each frame."""
+
+import numpy as np
+
+from glmbx.config.scenario import Scenario
+from glmbx.frame import Arrays, Floats
+from glmbx.scenario.streams import Purpose, generator
+
+
+class Births:
+    """Any frame's births, drawn without drawing those before. Ids count up in order of birth."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, self._seed = scenario, seed
+        counts = generator(seed, Purpose.BIRTH_COUNTS).poisson(scenario.birth_rates())
+        counts[0] += scenario.initial_objects
+        self._first_ids = np.concatenate([[0], counts.cumsum()])
+        self._clusters = draw_clusters(scenario, seed) if scenario.birth_layout == "clusters" else None
+
+    def count(self, frame: int) -> int:
+        return int(self._first_ids[frame] - self._first_ids[frame - 1])
+
+    def draw(self, frame: int) -> Arrays:
+        scenario, count = self._scenario, self.count(frame)
+        random = generator(self._seed, Purpose.BIRTHS, frame)
+        position = self._places(random, count)
+        course = random.standard_normal(position.shape)
+        speed = random.uniform(*scenario.speed, (count, 1)) * (scenario.motion == "constant_velocity")
+        lifetime = random.integers(*scenario.lifetime or (scenario.frames,) * 2, count, endpoint=True)
+        return {
+            "position": position,
+            "velocity": speed * course / np.linalg.norm(course, axis=1, keepdims=True),
+            "track": np.arange(self._first_ids[frame - 1], self._first_ids[frame], dtype=np.int32),
+            "last_frame": np.minimum(frame + lifetime - 1, scenario.frames).astype(np.int32),
+        }
+
+    def _places(self, random: np.random.Generator, count: int) -> Floats:
+        shape = (count, len(self._scenario.region))
+        if self._clusters is None:
+            return random.uniform(*np.transpose(self._scenario.region), shape)
+        means, roots = self._clusters
+        cluster = random.integers(len(means), size=count)
+        return means[cluster] + np.einsum("nij,nj->ni", roots[cluster], random.standard_normal(shape))
+
+
+def draw_clusters(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
+    """The means of the birth clusters, and the Cholesky factors of their covariances."""
+    from scipy.stats import invwishart  # a second to import, which uniform scenes need not pay
+
+    random = generator(seed, Purpose.CLUSTERS)
+    axes = len(scenario.region)
+    means = random.uniform(*np.transpose(scenario.cluster_region), (scenario.clusters, axes))
+    covariances = invwishart.rvs(
+        scenario.cluster_degrees_of_freedom, scenario.cluster_scale * np.eye(axes), len(means), random
+    )
+    return means, np.linalg.cholesky(covariances.reshape(-1, axes, axes))

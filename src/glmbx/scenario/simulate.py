@@ -1,0 +1,89 @@
+"""Frames of truth and detections. They are the same for any block boundaries and any thread count."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from glmbx.config.scenario import Scenario
+from glmbx.errors import InputError
+from glmbx.frame import Arrays, Floats, Frame
+from glmbx.scenario import kernels
+from glmbx.scenario.population import Population
+from glmbx.scenario.streams import Purpose, generator, kernel_key
+from glmbx.spatial.grid import Grid
+from glmbx.threads import usable_threads
+
+
+def simulate(
+    scenario: Scenario,
+    seed: int,
+    *,
+    start: int | None = None,
+    stop: int | None = None,
+    state: Arrays | None = None,
+    threads: int | None = None,
+) -> Iterator[tuple[Frame, Frame]]:
+    """Yield (truth, detections) for start <= frame < stop, each in an order that only positions decide.
+
+    `state`, from `block_states`, saves moving the objects through the frames before `start`.
+    The detections' `row` counts from 0 at `start`.
+    """
+    threads = usable_threads(threads)
+    if start is None:
+        start = 1 if state is None else int(state["frame"][0]) + 1
+    stop = scenario.frames + 1 if stop is None else min(stop, scenario.frames + 1)
+    _check_start(scenario, start)
+    population = Population(scenario, seed, stop - 1, threads, state)
+    population.advance_to(start - 1)
+    sensor_key = kernel_key(seed, Purpose.SENSOR)
+    grid = Grid()
+    rows_before = 0
+    for time in range(start, stop):
+        population.advance_to(time, keep_sorted=True)
+        objects = population.objects
+        rows = np.flatnonzero(kernels.inside(objects["position"], scenario.observed_region, threads))
+        grid.fill(objects["position"].take(rows, axis=0), threads)
+        truth = Frame(time, objects["position"], {"track": objects["track"]}).take(rows.take(grid.rows()))
+
+        points = _detect(scenario, truth, sensor_key, generator(seed, Purpose.CLUTTER, time), threads)
+        grid.fill(points, threads)
+        row = np.arange(rows_before, rows_before + len(points))
+        rows_before += len(points)
+        yield truth, Frame(time, points.take(grid.rows(), axis=0), {"row": row})
+
+
+def block_states(
+    scenario: Scenario, seed: int, starts: Iterable[int], threads: int | None = None
+) -> Iterator[Arrays]:
+    """For each of the rising frames `starts`, the `state` from which `simulate` begins there."""
+    population = Population(scenario, seed, scenario.frames, usable_threads(threads))
+    for start in starts:
+        _check_start(scenario, start)
+        population.advance_to(start - 1)
+        yield population.state()
+
+
+def _check_start(scenario: Scenario, start: int) -> None:
+    if not 1 <= start <= scenario.frames:
+        raise InputError(f"cannot start at frame {start}: the scenario has frames 1 to {scenario.frames}")
+
+
+def _detect(scenario: Scenario, truth: Frame, key: int, random: np.random.Generator, threads: int) -> Floats:
+    """True detections, then false ones."""
+    region = scenario.observed_region
+    clutter = random.poisson(scenario.expected_clutter())
+    points = np.empty((len(truth) + clutter, len(region)))
+    detected = kernels.measure(
+        truth.position,
+        truth.columns["track"],
+        int(truth.time),
+        key,
+        region,
+        scenario.measurement_noise,
+        scenario.detection_probability,
+        points,
+        threads,
+    )
+    for axis, (low, high) in enumerate(region):
+        points[detected : detected + clutter, axis] = random.uniform(low, high, clutter)
+    return points[: detected + clutter]

@@ -1,0 +1,44 @@
+"""Output that appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from glmbx.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield an empty temporary file beside `path`, with its extension, that replaces it on success.
+
+    Missing folders are made. An OSError names `path`, not the temporary file.
+    """
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: cannot be written, because it is not an ordinary file")
+    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part{Path(path).suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write in its folder ({error.strerror})", str(path)) from error
+    try:
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename) == str(temporary)):
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    """Raise if `output` is one of `inputs`, under any name."""
+    for source in inputs:
+        if source and os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
+            raise InputError(f"{output}: the output would overwrite the input {source}; choose another name")

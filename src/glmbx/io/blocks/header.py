@@ -1,0 +1,73 @@
+"""What a block file says about itself."""
+
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.errors import InputError
+from glmbx.frame import AXES, Floats
+from glmbx.io.atomic import PathLike
+from glmbx.io.blocks.cells import CellGrid
+from glmbx.io.hdf5 import open_file, text_attribute
+
+KINDS = ("detections", "truth", "tracks")
+STRUCTURE = ("frame", "offset", "cell_offset")
+
+
+def dataset_name(column: str) -> str:
+    """HDF5 reads a slash or a lone dot in a name as a path, so those are percent-encoded."""
+    if column in (".", *STRUCTURE):
+        return f"%{ord(column[0]):02X}{column[1:]}"
+    return "".join(quote(letter, safe="") if letter in "/%" else letter for letter in column)
+
+
+@dataclass(frozen=True)
+class Header:
+    """Everything in a block file but its rows."""
+
+    path: PathLike
+    kind: str
+    origin: Floats
+    times: NDArray[Any]
+    offsets: NDArray[np.int64]
+    dtypes: dict[str, np.dtype[Any]]
+    grid: CellGrid | None
+
+    @property
+    def rows(self) -> int:
+        return int(self.offsets[-1])
+
+
+def read_header(path: PathLike, kind: str | None) -> Header:
+    """Read a header, and check that it agrees with the datasets."""
+    with open_file(path, kind) as file:
+        kind = text_attribute(file, "kind")
+        if kind not in KINDS:
+            raise InputError(f"{path}: holds {kind}, not a table")
+        origin = np.asarray(file.attrs["origin"], np.float64)
+        times, offsets = file["frame"][...], file["offset"][...].astype(np.int64)
+        names = [*AXES[: len(origin)], *_column_names(file)]
+        datasets = {name: file[dataset_name(name)] for name in names}
+        grid = None
+        if "cell_offset" in file:
+            grid = CellGrid.over(file.attrs["index_region"], int(file.attrs["index_side"]))
+        if origin.shape not in ((2,), (3,)):
+            raise ValueError("the origin should have 2 or 3 values")
+        if times.ndim != 1 or not np.isfinite(times).all() or np.any(times[1:] <= times[:-1]):
+            raise ValueError("its frames do not rise")
+        if offsets.shape != (len(times) + 1,) or offsets[0] != 0 or np.any(np.diff(offsets) < 0):
+            raise ValueError("its offsets do not fit its frames")
+        for name, dataset in datasets.items():
+            if dataset.shape != (offsets[-1],):
+                raise ValueError(f"column {name} should have {offsets[-1]} rows")
+        return Header(path, kind, origin, times, offsets, {n: d.dtype for n, d in datasets.items()}, grid)
+
+
+def _column_names(file: h5py.File) -> list[str]:
+    if "columns" in file.attrs:
+        return [str(name) for name in file.attrs["columns"]]
+    return [name for name in file if name not in (*STRUCTURE, *AXES)]

@@ -1,0 +1,139 @@
+"""Reading frame blocks."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.errors import InputError
+from glmbx.frame import AXES, Arrays, Frame
+from glmbx.io.atomic import PathLike
+from glmbx.io.blocks.cells import Box
+from glmbx.io.blocks.header import Header, dataset_name, read_header
+from glmbx.io.hdf5 import open_file
+
+BATCH_ROWS = 1 << 15
+
+
+def time_span(times: NDArray[Any], start: float | None, stop: float | None) -> range:
+    """The indices of the rising `times` for which start <= time < stop."""
+    first = 0 if start is None else int(np.searchsorted(times, start))
+    return range(first, len(times) if stop is None else int(np.searchsorted(times, stop)))
+
+
+def batches(offsets: NDArray[Any], frames: range, rows: int) -> Iterator[range]:
+    """Split `frames` into runs of at most `rows` rows, or of one frame."""
+    first = frames.start
+    while first < frames.stop:
+        fitting = int(np.searchsorted(offsets, offsets[first] + rows, side="right")) - 1
+        stop = min(max(fitting, first + 1), frames.stop)
+        yield range(first, stop)
+        first = stop
+
+
+class BlockReader:
+    """One block file, or several by rising time, as one table. A file is open only while it is iterated."""
+
+    def __init__(self, paths: PathLike | Sequence[PathLike], kind: str | None = None) -> None:
+        listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+        first = read_header(listed[0], kind)
+        self.headers = [first, *(read_header(path, first.kind) for path in listed[1:])]
+        self.kind, self.dimensions = first.kind, len(first.origin)
+        self.times: NDArray[Any] = np.concatenate([header.times for header in self.headers])
+        self.counts: NDArray[np.int64] = np.concatenate([np.diff(header.offsets) for header in self.headers])
+        if np.any(self.times[1:] <= self.times[:-1]) or len({len(h.origin) for h in self.headers}) > 1:
+            raise InputError(f"{listed[0]}: the blocks after it overlap in time or differ in dimensions")
+        fullest = max(self.headers, key=lambda header: (header.rows > 0, len(header.dtypes)))
+        self._dtypes = dict(list(fullest.dtypes.items())[self.dimensions :])
+        if self.kind == "detections":
+            self._dtypes.setdefault("row", np.dtype(np.int64))
+        self.column_names = list(self._dtypes)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        return None
+
+    def frames(
+        self,
+        start: float | None = None,
+        stop: float | None = None,
+        *,
+        box: Box | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> Iterator[Frame]:
+        """The frames with start <= time < stop, cut to the half-open `box`. Floats come as float64."""
+        names = self.column_names if columns is None else list(columns)
+        first_row = 0
+        for header in self.headers:
+            wanted = time_span(header.times, start, stop)
+            if wanted:
+                with open_file(header.path) as file:
+                    block = _OpenBlock(file, header, first_row, self._column_dtypes(header, names))
+                    yield from block.frames(wanted, box, self.times.dtype)
+            first_row += header.rows
+
+    def _column_dtypes(self, header: Header, names: list[str]) -> dict[str, np.dtype[Any]]:
+        for name in names:
+            counted = name == "row" and self.kind == "detections"
+            if header.rows and name not in header.dtypes and not counted:
+                raise InputError(f"{header.path}: has no column {name!r}")
+        return {name: self._dtypes.get(name, np.dtype(np.int64)) for name in names}
+
+
+class _OpenBlock:
+    def __init__(self, file: h5py.File, header: Header, first_row: int, dtypes: dict[str, Any]) -> None:
+        self._header, self._first_row, self._dtypes = header, first_row, dtypes
+        self._cells = file.get("cell_offset")
+        self._datasets = {name: file[dataset_name(name)] for name in header.dtypes}
+
+    def frames(self, wanted: range, box: Box | None, time_type: np.dtype[Any]) -> Iterator[Frame]:
+        offsets, grid = self._header.offsets, self._header.grid
+        times = self._header.times.astype(time_type)
+        for batch in batches(offsets, wanted, BATCH_ROWS):
+            begin, end = int(offsets[batch.start]), int(offsets[batch.stop])
+            if len(batch) == 1:
+                spans = [(begin, end)]
+                if box is not None and grid:
+                    spans = [(begin + a, begin + b) for a, b in grid.spans(self._cells[batch.start], box)]
+                yield self._read(times[batch.start].item(), spans, box)
+                continue
+            rows = self._read(0, [(begin, end)], None)
+            for index in batch:
+                part = slice(offsets[index] - begin, offsets[index + 1] - begin)
+                columns = {name: values[part] for name, values in rows.columns.items()}
+                frame = Frame(times[index].item(), rows.position[part], columns)
+                yield frame if box is None else frame.take(_inside(list(frame.position.T), box))
+
+    def _read(self, time: float, spans: list[tuple[int, int]], box: Box | None) -> Frame:
+        origin = self._header.origin
+        axes = [
+            np.add(self._column(a, spans), o, dtype=np.float64) for a, o in zip(AXES, origin, strict=False)
+        ]
+        keep = slice(None) if box is None else np.flatnonzero(_inside(axes, box))
+        columns: Arrays = {}
+        for name, dtype in self._dtypes.items():
+            values = self._column(name, spans)[keep]
+            columns[name] = values.astype(np.float64 if dtype.kind == "f" else dtype, copy=False)
+        return Frame(time, np.stack([values[keep] for values in axes], axis=1), columns)
+
+    def _column(self, name: str, spans: list[tuple[int, int]]) -> NDArray[Any]:
+        spans = spans or [(0, 0)]
+        dataset = self._datasets.get(name)
+        if dataset is None:
+            parts = [np.arange(self._first_row + begin, self._first_row + end) for begin, end in spans]
+        else:
+            source = dataset.asstr() if h5py.check_string_dtype(dataset.dtype) else dataset
+            parts = [source[begin:end] for begin, end in spans]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _inside(axes: list[NDArray[Any]], box: Box) -> NDArray[np.bool_]:
+    inside = np.ones(len(axes[0]), bool)
+    for values, (low, high) in zip(axes, box, strict=False):
+        inside &= (values >= low) & (values < high)
+    return inside

@@ -1,0 +1,99 @@
+"""An experiment file: the one schema behind the workflow, `glmbx track --config` and Python."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from glmbx.config.base import Count, Positive, Settings, Whole
+from glmbx.config.evaluation import Evaluation
+from glmbx.config.filter import Filter
+from glmbx.config.model import Model
+from glmbx.config.reading import Reading
+from glmbx.config.scenario import Scenario
+
+MAX_TILES = 1024
+MAX_SWEEP_RUNS = 1000
+
+TrackColumn = Literal["velocity", "existence", "detection"]
+
+
+class Tiling(Settings):
+    """The `tiling` section: how the workflow divides a run into jobs."""
+
+    tiles: Annotated[tuple[Count, ...], Field(min_length=2, max_length=3)] = (1, 1)
+    """Equal tiles along each axis of `model.region`. With two numbers in 3-D, z is not divided."""
+    block_frames: Count = 100
+    """Frames in a job, and so between checkpoints. The result does not depend on it."""
+    halo: Positive | None = None
+    """How far a tile sees beyond its core. By default about ten frames' travel, from the model."""
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if math.prod(self.tiles) > MAX_TILES:
+            raise ValueError(f"{math.prod(self.tiles):,} tiles are above the limit of {MAX_TILES:,}")
+        return self
+
+
+class Storage(Settings):
+    """The `storage` section: what the workflow keeps of each track state."""
+
+    columns: tuple[TrackColumn, ...] = ("velocity", "existence", "detection")
+    """The columns stored besides frame, track and position."""
+    compact: StrictBool = False
+    """Store float32 offsets from the region's corner instead of float64: 1 mm at 16 km."""
+
+
+class Figures(Settings):
+    """The `figures` section."""
+
+    density_frames: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=12)] | None = None
+    """The frames of the density maps. By default six, spread over the run."""
+    density_cell: Positive | None = None
+    """The side of a cell of those maps. By default it follows the region and the number of objects."""
+
+
+class Experiment(Reading):
+    """A whole file of settings. Everything is optional, so `model` alone is a valid file."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    """Keys every random stream, of the scenario and of the Gibbs sampler."""
+    scenario: Scenario | None = None
+    """Simulate the detections and their truth."""
+    detections: Path | None = None
+    """Or read the detections from this .csv or .h5 file."""
+    truth: Path | None = None
+    """True tracks to score `detections` against."""
+    model: Model = Model()
+    """What the tracker is told. Keys left out follow the scenario, or are fitted to the detections."""
+    filter: Filter = Filter()
+    """How closely the filter follows the exact recursion."""
+    smooth: StrictBool = False
+    """Also give fixed-lag smoothed trajectories."""
+    tiling: Tiling = Tiling()
+    """How the workflow divides the run into jobs."""
+    storage: Storage = Storage()
+    """What the workflow keeps of each track state."""
+    evaluation: Evaluation | None = None
+    """How tracks are scored. The workflow needs it wherever there is truth."""
+    figures: Figures = Figures()
+    """What the workflow's figures show."""
+    sweep: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Run every combination of these values, as in `{scenario.clutter_rate: [1000, 4000], seed: [1, 2]}`."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.scenario and (self.detections or self.truth):
+            raise ValueError("give either scenario, or detections and truth, but not both")
+        runs = math.prod(len(values) for values in self.sweep.values())
+        if runs > MAX_SWEEP_RUNS:
+            raise ValueError(f"sweep has {runs:,} runs, above the limit of {MAX_SWEEP_RUNS:,}")
+        return self
+
+    def known_model(self) -> Model:
+        """`model`, with the keys that it leaves out taken from the scenario if there is one."""
+        if self.scenario is None:
+            return self.model
+        given = self.model.model_dump(exclude_none=True)
+        return Model(**self.scenario.nominal_model().model_dump() | given)

@@ -1,0 +1,137 @@
+"""Read an experiment file, with everything that it extends."""
+
+import re
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from glmbx.config.experiment import Experiment
+from glmbx.config.validation import validated
+from glmbx.errors import InputError
+from glmbx.io.text import read_text
+
+__all__ = ["find_experiment", "load_experiment", "validated"]
+
+SHIPPED = Path(__file__).with_name("experiments")
+SUFFIXES = (".yaml", ".yml")
+PATH_KEYS = ("detections", "truth")
+REPLACED_WHOLE = ("sweep",)
+MAX_FILE_BYTES = 10**6
+
+Tree = dict[str, Any]
+
+
+def load_experiment(path_or_name: str | Path) -> Experiment:
+    """The settings in a YAML file, or in the experiment of that name in config/ or shipped with glmbx."""
+    return _load(find_experiment(path_or_name), ())[1]
+
+
+def find_experiment(path_or_name: str | Path, folder: Path = Path("config")) -> Path:
+    """The file that a path or a name stands for. A name is looked up in `folder`, then among those shipped."""
+    for path in (Path(path_or_name), *_named(str(path_or_name), folder)):
+        if path.is_file():
+            return path
+    known = sorted({path.stem for place in (folder, SHIPPED) for path in place.glob("*.yaml")})
+    raise InputError(f"{path_or_name}: no such file or experiment; the named experiments are {', '.join(known)}")
+
+
+def merged(base: Tree, changes: Tree) -> Tree:
+    """`base` with `changes` laid over it, section by section."""
+    result = dict(base)
+    for key, value in changes.items():
+        is_section = isinstance(value, dict) and isinstance(base.get(key), dict) and key not in REPLACED_WHOLE
+        result[key] = merged(base[key], value) if is_section else value
+    return result
+
+
+def _named(name: str, folder: Path) -> list[Path]:
+    return [place / f"{name}{suffix}" for place in (folder, SHIPPED) for suffix in SUFFIXES]
+
+
+def _load(path: Path, children: tuple[Path, ...]) -> tuple[Tree, Experiment]:
+    """Each file is checked before it is extended, so that a fault is laid at the file that holds it."""
+    tree = _read(path)
+    parent = tree.pop("extends", None)
+    _anchor_paths(tree, path.parent)
+    if parent is not None:
+        chain = (*children, path.resolve())
+        tree = merged(_inherited(*_load(_parent_file(parent, path, chain), chain), tree), tree)
+    tree = {key: value for key, value in tree.items() if value is not None or key not in Experiment.model_fields}
+    return tree, validated(Experiment, tree, path)
+
+
+def _parent_file(name: object, path: Path, chain: tuple[Path, ...]) -> Path:
+    if not isinstance(name, str):
+        raise InputError(f"{path}: extends: should be one name or path (found {name!r})")
+    found = [file for file in (path.parent / name, *_named(name, path.parent)) if file.is_file()]
+    for file in found:
+        if file.resolve() not in chain:
+            return file
+    problem = "leads back to this file" if found else "is neither a file beside this one nor a shipped experiment"
+    raise InputError(f"{path}: extends: '{name}' {problem}")
+
+
+def _inherited(tree: Tree, parent: Experiment, child: Tree) -> Tree:
+    """What a child takes from its parent: not the other source of detections, nor a model gone stale."""
+    if child.get("detections"):
+        return {key: value for key, value in tree.items() if key != "scenario"}
+    tree = {key: value for key, value in tree.items() if key not in PATH_KEYS or not child.get("scenario")}
+    if parent.scenario and "model" in tree:
+        nominal = parent.scenario.nominal_model()
+        chosen = [key for key in tree["model"] if getattr(parent.model, key) != getattr(nominal, key)]
+        tree["model"] = {key: tree["model"][key] for key in chosen}
+    return tree
+
+
+def _anchor_paths(tree: Tree, folder: Path) -> None:
+    def anchored(value: object) -> object:
+        return str((folder / Path(value).expanduser()).absolute()) if isinstance(value, str) else value
+
+    sweep = tree.get("sweep")
+    for key in PATH_KEYS:
+        if key in tree:
+            tree[key] = anchored(tree[key])
+        if isinstance(sweep, dict) and isinstance(sweep.get(key), list):
+            sweep[key] = [anchored(value) for value in sweep[key]]
+
+
+def _read(path: Path) -> Tree:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: too large for a file of settings (the limit is {MAX_FILE_BYTES:,} bytes)")
+    # Hand editing leaves tabs and non-breaking spaces, which YAML does not take for indentation.
+    text = re.sub(r"(?m)^[ \t]+", lambda gap: gap[0].expandtabs(4), read_text(path).replace("\xa0", " "))
+    try:
+        tree = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+    if not isinstance(tree, dict | None):
+        raise InputError(f"{path}: should hold lines of the form 'key: value', with a space after the colon")
+    return tree or {}
+
+
+class _Loader(yaml.SafeLoader):
+    """Safe YAML in which 1e-3 is a number, 010 is ten, and a key may not repeat."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key '{key.value}' is given twice"
+                    raise yaml.constructor.ConstructorError(None, None, problem, key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def construct_decimal(self, node: yaml.ScalarNode) -> int:
+        return int(node.value) if node.value.isdigit() else self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)

@@ -1,0 +1,66 @@
+"""Maps of true and estimated density."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from numpy.typing import NDArray
+
+from glmbx.figures.canvas import drawing, plain_number, say_empty, with_unit
+
+PANEL_INCHES = 3.3
+FRAMES_A_COLUMN = 3
+
+
+def plot_density(
+    frames: Sequence[float],
+    true: NDArray[Any] | None,
+    estimated: NDArray[Any],
+    region: Sequence[Sequence[float]],
+    stem: str | Path,
+    *,
+    unit: str = "",
+) -> None:
+    """Truth beside the estimate at each frame, on one colour scale.
+
+    The arrays hold counts with shape (frames, x cells, y cells), as `numpy.histogram2d` gives them on an
+    even grid over the first two axes of `region`. With `unit` "m", the maps are in km and objects/km².
+    """
+    if len(frames) == 0:
+        with drawing(stem, 7, 3.6) as figure:
+            say_empty(figure.subplots(), "No frames")
+        return
+    (left, right), (bottom, top) = np.asarray(region, float)[:2] / (1000 if unit == "m" else 1)
+    unit = "km" if unit == "m" else unit
+    cell_area = (right - left) * (top - bottom) / estimated[0].size
+    sides = {"True": true, "Estimated": estimated}
+    maps = {name: counts / cell_area for name, counts in sides.items() if counts is not None}
+    scale = Normalize(0, max(density.max() for density in maps.values()) or 1)
+
+    blocks = 1 if len(frames) <= FRAMES_A_COLUMN else 2
+    rows, columns = -(-len(frames) // blocks), blocks * len(maps)
+    shape = float(np.clip((top - bottom) / (right - left), 0.25, 1.5))
+    with drawing(stem, columns * PANEL_INCHES + 1.5, rows * (PANEL_INCHES * shape + 0.3) + 0.5) as figure:
+        panels = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
+        for index, frame in enumerate(frames):
+            for side, (name, density) in enumerate(maps.items()):
+                axes = panels[index % rows, index // rows * len(maps) + side]
+                image = axes.imshow(
+                    density[index].T,
+                    origin="lower",
+                    extent=(left, right, bottom, top),
+                    norm=scale,
+                    cmap="viridis",
+                    interpolation="none",
+                    aspect="equal" if 0.25 < shape < 1.5 else "auto",
+                )
+                axes.set_title(f"{name}, frame {plain_number(frame)}")
+        for axes in panels.flat:
+            axes.set_visible(bool(axes.images))
+        figure.supxlabel(with_unit("x", unit), fontsize="medium")
+        figure.supylabel(with_unit("y", unit), fontsize="medium")
+        bar = figure.colorbar(image, ax=panels, shrink=0.8, aspect=10 + 8 * rows)
+        bar.set_label(f"Objects per {unit}²" if unit else "Objects per unit area")
+        bar.ax.yaxis.set_major_formatter(plain_number)

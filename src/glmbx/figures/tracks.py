@@ -1,0 +1,152 @@
+"""Tracks over their detections, still or animated. 3-D tables are projected on x and y."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from glmbx.errors import InputError
+from glmbx.figures.canvas import PALETTE, TRUTH_COLOUR, drawing, save, say_empty, styled, with_unit
+from glmbx.frame import Floats
+from glmbx.io.atomic import atomic_path
+
+STILL_FORMATS = (".png", ".pdf", ".svg")
+DETECTION_COLOUR = "#8C8C8C"
+MAX_VECTOR_ROWS = 5000
+MAX_PICTURES = 200
+TRAIL_FRAMES = 15
+
+
+def plot_closeup(
+    tracks: pd.DataFrame,
+    detections: pd.DataFrame | None,
+    stem: str | Path,
+    *,
+    truth: pd.DataFrame | None = None,
+    unit: str = "",
+) -> None:
+    """Draw all rows to STEM.png and STEM.pdf. Tracks and truth have the columns frame, track, x and y."""
+    with drawing(stem, 7, 7) as figure:
+        _draw_still(figure, tracks, detections, truth, unit)
+
+
+def plot_tracks(tracks: pd.DataFrame, detections: pd.DataFrame | None, path: str | Path) -> None:
+    """Draw all rows to one file: a still picture, or an animation if its name ends in .gif."""
+    path = Path(path)
+    if path.suffix.lower() not in (*STILL_FORMATS, ".gif"):
+        raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)} or .gif")
+    with styled(7, 7) as figure:
+        if path.suffix.lower() == ".gif":
+            _animate(figure, tracks, detections, path)
+        else:
+            _draw_still(figure, tracks, detections, None, "")
+            save(figure, path)
+
+
+def _draw_still(
+    figure: Figure,
+    tracks: pd.DataFrame,
+    detections: pd.DataFrame | None,
+    truth: pd.DataFrame | None,
+    unit: str,
+) -> None:
+    axes, times = _lay_out(figure, [tracks, detections, truth], unit)
+    if len(times) == 0:
+        return
+    axes.set_title(f"{tracks['track'].nunique():,} tracks, frames {times[0]:.10g} to {times[-1]:.10g}")
+    legend = [Line2D([], [], color=PALETTE[0], marker="o", markevery=[1], markersize=4, label="Tracks")]
+    if detections is not None:
+        _draw_detections(axes, detections, 6 if len(detections) < MAX_VECTOR_ROWS else 1.5)
+        legend.append(Line2D([], [], color=DETECTION_COLOUR, marker=".", linestyle="", label="Detections"))
+    if truth is not None:
+        lines = LineCollection(_paths(truth)[1], colors=TRUTH_COLOUR, linewidths=3.5, alpha=0.13, zorder=0)
+        lines.set_rasterized(len(truth) > MAX_VECTOR_ROWS)
+        axes.add_collection(lines, autolim=False)
+        legend.append(Line2D([], [], color=TRUTH_COLOUR, linewidth=3.5, alpha=0.13, label="Truth"))
+    _draw_tracks(axes, tracks)
+    figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+
+
+def _animate(figure: Figure, tracks: pd.DataFrame, detections: pd.DataFrame | None, path: Path) -> None:
+    """Each picture shows a frame's detections and the trails of its tracks. Long runs skip frames evenly."""
+    figure.set_dpi(90)
+    axes, times = _lay_out(figure, [tracks, detections], "")
+    pictures = []
+    for index in range(0, len(times), max(1, -(-len(times) // MAX_PICTURES))):
+        for artist in list(axes.collections):
+            artist.remove()
+        if detections is not None:
+            _draw_detections(axes, detections[detections["frame"] == times[index]], 30)
+        recent = tracks[tracks["frame"].between(times[max(0, index - TRAIL_FRAMES)], times[index])]
+        _draw_tracks(axes, recent[recent["track"].isin(recent["track"][recent["frame"] == times[index]])])
+        axes.set_title(f"Frame {times[index]:.10g}")
+        pictures.append(_picture(figure))
+        figure.set_layout_engine("none")  # keeps the axes still
+    first, *rest = pictures or [_picture(figure)]
+    with atomic_path(path) as temporary:
+        first.save(temporary, format="GIF", save_all=True, append_images=rest, duration=100, loop=0)
+
+
+def _picture(figure: Figure) -> Image.Image:
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    return Image.frombytes("RGBA", size, pixels).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE)
+
+
+def _lay_out(figure: Figure, tables: list[pd.DataFrame | None], unit: str) -> tuple[Axes, Floats]:
+    """Axes that frame the tables' rows, and the times that they hold."""
+    axes = figure.subplots()
+    axes.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit))
+    filled = [
+        table[["frame", "x", "y"]].to_numpy(float) for table in tables if table is not None and len(table)
+    ]
+    if not filled:
+        say_empty(axes, "No tracks or detections")
+        return axes, np.empty(0)
+    rows = np.concatenate(filled)
+    # A wild detection would shrink everything else to a dot, so the view ends near the first table's rows.
+    low, high = filled[0][:, 1:].min(axis=0), filled[0][:, 1:].max(axis=0)
+    reach = 10 * (high - low).max() or np.inf
+    near = rows[((rows[:, 1:] >= low - reach) & (rows[:, 1:] <= high + reach)).all(axis=1), 1:]
+    if len(near) < len(rows):
+        figure.suptitle(f"{len(rows) - len(near):,} far rows are outside the view", fontsize="small")
+    low, high = near.min(axis=0), near.max(axis=0)
+    sides = 1.06 * np.maximum(high - low, (high - low).max() / 4 or 1)
+    start = (low + high - sides) / 2
+    axes.set(xlim=(start[0], start[0] + sides[0]), ylim=(start[1], start[1] + sides[1]), aspect="equal")
+    width, height = 6.2 * sides / sides.max()
+    figure.set_size_inches(max(4.5, width + 0.8), height + 1.2)
+    return axes, np.unique(rows[:, 0])
+
+
+def _paths(table: pd.DataFrame) -> tuple[Floats, list[Floats]]:
+    """The ids, and each one's positions in order of time."""
+    if table.empty:
+        return np.empty(0), []
+    table = table.sort_values(["track", "frame"])
+    ids, starts = np.unique(table["track"].to_numpy(), return_index=True)
+    return ids, np.split(table[["x", "y"]].to_numpy(float), starts[1:])
+
+
+def _draw_detections(axes: Axes, detections: pd.DataFrame, size: float) -> None:
+    dense = len(detections) > MAX_VECTOR_ROWS
+    axes.scatter(detections["x"], detections["y"], size, DETECTION_COLOUR, linewidths=0, rasterized=dense)
+
+
+def _draw_tracks(axes: Axes, tracks: pd.DataFrame) -> None:
+    """A line for each track with a dot at its end, in a colour that depends on its id alone."""
+    ids, paths = _paths(tracks)
+    if not paths:
+        return
+    colours = to_rgba_array(list(PALETTE))[pd.util.hash_array(ids) % len(PALETTE)]
+    dense = len(tracks) > MAX_VECTOR_ROWS
+    lines = LineCollection(paths, colors=colours, linewidths=0.7 if dense else 1.1, rasterized=dense)
+    axes.add_collection(lines, autolim=False)
+    x, y = np.transpose([path[-1] for path in paths])
+    axes.scatter(x, y, 5 if dense else 12, colours, linewidths=0, rasterized=dense, zorder=3)

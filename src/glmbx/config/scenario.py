@@ -91,7 +91,9 @@ class Scenario(Settings):
         if self.birth_layout == "clusters" and not _inside(self.cluster_region, self.region):
             raise ValueError("cluster_region should lie inside region: give it, or set birth_layout: uniform")
         if self.initial_objects + self.birth_rates().sum() > MAX_OBJECTS:
-            raise ValueError(f"births and initial_objects give more than the limit of {MAX_OBJECTS:,} objects")
+            raise ValueError(
+                f"births and initial_objects give more than the limit of {MAX_OBJECTS:,} objects"
+            )
         if self.expected_clutter() > MAX_CLUTTER_RATE:
             raise ValueError(f"clutter_rate is above the limit of {MAX_CLUTTER_RATE:,} a frame")
         return self
@@ -113,7 +115,7 @@ class Scenario(Settings):
         return self.clutter_rate * self._observed_share()
 
     def expected_objects(self) -> Floats:
-        """Roughly how many objects the observed region holds in each frame, over all seeds."""
+        """Roughly how many objects each frame shows. It errs high, since it lets leavers come back."""
         presence = self._presence_by_age()
         objects = self.initial_objects * presence
         total = np.concatenate([[0], presence.cumsum()])

@@ -85,5 +85,8 @@ def _detect(scenario: Scenario, truth: Frame, key: int, random: np.random.Genera
         threads,
     )
     for axis, (low, high) in enumerate(region):
-        points[detected : detected + clutter, axis] = random.uniform(low, high, clutter)
+        values = random.uniform(low, high, clutter)
+        if axis == len(region) - 1:
+            values.sort()  # the same point set in law, and kinder to the cache when the frame is sorted
+        points[detected : detected + clutter, axis] = values
     return points[: detected + clutter]

@@ -32,6 +32,8 @@ def write_scene(
         writer(truth_path, "truth", ["track"]) as truth_file,
         writer(detections_path, "detections", []) as detections_file,
     ):
-        for truth, detections in simulate(scenario, seed, start=start, stop=stop, state=state, threads=threads):
+        for truth, detections in simulate(
+            scenario, seed, start=start, stop=stop, state=state, threads=threads
+        ):
             truth_file.write(truth)
             detections_file.write(detections)

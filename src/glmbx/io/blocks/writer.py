@@ -64,6 +64,10 @@ class BlockWriter:
     def __exit__(self, *failure: Any) -> None:
         self._stack.__exit__(*failure)
 
+    def declare(self, template: Frame) -> None:
+        """Give the file the columns of this empty frame, even if no row is ever written."""
+        self._empty = self._encode(template)
+
     def write(self, frame: Frame) -> None:
         """Add a frame. An empty one is recorded too."""
         if self._times and frame.time <= self._times[-1]:

@@ -1,0 +1,148 @@
+"""Working out from its first lines how a CSV file is laid out."""
+
+import csv
+import logging
+import re
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from glmbx.config.reading import Reading
+from glmbx.errors import InputError
+from glmbx.io.atomic import PathLike
+from glmbx.io.names import Roles, find_roles, known_count
+from glmbx.io.numbers import MISSING, NumberStyle
+from glmbx.io.text import detect_encoding
+
+DELIMITERS = ",;\t| "
+SAMPLE_CHARACTERS = 1 << 20
+SAMPLE_ROWS = 5000
+MAX_TITLE_LINES = 100
+MAX_HEADER_LINES = 4
+MOT_NAMES = ("frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "confidence", "class", "visibility")
+MOT_WORLD_NAMES = (*MOT_NAMES[:7], "world_x", "world_y", "world_z")
+
+log = logging.getLogger("glmbx")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a CSV file. Its data starts after `skipped_lines` lines."""
+
+    encoding: str
+    delimiter: str
+    numbers: NumberStyle
+    names: list[str]
+    roles: Roles
+    skipped_lines: int
+
+
+def find_layout(path: PathLike, kind: str | None, reading: Reading) -> Layout:
+    """Find the encoding, the delimiter, the header, and the decimal mark."""
+    encoding = detect_encoding(path, reading.encoding)
+    lines = _first_lines(path, encoding)
+    delimiters = reading.delimiter or DELIMITERS
+    line, delimiter, names = _find_header(lines, delimiters, reading)
+    if _is_data(names):
+        names, roles = _name_columns(path, names, kind, reading)
+        start = line
+    else:
+        roles = find_roles(names, kind, reading.columns, path)
+        start = line + 1
+    numeric = [index for role, index in roles.items() if role != "track"]
+    rows = [_cells(text, delimiter) for text in islice(lines, start, start + SAMPLE_ROWS)]
+    cells = [[row[index] for index in numeric if index < len(row)] for row in rows]
+    captions = 0
+    while start > line and captions < min(len(cells), MAX_HEADER_LINES - 1) and _is_caption(cells[captions]):
+        captions += 1
+    if captions:
+        log.info("%s: lines %d to %d are taken as the header", path, start, start + captions)
+    if reading.decimal:
+        numbers = NumberStyle(reading.decimal, declared=True)
+    else:
+        numbers = NumberStyle.detect((cell for row in cells for cell in row), delimiter)
+    return Layout(encoding, delimiter, numbers, names, roles, start + captions)
+
+
+def _first_lines(path: PathLike, encoding: str) -> list[str]:
+    # Bytes that do not decode are kept, and refused only in a cell that is used.
+    with open(path, encoding=encoding, errors="replace") as file:
+        text = file.read(SAMPLE_CHARACTERS)
+    if "\0" in text or text.startswith("PK\x03\x04"):
+        raise InputError(f"{path}: not a text file; save the table as CSV")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; it should start with a header such as frame,x,y")
+    return text.split("\n")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.strip() if delimiter == " " else line
+    try:
+        return [
+            cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
+    except csv.Error:  # a line too long to be a row
+        return []
+
+
+def _find_header(lines: list[str], delimiters: str, reading: Reading) -> tuple[int, str, list[str]]:
+    """The line and delimiter that give the most known names, or else the first row that is widest."""
+    best, best_rank = (0, delimiters[0], [lines[0]]), (-1, -1, -1)
+    for number, line in enumerate(lines[:MAX_TITLE_LINES]):
+        splits = {mark: _cells(line.lstrip("# "), mark) for mark in delimiters}
+        data = [mark for mark, cells in splits.items() if _is_data(cells)]
+        if data and best_rank[0] < 2 and (len(best[2]) < len(splits[data[0]]) or best[1] != data[0]):
+            return number, data[0], splits[data[0]]
+        if data and best_rank[0] >= 2:
+            break
+        for mark, cells in splits.items():
+            # A title is words between spaces, which must not pass for the header of the rows below.
+            below = lines[number + 1 : number + 1 + MAX_HEADER_LINES]
+            is_title = (
+                mark == " " and any(below) and not any(len(_cells(b, " ")) == len(cells) for b in below)
+            )
+            known = 0 if is_title else known_count(cells, reading.columns)
+            rank = (min(known, 3), mark != " " and len(cells) > 1, len(cells))
+            if rank > best_rank and not _is_data(cells):
+                best, best_rank = (number, mark, cells), rank
+        if data:
+            break
+    return best
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= 3 and all(
+        re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", cell) for cell in filled
+    )
+
+
+def _is_caption(cells: list[str]) -> bool:
+    """A further line of header, as of units: words, and no digit, where the numbers should be."""
+    has_words = any(cell.lower() not in MISSING for cell in cells)
+    return has_words and not any(re.match(r"[-+.]*\d", cell) for cell in cells)
+
+
+def _name_columns(
+    path: PathLike, first_row: list[str], kind: str | None, reading: Reading
+) -> tuple[list[str], Roles]:
+    """A file with no header has numbered columns, or is a MOTChallenge file."""
+    width = len(first_row)
+    numbered = {role: name for role, name in (reading.columns or {}).items() if name.isdigit()}
+    if numbered:
+        names = [str(number) for number in range(1, width + 1)]
+        return names, find_roles(names, kind, reading.columns, path)
+    is_mot_name = Path(path).suffix.lower() == ".txt" or Path(path).stem.lower() in ("det", "gt")
+    if not is_mot_name or not 6 <= width <= len(MOT_WORLD_NAMES):
+        raise InputError(
+            f"{path}: no header; add a first line such as frame,x,y, or number the columns from 1 "
+            "with --column frame=1 --column x=2 --column y=3, or the `columns` key"
+        )
+    names = list((MOT_WORLD_NAMES if width == len(MOT_WORLD_NAMES) else MOT_NAMES)[:width])
+    roles = find_roles(names, kind, None, path)
+    log.info("%s: read as MOTChallenge boxes, each at its centre", path)
+    if kind == "truth" and "confidence" in names:
+        roles["considered"] = names.index("confidence")
+    if kind is None and re.fullmatch(r"-1(\.0*)?", first_row[1]):
+        del roles["track"]
+    return names, roles

@@ -1,0 +1,132 @@
+"""Writing tables as CSV or HDF5."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from glmbx.errors import InputError
+from glmbx.frame import AXES, VELOCITIES, Arrays, Frame
+from glmbx.io.atomic import PathLike, atomic_path
+from glmbx.io.blocks import BlockWriter
+from glmbx.io.numbers import is_plain_number
+
+HDF5_SUFFIXES = (".h5", ".hdf5")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", "")
+FORMULA_STARTS = ("=", "+", "-", "@")
+BATCH_ROWS = 1 << 16
+BATCH_FRAMES = 1 << 10
+
+
+def is_hdf5_name(path: PathLike, text_suffixes: Collection[str] = TEXT_SUFFIXES) -> bool:
+    """Whether the extension picks HDF5 rather than CSV. Any other extension is refused."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (*HDF5_SUFFIXES, *text_suffixes):
+        raise InputError(f"{path}: the extension should be .csv or .h5")
+    return suffix in HDF5_SUFFIXES
+
+
+def empty_tracks(dimensions: int) -> Frame:
+    """A frame with the columns of the tracker's output, and no rows."""
+    dtypes: Mapping[str, Any] = {
+        "track": np.int32,
+        **dict.fromkeys((*VELOCITIES[:dimensions], "existence"), np.float64),
+        "detection": np.int64,
+    }
+    return Frame(0, np.empty((0, dimensions)), {name: np.empty(0, dtype) for name, dtype in dtypes.items()})
+
+
+def to_dataframe(frames: Iterable[Frame], template: Frame) -> pd.DataFrame:
+    """Frames as one table, with the columns of the empty frame `template`."""
+    filled = [frame for frame in frames if len(frame)] or [template]
+    times = np.repeat([frame.time for frame in filled], [len(frame) for frame in filled])
+    position = np.concatenate([frame.position for frame in filled])
+    others: Arrays = {name: np.concatenate([f.columns[name] for f in filled]) for name in template.columns}
+    ids = {"track": others.pop("track")} if "track" in others else {}
+    axes = dict(zip(AXES, position.T, strict=False))
+    return pd.DataFrame({"frame": times, **ids, **axes, **others})
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a DataFrame, without its index, so that a spreadsheet takes none of its text for a formula."""
+    with _new_csv(path) as file:
+        _append(table, file, header=True)
+
+
+@contextmanager
+def table_writer(
+    path: PathLike, kind: str, template: Frame, numeric_text: Collection[str] = ()
+) -> Iterator[Callable[[Frame], None]]:
+    """Yield a function that writes a frame's `template` columns. The file appears when the block ends.
+
+    The columns named in `numeric_text` hold numbers as text, which CSV keeps as it is and HDF5 as floats.
+    """
+    if is_hdf5_name(path, [".csv"]):
+        with BlockWriter(path, kind, template.position.shape[1], columns=list(template.columns)) as writer:
+            writer.declare(_with_numbers(template, numeric_text))
+            yield lambda frame: writer.write(_with_numbers(frame, numeric_text))
+        return
+    with _new_csv(path) as file:
+        rows = _CsvRows(file, template)
+        yield rows.write
+        rows.flush()
+
+
+class _CsvRows:
+    def __init__(self, file: TextIO, template: Frame) -> None:
+        self._file, self._template = file, template
+        self._held: list[Frame] = []
+        self._held_rows = 0
+        _append(to_dataframe([], template), file, header=True)
+
+    def write(self, frame: Frame) -> None:
+        self._held.append(frame)
+        self._held_rows += len(frame)
+        if self._held_rows >= BATCH_ROWS or len(self._held) >= BATCH_FRAMES:
+            self.flush()
+
+    def flush(self) -> None:
+        table = to_dataframe(self._held, self._template)
+        _append(with_whole_frames(table), self._file, header=False)
+        self._held, self._held_rows = [], 0
+
+
+def with_whole_frames(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with `frame` as integers if all its values are whole."""
+    return table.astype({"frame": np.int64}) if (table["frame"] % 1 == 0).all() else table
+
+
+def _with_numbers(frame: Frame, names: Collection[str]) -> Frame:
+    numbers = {
+        name: np.array([float(cell) if is_plain_number(cell) else np.nan for cell in values], np.float64)
+        for name, values in frame.columns.items()
+        if name in names
+    }
+    return Frame(frame.time, frame.position, frame.columns | numbers)
+
+
+@contextmanager
+def _new_csv(path: PathLike) -> Iterator[TextIO]:
+    with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+def _append(table: pd.DataFrame, file: TextIO, header: bool) -> None:
+    safe = table.copy(deep=False)
+    for index, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            safe.isetitem(index, np.array([_as_text(cell) for cell in table.iloc[:, index]], object))
+    names = [str(_as_text(name)) for name in table.columns]
+    safe.to_csv(file, index=False, header=names if header else False, lineterminator="\n")
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe makes a spreadsheet show the cell instead of evaluating it."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")  # a bare return would start a new row
+    is_formula = text.lstrip().startswith(FORMULA_STARTS) and not is_plain_number(text.strip())
+    return f"'{text}" if is_formula or text.startswith("\t") else text

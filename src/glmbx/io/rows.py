@@ -1,0 +1,181 @@
+"""Checking the cells of a sheet, and serving its rows as frames."""
+
+import json
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from glmbx.errors import InputError, InputWarning
+from glmbx.frame import AXES, Arrays, Floats, Frame
+from glmbx.io.blocks.reader import time_span
+from glmbx.io.identities import NO_ID, Identities
+from glmbx.io.names import BOX_SIDES, ESTIMATES, free_name
+from glmbx.io.numbers import MISSING
+from glmbx.io.progress import progress_bar
+from glmbx.io.sheets import Sheet
+from glmbx.io.sorting import Scratch, SortedRows
+
+MAX_FRAME_NUMBER = 2.0**53
+MAX_COORDINATE = 1e100
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+ENCODING_ADVICE = "is not UTF-8; give the file's encoding, as in --encoding cp1252, or the `encoding` key"
+
+
+class SheetRows:
+    """Reads a whole sheet at once, so that any fault is found before work starts.
+
+    Detections keep their ids, if `with_ids` and they have any; NO_ID then marks a false detection.
+    """
+
+    def __init__(self, sheet: Sheet, kind: str | None, scratch: Scratch, with_ids: bool = False) -> None:
+        roles = sheet.roles
+        self._estimates = [name for name in ESTIMATES if name in roles]
+        self.kind = kind or ("tracks" if self._estimates else "truth" if "track" in roles else "detections")
+        self._sheet, self._scratch = sheet, scratch
+        self._axes = [axis for axis in AXES if axis in roles]
+        self.dimensions = len(self._axes)
+        self._integers = [
+            "row",
+            *(["track"] if "track" in roles and (with_ids or self.kind != "detections") else []),
+        ]
+        fields = [(name, "f8") for name in ("frame", *self._axes, *self._estimates)]
+        fields += [(name, "i8") for name in (*self._integers, *(["start", "size"] if sheet.others else []))]
+        self._dtype = np.dtype(fields)
+        self._identities = Identities(sheet.numbers)
+        self._skipped: Counter[str] = Counter()
+        self._first_skipped: dict[str, str] = {}
+        self._sorted = SortedRows(self._dtype, scratch, sheet.source)
+        self.other_names = {name: free_name(name, sheet.others) for name in sheet.others}
+        self.numeric_others = set(self.other_names.values())
+        self._read()
+        self._id_numbers, self.id_names = self._identities.finish()
+        self.times, self.counts = self._sorted.times, self._sorted.counts
+        self.column_names = [*self._integers, *self._estimates, *self.other_names.values()]
+
+    def frames(self, start: float | None = None, stop: float | None = None) -> Iterator[Frame]:
+        for records in self._sorted.frames(time_span(self.times, start, stop)):
+            columns: Arrays = {name: records[name].copy() for name in (*self._integers, *self._estimates)}
+            if "track" in columns:
+                columns["track"] = self._id_numbers[columns["track"]]
+            if "detection" in columns:
+                columns["detection"] = np.nan_to_num(columns["detection"], nan=-1).astype(np.int64)
+            if self.other_names:
+                places = zip(records["start"].tolist(), records["size"].tolist(), strict=True)
+                cells = json.loads(b"[" + b",".join(self._scratch.read(*place) for place in places) + b"]")
+                columns.update(zip(self.other_names.values(), np.array(cells, object).T, strict=True))
+            position = np.stack([records[axis] for axis in self._axes], axis=1)
+            yield Frame(records["frame"][0].item(), position, columns)
+
+    def _read(self) -> None:
+        source, rows, has_z = self._sheet.source, 0, False
+        if any(UNDECODED in name for name in self._sheet.others):
+            raise InputError(f"{source}: the header {ENCODING_ADVICE}")
+        with progress_bar("reading", None) as bar:
+            for chunk in self._sheet.chunks:
+                records = self._records(chunk, rows)
+                has_z = has_z or "z" not in self._axes or not np.isnan(records["z"]).all()
+                self._sorted.add(records[self._usable(chunk, records)])
+                rows += len(chunk)
+                bar.update(len(chunk))
+        if rows and not has_z:
+            raise InputError(f"{source}: the z column is empty; leave it out with --column z=none")
+        for reason, count in self._skipped.items():
+            counted = f"{count:,} row{'s' * (count > 1)} with {reason}"
+            message = f"{source}: skipped {counted}; the first is {self._first_skipped[reason]}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _records(self, chunk: pd.DataFrame, first_row: int) -> NDArray[Any]:
+        roles = self._sheet.roles
+        records = np.empty(len(chunk), self._dtype)
+        records["row"] = np.arange(first_row, first_row + len(chunk))
+        records["frame"] = self._numbers(chunk, "frame", MAX_FRAME_NUMBER)
+        for name in (*self._axes, *self._estimates):
+            records[name] = self._numbers(chunk, name, MAX_COORDINATE)
+            if BOX_SIDES.get(name) in roles:
+                records[name] += self._numbers(chunk, BOX_SIDES[name], MAX_COORDINATE) / 2
+        if "track" in self._integers:
+            self._refuse_undecoded(chunk, roles["track"])
+            records["track"] = self._identities.encode(chunk[roles["track"]])
+        if self._sheet.others:
+            self._store_others(chunk, records)
+        return records
+
+    def _usable(self, chunk: pd.DataFrame, records: NDArray[Any]) -> NDArray[np.bool_]:
+        unusable = {"a NaN or empty coordinate": np.any([np.isnan(records[a]) for a in self._axes], axis=0)}
+        if self.kind != "detections":
+            unusable["no track id"] = records["track"] == NO_ID
+        if "considered" in self._sheet.roles:
+            unusable["MOTChallenge's mark to ignore it"] = self._numbers(chunk, "considered", np.inf) == 0
+        usable = np.ones(len(chunk), bool)
+        for reason, mask in unusable.items():
+            if len(found := np.flatnonzero(mask & usable)):
+                self._skipped[reason] += len(found)
+                self._first_skipped.setdefault(reason, self._place(chunk, found[0], records["row"][found[0]]))
+                usable[found] = False
+        if len(found := np.flatnonzero(usable & np.isnan(records["frame"]))):
+            raise self._fault(chunk, found[0], self._sheet.roles["frame"], "is not a frame number")
+        return usable
+
+    def _numbers(self, chunk: pd.DataFrame, role: str, limit: float) -> Floats:
+        column = self._sheet.roles[role]
+        cells = chunk[column]
+        if cells.dtype.kind in "iuf":
+            values = cells.to_numpy(np.float64, na_value=np.nan)
+        else:
+            places, distinct = pd.factorize(cells)
+            parsed = np.full(len(distinct) + 1, np.nan)
+            for index, cell in enumerate(distinct.tolist()):
+                try:
+                    parsed[index] = self._sheet.numbers.parse(str(cell))
+                except ValueError as error:
+                    raise self._fault(chunk, np.argmax(places == index), column, str(error)) from None
+            values = parsed[places]
+        if len(found := np.flatnonzero(np.abs(values) > limit)):
+            raise self._fault(
+                chunk, found[0], column, f"is not a finite number within the limit of {limit:.0e}"
+            )
+        return values
+
+    def _store_others(self, chunk: pd.DataFrame, records: NDArray[Any]) -> None:
+        style, columns = self._sheet.numbers, []
+        for name, column in self._sheet.others.items():
+            self._refuse_undecoded(chunk, column)
+            cells = chunk[column].fillna("").tolist()
+            if style.decimal == ",":
+                cells = [style.plain(cell) or cell if "," in cell else cell for cell in cells]
+            if self.other_names[name] in self.numeric_others and not all(map(_is_quantity, set(cells))):
+                self.numeric_others.remove(self.other_names[name])
+            columns.append(cells)
+        encoded = [json.dumps(row).encode() for row in zip(*columns, strict=True)]
+        records["size"] = [len(row) for row in encoded]
+        records["start"] = (
+            self._scratch.append(b"".join(encoded)) + np.cumsum(records["size"]) - records["size"]
+        )
+
+    def _refuse_undecoded(self, chunk: pd.DataFrame, column: int) -> None:
+        if chunk[column].dtype.kind == "O":
+            for cell in chunk[column].unique():
+                if isinstance(cell, str) and UNDECODED in cell:
+                    raise self._fault(chunk, np.argmax(chunk[column] == cell), column, ENCODING_ADVICE)
+
+    def _place(self, chunk: pd.DataFrame, index: Any, row: int | None = None) -> str:
+        place = f"{self._sheet.place} {chunk.index[index]}"
+        return place if row is None or self._sheet.place == "row" else f"{place} (data row {row})"
+
+    def _fault(self, chunk: pd.DataFrame, index: Any, column: int, problem: str) -> InputError:
+        cell = chunk[column].iloc[index]
+        shown = "an empty cell" if pd.isna(cell) else repr(str(cell)[:40])
+        place = f"{self._sheet.source}, {self._place(chunk, index)}, column {self._sheet.names[column]!r}"
+        return InputError(f"{place}: {shown} {problem}")
+
+
+def _is_quantity(cell: str) -> bool:
+    """Whether a float holds all that the cell says: 007 and a 20-digit code are text."""
+    number = r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d+)?|inf(inity)?)"
+    return cell.lower() in MISSING or bool(re.fullmatch(number, cell, re.IGNORECASE))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glmbx.config.base import Region
 from glmbx.config.scenario import Scenario
 from glmbx.frame import Arrays, Floats
 from glmbx.scenario.streams import Purpose, generator
@@ -37,7 +38,7 @@ class Births:
     def _places(self, random: np.random.Generator, count: int) -> Floats:
         shape = (count, len(self._scenario.region))
         if self._clusters is None:
-            return random.uniform(*np.transpose(self._scenario.region), shape)
+            return _uniform(random, self._scenario.region, count)
         means, roots = self._clusters
         cluster = random.integers(len(means), size=count)
         return means[cluster] + np.einsum("nij,nj->ni", roots[cluster], random.standard_normal(shape))
@@ -49,8 +50,13 @@ def draw_clusters(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
 
     random = generator(seed, Purpose.CLUSTERS)
     axes = len(scenario.region)
-    means = random.uniform(*np.transpose(scenario.cluster_region), (scenario.clusters, axes))
+    means = _uniform(random, scenario.cluster_region, scenario.clusters)
     covariances = invwishart.rvs(
         scenario.cluster_degrees_of_freedom, scenario.cluster_scale * np.eye(axes), len(means), random
     )
     return means, np.linalg.cholesky(covariances.reshape(-1, axes, axes))
+
+
+def _uniform(random: np.random.Generator, region: Region, count: int) -> Floats:
+    low, high = np.transpose(region)
+    return low + (high - low) * random.random((count, len(region)))

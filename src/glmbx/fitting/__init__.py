@@ -1,0 +1,1 @@
+"""Estimate a model from detections alone."""

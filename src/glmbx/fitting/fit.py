@@ -1,0 +1,172 @@
+"""Complete a model: guess from displacements, then alternate tracking and re-estimation on a sample."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmbx.config.filter import Filter
+from glmbx.config.model import PER_AXIS_KEYS, Model
+from glmbx.errors import InputError, InputWarning
+from glmbx.fitting.chains import link
+from glmbx.fitting.displacements import find_excess
+from glmbx.fitting.dynamics import Dynamics, guess_dynamics, likelihood_of
+from glmbx.fitting.noises import NoiseFit
+from glmbx.fitting.rates import count_events, guess_rates
+from glmbx.fitting.report import rounded
+from glmbx.fitting.sample import draw_clips
+from glmbx.fitting.survey import Survey, survey
+from glmbx.frame import Floats, Frame
+
+MOTIONS = ("random_walk", "constant_velocity")
+LEAST_LINKS = 4
+TRIAL_ROUNDS, MAX_ROUNDS = 2, 6
+# The rounds stop when one adds less log-likelihood than this for each detection.
+LEAST_GAIN = 0.003
+
+
+def fit_model(
+    frames: Callable[[], Iterable[Frame]],
+    given: Model,
+    *,
+    filter: Filter | None = None,
+    threads: int | None = None,
+) -> Model:
+    """`given`, with every key that it lacks estimated. `frames` is called twice, for a pass each."""
+    if not given.missing_keys():
+        return given
+    table = survey(frames())
+    region = _region(table, given)
+    counts = table.counts[table.counts > 0]
+    if np.minimum(counts[1:], counts[:-1]).sum() < LEAST_LINKS:
+        keys = _fallbacks(table, given, region)
+    else:
+        filter = (filter or Filter()).model_copy(update={"partition": "association"})
+        keys = _Search(frames(), table, given, region, filter, threads).run()
+    return _completed(given, rounded(keys | {"region": region.tolist()}))
+
+
+def _completed(given: Model, keys: dict[str, Any]) -> Model:
+    return Model(**keys | given.model_dump(exclude_none=True))
+
+
+def _region(table: Survey, given: Model) -> Floats:
+    axes = len(table.bounds)
+    for key in (*PER_AXIS_KEYS, "region"):
+        value = getattr(given, key)
+        if axes and isinstance(value, tuple) and len(value) != axes:
+            raise InputError(f"model.{key} has {len(value)} axes, but the detections have {axes}")
+    if given.region:
+        return np.array(given.region)
+    if not axes:
+        raise InputError(f"there are no detections to fit a model to: give {_listed(given.missing_keys())}")
+    return table.region(least_width=4 * np.ones(axes) * (given.measurement_noise or 0))
+
+
+def _listed(keys: Sequence[str]) -> str:
+    return ", ".join(f"model.{key}" for key in keys)
+
+
+def _typical_dt(table: Survey) -> float:
+    uneven = table.times.dtype.kind == "f" and len(table.times) > 1
+    return float(np.median(np.diff(table.times))) if uneven else 1.0
+
+
+def _fallbacks(table: Survey, given: Model, region: Floats) -> dict[str, Any]:
+    """For a table too small to learn from. The motion and the noises must have been given."""
+    needed = [key for key in given.missing_keys() if key in ("motion", "process_noise", "measurement_noise")]
+    if needed:
+        raise InputError(
+            f"too few rows to fit a model ({table.counts.sum()} in {np.count_nonzero(table.counts)} frame(s)): "
+            f"give {_listed(needed)}"
+        )
+    dt, detections = _typical_dt(table), float(table.counts.max(initial=1))
+    keys: dict[str, Any] = guess_rates(detections, 1, dt)
+    if given.motion == "constant_velocity":
+        keys["birth_speed"] = np.diff(region).max() / detections ** (1 / len(region)) / 2 / dt
+    return keys
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    dynamics: Dynamics
+    rates: dict[str, float]
+    score: float = -math.inf
+    """The joint log-likelihood of the sample and the links that these values were estimated from."""
+    links: int = 0
+
+
+class _Search:
+    def __init__(
+        self,
+        frames: Iterable[Frame],
+        table: Survey,
+        given: Model,
+        region: Floats,
+        filter: Filter,
+        threads: int | None,
+    ) -> None:
+        self._given, self._region, self._filter, self._threads = given, region, filter, threads
+        self._clips = draw_clips(frames, table, region)
+        self._dt = _typical_dt(table)
+        self._rows = sum(len(frame) for clip in self._clips for frame in clip.frames)
+        extents = np.diff(region)[:, 0]
+        self._volume = float(extents.prod())
+        scanned = sum(len(clip.frames) * np.diff(clip.window).prod() for clip in self._clips)
+        self._detections = float(self._rows / scanned * self._volume)
+        self._spacing = extents / max(self._detections, 1) ** (1 / len(extents))
+        # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
+        self._least_noise = np.where(table.flat & (given.region is None), extents / 4, 0)
+
+    def run(self) -> dict[str, Any]:
+        """Try each motion from its own first guess, then go on from the better with the motion left open."""
+        motions = [self._given.motion] if self._given.motion else MOTIONS
+        trials = []
+        for candidate in self._guesses(motions):
+            for _ in range(TRIAL_ROUNDS):
+                candidate = self._improve(candidate, [candidate.dynamics.motion], most_modes=2)
+            trials.append(candidate)
+        best = max(trials, key=lambda trial: trial.score)
+        for index in range(MAX_ROUNDS):
+            latest = self._improve(best, motions if index == 0 else [best.dynamics.motion])
+            gain = latest.score - best.score
+            best = latest
+            if not gain > LEAST_GAIN * self._rows:
+                break
+        if not best.links:
+            warnings.warn(
+                "no tracks stood out in the detections, so the model is only a first guess: "
+                f"give {_listed(['motion', 'process_noise', 'measurement_noise'])} if you know them",
+                InputWarning,
+                stacklevel=3,
+            )
+        return best.dynamics.keys() | best.rates
+
+    def _guesses(self, motions: Sequence[str]) -> list[_Candidate]:
+        guesses = []
+        for motion in motions:
+            if excess := find_excess(self._clips, motion, self._dt):
+                dynamics = guess_dynamics(motion, excess, self._dt).obeying(self._given)
+                guesses.append(_Candidate(dynamics, guess_rates(self._detections, excess.share, self._dt)))
+        if not guesses:
+            raise InputError(
+                "too few frames with detections inside the region to fit a model: "
+                f"give {_listed(self._given.missing_keys())}"
+            )
+        return guesses
+
+    def _improve(self, candidate: _Candidate, motions: Sequence[str], **limits: int) -> _Candidate:
+        """One round: track the sample with the candidate, and estimate everything from the links."""
+        keys = candidate.dynamics.keys() | candidate.rates | {"region": self._region.tolist()}
+        chains = link(self._clips, _completed(self._given, keys), self._filter, self._threads)
+        if not chains.links:
+            return _Candidate(candidate.dynamics, candidate.rates)
+        noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing)
+        dynamics = noises.best(motions, candidate.dynamics, **limits)
+        score = likelihood_of(chains, dynamics.motion)(dynamics)
+        score += count_events(chains, self._clips, inner=False).log_likelihood(self._dt)
+        rates = count_events(chains, self._clips, inner=True).keys(self._volume, self._dt)
+        return _Candidate(dynamics, rates, score, chains.links)

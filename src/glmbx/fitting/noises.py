@@ -1,0 +1,141 @@
+"""The motion and noises under which linked detections are likeliest."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit, softmax
+
+from glmbx.config.model import PER_AXIS_KEYS, Model
+from glmbx.fitting.chains import Chains
+from glmbx.fitting.dynamics import Dynamics, likelihood_of, noise_power
+from glmbx.frame import Floats
+
+MAX_LINKS, LONGEST_PIECE = 5000, 60
+MAX_FITTED_MODES = 3
+LINKS_A_MODE = 100
+# A further mode must add this much log-likelihood a link: a few wrong links should not pass for a heavy tail.
+LEAST_MODE_GAIN = 0.01
+MAX_ITERATIONS = 30
+
+
+class NoiseFit:
+    """Maximum likelihood over what `given` leaves open. Simpler dynamics win unless the data object."""
+
+    def __init__(self, chains: Chains, given: Model, dt: float, least_noise: Floats, spacing: Floats) -> None:
+        self._chains = chains.thinned(MAX_LINKS, LONGEST_PIECE)
+        self._given, self._dt = given, dt
+        steps = chains.steps()
+        step = np.sqrt((steps**2).mean(axis=0))
+        self._step = np.where(step > 1e-9 * spacing, step, spacing / 100)
+        # Noise-free input has no likeliest noise; the fewer the links, the less sure we may be of a small one.
+        floor = self._step / np.clip(chains.links, 10, 1000)
+        self._floor = np.max([floor, least_noise, _rounding_noise(steps, self._step)], axis=0)
+        self._penalty = math.log(self._chains.links + 1) / 2  # for a parameter, as in Schwarz's criterion
+
+    def best(self, motions: Sequence[str], previous: Dynamics, most_modes: int = MAX_FITTED_MODES) -> Dynamics:
+        fits = [self._with_modes(motion, previous, most_modes) for motion in motions]
+        return self._pool_axes(max(fits, key=lambda fit: fit[1])[0])
+
+    def _with_modes(self, motion: str, previous: Dynamics, most_modes: int) -> tuple[Dynamics, float]:
+        """Add modes while they pay. Returns the dynamics and their penalised log-likelihood."""
+        if previous.motion == motion:
+            start = Dynamics(motion, previous.process_noise, previous.measurement_noise, previous.birth_speed)
+        else:
+            process = self._step / 2 / self._dt ** noise_power(motion)
+            start = Dynamics(motion, process, self._step / 3, self._step / self._dt)
+        best, score = self._maximise(start.obeying(self._given))
+        if self._given.motion_modes or self._given.process_noise is not None:
+            most_modes = 1
+        price = LEAST_MODE_GAIN * self._chains.links + 3 * self._penalty
+        for modes in range(2, min(most_modes, 1 + self._chains.links // LINKS_A_MODE) + 1):
+            warm = previous.motion == motion and len(previous.scales) == modes and previous.persistence > 0
+            richer, richer_score = self._maximise(previous if warm else self._split(best, modes))
+            if richer_score - (modes - 1) * price <= score:
+                break
+            best, score = richer, richer_score - (modes - 1) * price
+        return best, score - self._penalty * (motion != "random_walk")
+
+    def _split(self, dynamics: Dynamics, modes: int) -> Dynamics:
+        """A start with one more mode."""
+        scales = np.geomspace(0.5 * dynamics.scales.min(), 1.7 * dynamics.scales.max(), modes)
+        shares = np.array((0.7, 0.3) if modes == 2 else (0.4, 0.5, 0.1))
+        persistence = 0.7 ** (1 / self._dt)
+        return replace(dynamics, scales=scales, shares=shares, persistence=persistence).obeying(self._given)
+
+    def _free_keys(self, dynamics: Dynamics) -> list[str]:
+        unused = "birth_speed" if dynamics.motion == "random_walk" else None
+        return [key for key in PER_AXIS_KEYS if getattr(self._given, key) is None and key != unused]
+
+    def _maximise(self, start: Dynamics) -> tuple[Dynamics, float]:
+        """Search over the logarithms of the sds, each as a multiple of a typical step."""
+        dt, given, modes = self._dt, self._given, len(start.scales)
+        units = {
+            "process_noise": self._step / dt ** noise_power(start.motion),
+            "measurement_noise": self._step,
+            "birth_speed": self._step / dt,
+        }
+        least = np.log(self._floor / self._step)
+        free: dict[str, tuple[Any, Any, Any]] = {}  # each block of parameters: start, lowest, highest
+        for key in self._free_keys(start):
+            lowest = least if key == "measurement_noise" else np.minimum(least, 0) - 3
+            free[key] = np.log(getattr(start, key) / units[key]), lowest, np.maximum(least, 0) + 3
+        if modes > 1 and not given.motion_modes:
+            free["scales"] = np.log(start.scales[1:] / start.scales[0]), -7, 7
+            free["shares"] = np.log(start.shares[1:] / start.shares[0]), -7, 7
+        if modes > 1 and given.mode_persistence is None:
+            free["persistence"] = logit([max(start.persistence**dt, 0.1)]), -5, 5
+        evaluate = likelihood_of(self._chains, start.motion)
+        if not free:
+            return start, evaluate(start)
+        blocks = [np.array(np.broadcast_arrays(*block)) for block in free.values()]
+        initial, low, high = np.hstack(blocks)
+        ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
+
+        def decode(vector: Floats) -> Dynamics:
+            parts = {key: vector[begin:end] for key, begin, end in zip(free, [0, *ends], ends, strict=False)}
+            values: dict[str, Any] = {key: units[key] * np.exp(parts[key]) for key in units if key in parts}
+            if "scales" in parts:
+                shares, scales = softmax(np.append(0, parts["shares"])), np.exp(np.append(0, parts["scales"]))
+                values |= {"shares": shares, "scales": scales / np.sqrt(shares @ scales**2)}
+            if "persistence" in parts:
+                values["persistence"] = float(expit(parts["persistence"][0])) ** (1 / dt)
+            return replace(start, **values)
+
+        links = self._chains.links
+        offset = links * np.log(self._step).sum()  # makes the stopping rule blind to the unit
+        result = minimize(
+            lambda vector: -(evaluate(decode(vector)) + offset) / links,
+            initial.clip(low, high),
+            method="L-BFGS-B",
+            bounds=np.column_stack([low, high]),
+            options={"maxiter": MAX_ITERATIONS, "ftol": 2e-5, "gtol": 1e-3, "eps": 1e-5},
+        )
+        return decode(result.x), -result.fun * links - offset
+
+    def _pool_axes(self, dynamics: Dynamics) -> Dynamics:
+        """Give all axes one value of a key where that explains the data about as well."""
+        evaluate = likelihood_of(self._chains, dynamics.motion)
+        for key in self._free_keys(dynamics):
+            values = getattr(dynamics, key)
+            shared = np.full_like(values, np.sqrt((values**2).mean()))
+            pooled = replace(dynamics, **{key: shared})
+            allowed = key != "measurement_noise" or (shared >= self._floor).all()
+            if allowed and evaluate(pooled) > evaluate(dynamics) - self._penalty * (len(values) - 1):
+                dynamics = pooled
+        return dynamics
+
+
+def _rounding_noise(steps: Floats, typical: Floats) -> Floats:
+    """For each axis whose steps are multiples of a pixel, the sd of rounding to it; else 0."""
+    noise = np.zeros(steps.shape[1])
+    for axis, lengths in enumerate(np.abs(steps).T):
+        moving = lengths[lengths > 1e-3 * typical[axis]]
+        if len(moving):
+            multiples = lengths / moving.min()
+            if np.abs(multiples - multiples.round()).mean() < 0.01 and np.ptp(multiples) > 0.5:
+                noise[axis] = moving.min() / math.sqrt(12)
+    return noise

@@ -1,0 +1,45 @@
+"""A fitted model as a file that a person can read and edit."""
+
+import math
+from typing import Any
+
+import yaml
+
+from glmbx.config.model import PER_AXIS_KEYS, Model
+
+# Lengths keep more digits, so that rounding them in another unit gives the same links.
+LENGTH_DIGITS, RATE_DIGITS = 5, 3
+
+
+def rounded(keys: dict[str, Any]) -> dict[str, Any]:
+    """Fitted keys with short numbers, so that the printed model is exactly the one that is used."""
+    return {key: _rounded(key, value) for key, value in keys.items()}
+
+
+def _significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _rounded(key: str, value: Any) -> Any:
+    if key in PER_AXIS_KEYS:
+        values = [_significant(v, LENGTH_DIGITS) for v in (value if isinstance(value, tuple) else [value])]
+        return values[0] if len(set(values)) == 1 else values
+    if key == "region":
+        places = [LENGTH_DIGITS - math.ceil(math.log10(high - low)) for low, high in value]
+        return [[round(bound, n) for bound in bounds] for bounds, n in zip(value, places, strict=True)]
+    if key == "motion_modes":
+        return [{name: _significant(v, RATE_DIGITS) for name, v in mode.items()} for mode in value]
+    if key == "motion":
+        return value
+    nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
+    return _significant(value, RATE_DIGITS + nines)
+
+
+def model_yaml(model: Model, given: Model) -> str:
+    """The `model` section, each key under its meaning and marked as given or fitted."""
+    lines = ["# Units are the coordinates' own, and one frame. Delete a key to have it fitted again.", "model:"]
+    for key, value in model.model_dump(mode="json", exclude_none=True).items():
+        text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
+        origin = "fitted" if getattr(given, key) is None else "given"
+        lines += [f"  # {Model.model_fields[key].description}", f"  {key}: {text}  # {origin}"]
+    return "\n".join(lines) + "\n"

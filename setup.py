@@ -11,6 +11,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 DEBUG = os.environ.get("GLMBX_DEBUG") == "1"
+# The warning is about Cython's own traceback variables.
+LANGUAGE = ["-std=c++17", "-Wno-maybe-uninitialized"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if DEBUG else []
 OPTIMISATION = ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"] if DEBUG else ["-O3", "-g0"]
 # No fused multiply-add, so that the nodes of a mixed cluster round alike.
@@ -48,7 +50,7 @@ def kernel(source: Path) -> Extension:
         ".".join(source.relative_to("src").with_suffix("").parts),
         [str(source)],
         language="c++",
-        extra_compile_args=["-std=c++17", *OPTIMISATION, *ARITHMETIC, *SANITIZERS],
+        extra_compile_args=[*LANGUAGE, *OPTIMISATION, *ARITHMETIC, *SANITIZERS],
         extra_link_args=[*SANITIZERS],
     )
 

@@ -1,0 +1,3 @@
+from glmbx.tracking.density import Density
+
+def propagate_beliefs(density: Density) -> None: ...

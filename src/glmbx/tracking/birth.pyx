@@ -1,0 +1,135 @@
+"""Measurement-driven birth: each detection that no label explains starts a label."""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t
+from libcpp.vector cimport vector
+
+from glmbx.spatial.buckets cimport bucket_order
+from glmbx.spatial.grid cimport Cells, Point, cell_along
+from glmbx.tracking.arena cimport Arena, allocate
+from glmbx.tracking.density cimport Density, Scan, band_at, band_count, point_at
+from glmbx.tracking.kalman cimport start_at
+from glmbx.tracking.records cimport NONE, Component, Detection, Label
+
+from glmbx.tracking.birth_intensity import MARGIN
+
+
+cdef struct Intensity:
+    Cells cells
+    int dimensions
+    int margin
+    const double* learned
+    double uniform
+    double undetected
+
+
+cdef Intensity intensity_of(births, const double[::1] learned):
+    cdef Intensity intensity
+    intensity.dimensions = len(births.inner)
+    for axis in range(intensity.dimensions):
+        intensity.cells.low[axis] = births.low[axis]
+        intensity.cells.per_unit[axis] = births.per_unit[axis]
+        intensity.cells.count[axis] = births.inner[axis]
+    intensity.margin = MARGIN
+    intensity.learned = &learned[0]
+    intensity.uniform = births.uniform
+    intensity.undetected = births.undetected
+    return intensity
+
+
+cdef inline int32_t birth_cell(const Intensity* intensity, const double* point) noexcept nogil:
+    cdef int32_t cell = 0
+    cdef int axis
+    for axis in range(intensity.dimensions):
+        cell *= intensity.cells.count[axis] + 2 * intensity.margin
+        cell += cell_along(&intensity.cells, axis, point[axis]) + intensity.margin
+    return cell
+
+
+cdef inline bint repeats(const Point* points, Py_ssize_t index) noexcept nogil:
+    return (
+        index > 0
+        and points[index].at[0] == points[index - 1].at[0]
+        and points[index].at[1] == points[index - 1].at[1]
+        and points[index].at[2] == points[index - 1].at[2]
+    )
+
+
+def weigh_detections(Density density, births, double dt):
+    """Give each detection the intensity that it has if no existing label made it: clutter, or a new object."""
+    cdef Scan* scan = &density.scan
+    cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
+    cdef const Point* points = scan.cells.points
+    cdef double clutter = births.clutter, newborn, evidence
+    cdef Py_ssize_t index
+    scan.largest_evidence = 1 / (clutter + scan.p.detection * (dt * intensity.uniform + intensity.undetected))
+    for index in prange(scan.detection_count, nogil=True, num_threads=scan.threads, schedule="static"):
+        newborn = intensity.uniform + intensity.learned[birth_cell(&intensity, points[index].at)]
+        newborn = scan.p.detection * (dt * newborn + intensity.undetected)
+        evidence = 0 if repeats(points, index) else 1 / (clutter + newborn)
+        scan.detections[index] = Detection(evidence, newborn * evidence, 0, NULL, 0, False)
+        scan.shared_detections[index] = NONE
+
+
+cdef inline double birth_existence(const Detection* detection) noexcept nogil:
+    return detection.birth_share * (1 - detection.taken)
+
+
+cdef inline int32_t birth_band(const Scan* scan, Py_ssize_t index) noexcept nogil:
+    cdef Component born
+    cdef double existence = birth_existence(&scan.detections[index])
+    if existence <= 0 or existence < scan.p.prune_threshold:
+        return NONE
+    start_at(&scan.p, scan.cells.points[index].at, &born)
+    return band_at(scan, &born)
+
+
+cdef int start_label(
+    const Scan* scan, const Intensity* intensity, int32_t index, Label* label, Arena* arena
+) except -1 nogil:
+    cdef const double* point = point_at(scan, index)
+    cdef Component* born = <Component*>allocate(arena, scan.p.stride)
+    start_at(&scan.p, point, born)
+    born.weight = birth_existence(&scan.detections[index])
+    born.detection = index
+    label.components = born
+    label.count = 1
+    label.joint = NULL
+    label.member = 0
+    label.existence = born.weight
+    label.track = NONE
+    label.detection = index
+    label.reported = born.weight >= scan.p.confirm_existence and not scan.detections[index].reported
+    label.birth_cell = birth_cell(intensity, point)
+    # An object that was there from the start says nothing of where objects are born.
+    if intensity.undetected > intensity.uniform + intensity.learned[label.birth_cell]:
+        label.birth_cell = NONE
+    return 0
+
+
+def add_births(Density density, births):
+    """Gather the labels that were kept and the new ones, in spatial order."""
+    cdef Scan* scan = &density.scan
+    cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
+    cdef Py_ssize_t index, kept, old = scan.label_count
+    cdef int32_t* order = density.order.data()
+    cdef vector[int32_t] band_starts
+    cdef Label* gathered
+    band_starts.resize(band_count(scan) + 1)
+    with nogil:
+        for index in prange(scan.detection_count, num_threads=scan.threads, schedule="static"):
+            scan.bands[old + index] = birth_band(scan, index)
+        kept = bucket_order(
+            scan.bands, old + scan.detection_count, band_count(scan), order, band_starts.data(), scan.threads
+        )
+        if <Py_ssize_t>density.spare_labels.size() < kept:
+            density.spare_labels.resize(kept)
+        gathered = density.spare_labels.data()
+        for index in prange(kept, num_threads=scan.threads, schedule="dynamic", chunksize=4096):
+            if order[index] < old:
+                gathered[index] = scan.labels[order[index]]
+            else:
+                start_label(
+                    scan, &intensity, order[index] - old, &gathered[index], &scan.posterior_arenas[threadid()]
+                )
+    density.adopt_spare_labels(kept)

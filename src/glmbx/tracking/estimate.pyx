@@ -1,0 +1,140 @@
+"""Labelled estimates of the present frame, and the association history that the smoother reads."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
+from libcpp.vector cimport vector
+
+from glmbx.spatial.buckets cimport share_start
+from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.records cimport NONE, Component, Label, component_at
+
+import numpy as np
+
+from glmbx.errors import InputError
+
+cdef enum:
+    SHARES_A_THREAD = 8
+
+
+cdef struct Tally:
+    Py_ssize_t reported
+    Py_ssize_t confirmed
+    Py_ssize_t nodes
+
+
+cdef struct Columns:
+    int32_t* track
+    int32_t* node
+    int64_t* detection
+    double* position
+    double* velocity
+    double* existence
+    int32_t* birth_cell
+    Py_ssize_t first_new_track
+
+
+cdef Tally count_labels(const Label* labels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Tally tally = Tally(0, 0, 0)
+    cdef Py_ssize_t index
+    for index in range(start, stop):
+        tally.reported += labels[index].reported
+        tally.confirmed += labels[index].reported & (labels[index].track == NONE)
+        tally.nodes += labels[index].count
+    return tally
+
+
+cdef void report_labels(
+    const Scan* scan, Py_ssize_t start, Py_ssize_t stop, Tally at, const Columns* out
+) noexcept nogil:
+    cdef Label* label
+    cdef Py_ssize_t index
+    cdef int a, dimensions = scan.p.dimensions
+    for index in range(start, stop):
+        label = &scan.labels[index]
+        label.first_node = at.nodes
+        at.nodes += label.count
+        if not label.reported:
+            continue
+        if label.track == NONE:
+            label.track = out.first_new_track + at.confirmed
+            out.birth_cell[at.confirmed] = label.birth_cell
+            at.confirmed += 1
+        out.track[at.reported] = label.track
+        out.node[at.reported] = label.first_node
+        out.existence[at.reported] = label.existence
+        out.detection[at.reported] = NONE if label.detection == NONE else scan.cells.points[label.detection].row
+        for a in range(dimensions):
+            out.position[at.reported * dimensions + a] = label.components.axis[a].position
+            out.velocity[at.reported * dimensions + a] = label.components.axis[a].velocity
+        at.reported += 1
+
+
+cdef inline void* address(array) except? NULL:
+    return <void*><size_t>array.__array_interface__["data"][0]
+
+
+def estimate(Density density):
+    """Number the newly confirmed tracks. Returns the reported labels' columns, and the new ones' birth cells."""
+    cdef Scan* scan = &density.scan
+    cdef Py_ssize_t share, shares = scan.threads * SHARES_A_THREAD, count = scan.label_count
+    cdef vector[Tally] starts
+    cdef Tally total = Tally(0, 0, 0), own
+    starts.resize(shares)
+    for share in prange(shares, nogil=True, num_threads=scan.threads, schedule="dynamic"):
+        starts[share] = count_labels(
+            scan.labels, share_start(count, share, shares), share_start(count, share + 1, shares)
+        )
+    for share in range(shares):
+        own, starts[share] = starts[share], total
+        total = Tally(total.reported + own.reported, total.confirmed + own.confirmed, total.nodes + own.nodes)
+    if max(density.tracks_confirmed + total.confirmed, total.nodes) > INT32_MAX:
+        raise InputError(f"the limit is {INT32_MAX:,} tracks in a run, and as many histories in a frame")
+
+    columns = {
+        "track": np.empty(total.reported, np.int32),
+        "node": np.empty(total.reported, np.int32),
+        "detection": np.empty(total.reported, np.int64),
+        "position": np.empty((total.reported, scan.p.dimensions)),
+        "velocity": np.empty((total.reported, scan.p.dimensions)),
+        "existence": np.empty(total.reported),
+    }
+    birth_cells = np.empty(total.confirmed, np.int32)
+    cdef Columns out = Columns(
+        <int32_t*>address(columns["track"]),
+        <int32_t*>address(columns["node"]),
+        <int64_t*>address(columns["detection"]),
+        <double*>address(columns["position"]),
+        <double*>address(columns["velocity"]),
+        <double*>address(columns["existence"]),
+        <int32_t*>address(birth_cells),
+        density.tracks_confirmed,
+    )
+    for share in prange(shares, nogil=True, num_threads=scan.threads, schedule="dynamic"):
+        report_labels(
+            scan, share_start(count, share, shares), share_start(count, share + 1, shares), starts[share], &out
+        )
+    density.tracks_confirmed += total.confirmed
+    density.node_count = total.nodes
+    return columns, birth_cells[birth_cells != NONE]
+
+
+def history(Density density):
+    """After `estimate`: (parent, detection) for each component, and the sorted points with their rows."""
+    cdef const Scan* scan = &density.scan
+    cdef int32_t[:, ::1] nodes = np.empty((density.node_count, 2), np.int32)
+    cdef double[:, ::1] points = np.empty((scan.detection_count, scan.p.dimensions))
+    cdef int32_t[::1] rows = np.empty(scan.detection_count, np.int32)
+    cdef Component* component
+    cdef Py_ssize_t index
+    cdef int c, a
+    with nogil:
+        for index in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
+            for c in range(scan.labels[index].count):
+                component = component_at(&scan.p, scan.labels[index].components, c)
+                nodes[scan.labels[index].first_node + c, 0] = component.parent
+                nodes[scan.labels[index].first_node + c, 1] = component.detection
+        for index in prange(scan.detection_count, num_threads=scan.threads, schedule="static"):
+            rows[index] = scan.cells.points[index].row
+            for a in range(scan.p.dimensions):
+                points[index, a] = scan.cells.points[index].at[a]
+    return np.asarray(nodes), np.asarray(points), np.asarray(rows)

@@ -1,0 +1,252 @@
+"""Find the detections that each label could have made."""
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, exp, log, sqrt
+from libc.stdint cimport int32_t
+from libcpp.vector cimport vector
+
+from glmbx.spatial.grid cimport Cells, cell_along, first_from, strip_at, strip_span
+from glmbx.tracking.arena cimport Arena, commit, reserve
+from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.kalman cimport Prediction, predict
+from glmbx.tracking.records cimport NONE, Component, Detection, Gate, Label, Pair, Parameters, component_at
+
+import numpy as np
+
+from glmbx.errors import InputError
+
+cdef extern from *:
+    """
+    template <typename T> static inline T* glmbx_exchange(T** slot, T* value) {
+        return __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL);
+    }
+    static inline void glmbx_raise_to(float* slot, float value) {
+        float seen;
+        __atomic_load(slot, &seen, __ATOMIC_RELAXED);
+        while (seen < value &&
+               !__atomic_compare_exchange(slot, &seen, &value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+    }
+    """
+    Pair* atomic_exchange "glmbx_exchange"(Pair** slot, Pair* value) noexcept nogil
+    void atomic_raise_to "glmbx_raise_to"(float* slot, float value) noexcept nogil
+
+cdef enum:
+    # A frame may spend this many comparisons, and a label in any case this many; past both it is refused.
+    FRAME_BUDGET = 400_000_000
+    LABEL_BUDGET = 2000
+    LONGEST_PLAIN_SCAN = 16
+
+cdef double LIKELY = 0.5
+cdef double LARGEST_RATIO = 1e30  # messages are floats
+
+
+cdef struct Bell:
+    # One Gaussian of a label's predicted measurement.
+    double centre[3]
+    double precision[3]
+    double peak  # `Pair.ratio` at the centre, without the detection's evidence
+    double reach  # squared distance at which the gate ends
+
+
+cdef struct Box:
+    double low[3]
+    double high[3]
+    double peak
+
+
+cdef cppclass Scratch:
+    vector[Bell] bells
+    Py_ssize_t most_seen
+    char own_cache_line[128]
+
+
+cdef inline int predict_bells(
+    const Scan* scan, const Label* label, double full_gate_peak, Bell* bells, Box* box
+) noexcept nogil:
+    """A gate ends at `gate_probability`, or sooner where no detection could pass the pruning threshold."""
+    cdef const Parameters* p = &scan.p
+    cdef double detected = p.survival * p.detection
+    cdef double scale = detected / (1 - label.existence * detected)
+    cdef Prediction ahead
+    cdef Component* component
+    cdef Bell* bell
+    cdef double half_width
+    cdef int c, mode, a, count = 0
+    box.peak = 0
+    for a in range(3):
+        box.low[a], box.high[a] = INFINITY, -INFINITY
+    for c in range(label.count):
+        component = component_at(p, label.components, c)
+        predict(p, component, &ahead)
+        for mode in range(p.modes):
+            bell = &bells[count]
+            bell.peak = scale * component.weight * ahead.peak[mode]
+            bell.reach = p.gate
+            if bell.peak < full_gate_peak:
+                bell.reach = 2 * log(bell.peak * scan.largest_evidence / p.prune_threshold)
+                if not bell.reach > 0:
+                    continue
+            count += 1
+            box.peak += bell.peak
+            for a in range(p.dimensions):
+                bell.centre[a] = ahead.axis[a].position
+                bell.precision[a] = ahead.precision[mode][a]
+                half_width = sqrt(bell.reach / bell.precision[a])
+                box.low[a] = min(box.low[a], bell.centre[a] - half_width)
+                box.high[a] = max(box.high[a], bell.centre[a] + half_width)
+    return count
+
+
+cdef inline double bell_sum(int dimensions, const Bell* bells, int count, const double* point) noexcept nogil:
+    cdef double distance, offset, total = 0
+    cdef int b, a
+    for b in range(count):
+        distance = 0
+        for a in range(dimensions):
+            offset = point[a] - bells[b].centre[a]
+            distance += offset * offset * bells[b].precision[a]
+        if distance <= bells[b].reach:
+            total += bells[b].peak * exp(-0.5 * distance)
+    return total
+
+
+cdef inline void keep_pair(Gate* gate, int limit, int32_t detection, double ratio) noexcept nogil:
+    """Add a pair; in a full gate it replaces the weakest, if it is stronger."""
+    cdef int slot = gate.count, other
+    if gate.count < limit:
+        gate.count += 1
+    else:
+        slot = 0
+        for other in range(1, limit):
+            if gate.pairs[other].ratio < gate.pairs[slot].ratio:
+                slot = other
+        if ratio <= gate.pairs[slot].ratio:
+            return
+    gate.pairs[slot].detection = detection
+    gate.pairs[slot].ratio = min(ratio, LARGEST_RATIO)
+
+
+cdef inline void post_pairs(const Scan* scan, int32_t index, const Gate* gate, bint likely) noexcept nogil:
+    """Hang each pair on its detection, with the label's first message, and mark what is shared."""
+    cdef double total = 0
+    cdef Pair* pair
+    cdef int k
+    for k in range(gate.count):
+        total += gate.pairs[k].ratio
+    for k in range(gate.count):
+        pair = &gate.pairs[k]
+        pair.label = index
+        pair.claim = pair.ratio / (1 + (total - pair.ratio))
+        pair.vacancy = 1
+        pair.next = atomic_exchange(&scan.detections[pair.detection].pairs, pair)
+        if pair.next != NULL:
+            scan.shared_detections[pair.detection] = 0
+            scan.shared_labels[index] = 0
+            scan.shared_labels[pair.next.label] = 0
+        if likely:
+            atomic_raise_to(&scan.detections[pair.detection].strong_claim, pair.claim)
+
+
+cdef int gate_label(
+    const Scan* scan, int32_t index, bint likely, double full_gate_peak, Py_ssize_t budget, Scratch* scratch,
+    Arena* arena,
+) except -1 nogil:
+    cdef const Parameters* p = &scan.p
+    cdef const Cells* cells = &scan.cells
+    cdef Bell* bells = scratch.bells.data()
+    cdef Box box
+    cdef Gate gate = Gate(<Pair*>reserve(arena, p.max_pairs * sizeof(Pair)), 0)
+    cdef int count = predict_bells(scan, &scan.labels[index], full_gate_peak, bells, &box)
+    cdef int32_t first_x = cell_along(cells, 0, box.low[0]), last_x = cell_along(cells, 0, box.high[0])
+    cdef int32_t first_y = cell_along(cells, 1, box.low[1]), last_y = cell_along(cells, 1, box.high[1])
+    cdef int32_t first_z = 0, last_z = 0, y_cell, z_cell, start, stop, point
+    cdef const Detection* detection
+    cdef double least, ratio
+    cdef Py_ssize_t seen = 0
+    if p.dimensions == 3:
+        first_z, last_z = cell_along(cells, 2, box.low[2]), cell_along(cells, 2, box.high[2])
+
+    for z_cell in range(first_z, last_z + 1 if count else 0):
+        for y_cell in range(first_y, last_y + 1):
+            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), first_x, last_x)
+            if stop - start > LONGEST_PLAIN_SCAN:
+                start = first_from(cells, start, stop, box.low[0])
+                stop = first_from(cells, start, stop, box.high[0])
+            seen += stop - start
+            if seen > budget:
+                scratch.most_seen = seen
+                return 0
+            for point in range(start, stop):
+                detection = &scan.detections[point]
+                least = p.prune_threshold
+                if not likely:
+                    least *= 1 + detection.strong_claim
+                    if box.peak * detection.evidence <= least:
+                        continue
+                ratio = bell_sum(p.dimensions, bells, count, cells.points[point].at) * detection.evidence
+                if ratio > least:
+                    keep_pair(&gate, p.max_pairs, point, ratio)
+
+    commit(arena, gate.count * sizeof(Pair))
+    scan.gates[index] = gate
+    post_pairs(scan, index, &gate, likely)
+    return 0
+
+
+def gate_labels(Density density):
+    """Likely labels go first. The unlikely ones, with their wide gates, then skip what those have claimed."""
+    cdef Scan* scan = &density.scan
+    cdef vector[Scratch] scratches
+    cdef Scratch* scratch
+    cdef Py_ssize_t index, budget = max(<Py_ssize_t>LABEL_BUDGET, FRAME_BUDGET // max(scan.label_count, 1))
+    cdef double full_gate_peak = 0
+    cdef int thread, turn
+    if scan.p.prune_threshold > 0:
+        full_gate_peak = scan.p.prune_threshold * exp(0.5 * scan.p.gate) / scan.largest_evidence
+    scratches.resize(scan.threads)
+    for thread in range(scan.threads):
+        scratches[thread].bells.resize(scan.p.max_components * scan.p.modes)
+        scratches[thread].most_seen = 0
+
+    with nogil:
+        for index in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
+            scan.shared_labels[index] = NONE
+        for turn in range(2):
+            for index in prange(scan.label_count, num_threads=scan.threads, schedule="dynamic", chunksize=2048):
+                scratch = &scratches[threadid()]
+                if (scan.labels[index].existence >= LIKELY) == (turn == 0) and not scratch.most_seen:
+                    gate_label(
+                        scan, index, turn == 0, full_gate_peak, budget, scratch, &scan.pair_arenas[threadid()]
+                    )
+    for thread in range(scan.threads):
+        if scratches[thread].most_seen:
+            raise InputError(
+                f"a gate holds more than {budget:,} detections, the limit for {scan.label_count:,} labels: "
+                "the noises or birth_speed are too large for so crowded a frame, or are in another unit"
+            )
+
+
+def predicted_measurements(Density density):
+    """The mean and sd, for each axis, of each label's predicted measurement."""
+    cdef const Scan* scan = &density.scan
+    cdef const Parameters* p = &scan.p
+    cdef double[:, :, ::1] moments = np.zeros((3, scan.label_count, p.dimensions))
+    cdef Component* component
+    cdef Prediction ahead
+    cdef Py_ssize_t index
+    cdef double weight, offset
+    cdef int c, mode, a
+    for index in range(scan.label_count):
+        for c in range(scan.labels[index].count):
+            component = component_at(p, scan.labels[index].components, c)
+            predict(p, component, &ahead)
+            for a in range(p.dimensions):
+                if c == 0:
+                    moments[0, index, a] = ahead.axis[a].position
+                offset = ahead.axis[a].position - moments[0, index, a]
+                for mode in range(p.modes):
+                    weight = component.weight / scan.labels[index].existence * ahead.mode_weight[mode]
+                    moments[1, index, a] += weight * offset
+                    moments[2, index, a] += weight * (offset * offset + 1 / ahead.precision[mode][a])
+    origin, mean, square = np.asarray(moments)
+    return origin + mean, np.sqrt(square - mean**2)

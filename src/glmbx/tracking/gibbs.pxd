@@ -1,0 +1,4 @@
+from glmbx.tracking.hypotheses cimport Search
+
+
+cdef int sample_assignments(Search* search, int sweeps) except -1 nogil

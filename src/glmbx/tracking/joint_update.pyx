@@ -1,0 +1,211 @@
+"""Joint prediction and update of each group of several labels."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, ceil, log, sqrt
+from libc.stdint cimport int32_t
+from libcpp cimport bool as cbool
+from libcpp.vector cimport vector
+
+from glmbx.tracking.arena cimport Arena
+from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.enumeration cimport enumerate_from
+from glmbx.tracking.gibbs cimport sample_assignments
+from glmbx.tracking.hypotheses cimport Group, Option, Outcome, Row, Search, clear_hypotheses, is_negligible
+from glmbx.tracking.kalman cimport Prediction, likelihood, predict
+from glmbx.tracking.marginalise cimport build_prior
+from glmbx.tracking.records cimport NONE, Gate, Label, Parameters, component_at, scramble
+from glmbx.tracking.truncation cimport store_posterior
+
+cdef enum:
+    GROUPS_BETWEEN_SIGNAL_CHECKS = 4096
+
+
+cdef int list_members(const Scan* scan, Group* group, int32_t leader) except -1 nogil:
+    """Likeliest first: the search then meets a good assignment early, and can cut more."""
+    cdef int32_t label = leader
+    cdef size_t slot
+    group.members.clear()
+    while True:
+        slot = group.members.size()
+        group.members.push_back(label)
+        while slot > 0 and likelier(scan, label, group.members[slot - 1]):
+            group.members[slot] = group.members[slot - 1]
+            slot -= 1
+        group.members[slot] = label
+        label = scan.next_members[label]
+        if label == leader:
+            return 0
+
+
+cdef inline cbool likelier(const Scan* scan, int32_t a, int32_t b) noexcept nogil:
+    cdef double margin = scan.labels[a].existence - scan.labels[b].existence
+    return margin > 0 if margin != 0 else a < b
+
+
+cdef inline int32_t column_of(Group* group, int32_t detection) except -1 nogil:
+    cdef size_t column
+    for column in range(group.columns.size()):
+        if group.columns[column] == detection:
+            return column
+    group.columns.push_back(detection)
+    return group.columns.size() - 1
+
+
+cdef inline int add_option(Group* group, double weight, int32_t outcome, int32_t column) except -1 nogil:
+    """Insert into the last row, which stays sorted."""
+    cdef Option option = Option(log(weight), outcome, column)
+    cdef Row* row = &group.rows.back()
+    cdef int32_t slot = row.stop
+    group.search.options.push_back(option)
+    row.stop += 1
+    cdef Option* options = group.search.options.data()
+    while slot > row.start and options[slot - 1].log_weight < option.log_weight:
+        options[slot] = options[slot - 1]
+        slot -= 1
+    options[slot] = option
+    return 0
+
+
+cdef inline int start_row(Group* group, double absent) except -1 nogil:
+    cdef int32_t start = group.search.options.size()
+    group.rows.push_back(Row(start, start))
+    return add_option(group, absent, NONE, NONE)
+
+
+cdef int add_outcomes(const Scan* scan, Group* group, int32_t index, int c, double alive) except -1 nogil:
+    """The options of a label's component c, which is alive in this frame with the given weight."""
+    cdef const Parameters* p = &scan.p
+    cdef const Label* label = &scan.labels[index]
+    cdef const Gate* gate = &scan.gates[index]
+    cdef int32_t detection, prediction = group.predictions.size()
+    cdef double weight, missed = alive * (1 - p.detection)
+    cdef Prediction ahead
+    cdef int k
+    predict(p, component_at(p, label.components, c), &ahead)
+    group.predictions.push_back(ahead)
+    if missed > 0:
+        add_option(group, missed, group.outcomes.size(), NONE)
+        group.outcomes.push_back(Outcome(prediction, label.first_node + c, NONE, NONE, 0))
+    for k in range(gate.count):
+        if gate.pairs[k].ratio > 0:
+            detection = gate.pairs[k].detection
+            weight = alive * p.detection * scan.detections[detection].evidence
+            weight *= likelihood(p, &ahead, scan.cells.points[detection].at)
+            # Any hypothesis with a lighter option is negligible beside its twin with a miss.
+            if weight > p.prune_threshold * missed:
+                add_option(group, weight, group.outcomes.size(), column_of(group, detection))
+                group.outcomes.push_back(Outcome(prediction, label.first_node + c, detection, NONE, 0))
+    return 0
+
+
+cdef int build_cost_table(const Scan* scan, Group* group) except -1 nogil:
+    """One table serves all prior hypotheses: each picks one row of it for each member."""
+    cdef const Parameters* p = &scan.p
+    cdef const Label* label
+    cdef size_t member
+    cdef int32_t index
+    cdef int c
+    group.predictions.clear()
+    group.outcomes.clear()
+    group.columns.clear()
+    group.rows.clear()
+    group.first_rows.clear()
+    group.search.options.clear()
+    for member in range(group.members.size()):
+        index = group.members[member]
+        label = &scan.labels[index]
+        group.first_rows.push_back(group.rows.size())
+        if group.is_joint[member]:
+            start_row(group, 1)
+            for c in range(label.count):
+                start_row(group, 1 - p.survival)
+                add_outcomes(scan, group, index, c, p.survival)
+        else:
+            start_row(group, 1 - label.existence * p.survival)
+            for c in range(label.count):
+                add_outcomes(scan, group, index, c, component_at(p, label.components, c).weight * p.survival)
+    return 0
+
+
+cdef bint pose_problem(Group* group, size_t hypothesis) noexcept nogil:
+    """Point the search at a prior hypothesis. Returns whether any of its children can matter."""
+    cdef Search* search = &group.search
+    cdef Py_ssize_t member, members = group.members.size()
+    cdef Row row
+    search.log_prior = log(group.prior.weights[hypothesis])
+    search.log_bounds[members] = 0
+    for member in range(members - 1, -1, -1):
+        row = group.rows[group.first_rows[member] + 1 + group.prior.entries[hypothesis * members + member]]
+        search.rows[member] = row
+        search.log_bounds[member] = search.log_bounds[member + 1] + search.options[row.start].log_weight
+    return not is_negligible(search, search.log_prior + search.log_bounds[0])
+
+
+cdef int start_search(Group* group) except -1 nogil:
+    cdef Search* search = &group.search
+    search.rows.resize(group.members.size())
+    search.chosen.resize(group.members.size())
+    search.log_bounds.resize(group.members.size() + 1)
+    search.holders.assign(group.columns.size(), <int32_t>NONE)
+    search.log_best = -INFINITY
+    clear_hypotheses(&search.found)
+    return 0
+
+
+cdef int enumerate_group(const Scan* scan, Group* group) except -1 nogil:
+    """Returns whether the search ended within `enumeration_limit`."""
+    cdef size_t hypothesis
+    start_search(group)
+    group.search.steps_left = scan.p.enumeration_limit
+    for hypothesis in range(group.prior.weights.size()):
+        if pose_problem(group, hypothesis):
+            enumerate_from(&group.search, 0, group.search.log_prior)
+        if group.search.steps_left < 0:
+            return False
+    return True
+
+
+cdef int sample_group(const Scan* scan, Group* group, int32_t leader) except -1 nogil:
+    """Prior hypotheses share the sweeps by the square roots of their weights."""
+    cdef size_t hypothesis
+    cdef double total = 0, share
+    start_search(group)
+    group.search.random_counter = scramble(scramble(scan.seed) + leader)
+    for hypothesis in range(group.prior.weights.size()):
+        total += sqrt(group.prior.weights[hypothesis])
+    for hypothesis in range(group.prior.weights.size()):
+        if pose_problem(group, hypothesis):
+            share = sqrt(group.prior.weights[hypothesis]) / total
+            sample_assignments(&group.search, <int>ceil(scan.p.gibbs_sweeps * share))
+    return 0
+
+
+cdef int update_group(const Scan* scan, int32_t leader, Group* group, Arena* arena) except -1 nogil:
+    """Returns whether the group was sampled."""
+    list_members(scan, group, leader)
+    build_prior(scan, group)
+    build_cost_table(scan, group)
+    cdef bint exact = enumerate_group(scan, group)
+    if not exact:
+        sample_group(scan, group, leader)
+    store_posterior(scan, group, arena)
+    return not exact
+
+
+def update_groups(Density density):
+    """Returns how many groups there were, and how many of them were sampled."""
+    cdef Scan* scan = &density.scan
+    cdef const int32_t* leaders = density.group_leaders.data()
+    cdef Py_ssize_t k, start = 0, stop, sampled = 0, count = density.group_leaders.size()
+    cdef vector[Group] groups
+    groups.resize(scan.threads)
+    for k in range(scan.threads):
+        groups[k].search.log_threshold = log(scan.p.prune_threshold)
+    while start < count:
+        stop = min(count, start + GROUPS_BETWEEN_SIGNAL_CHECKS * scan.threads)
+        for k in prange(start, stop, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=16):
+            sampled += update_group(scan, leaders[k], &groups[threadid()], &scan.posterior_arenas[threadid()])
+        PyErr_CheckSignals()
+        start = stop
+    return count, sampled

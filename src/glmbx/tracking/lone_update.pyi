@@ -1,0 +1,3 @@
+from glmbx.tracking.density import Density
+
+def update_lone_labels(density: Density) -> None: ...

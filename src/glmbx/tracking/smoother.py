@@ -1,0 +1,145 @@
+"""Fixed-lag trajectories from the filter's association history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.frame import VELOCITIES, Arrays, Floats, Frame
+from glmbx.tracking.estimate import history
+from glmbx.tracking.parameters import step_parameters
+from glmbx.tracking.smoothing_pass import Window
+from glmbx.tracking.tracker import Estimates, Tracker
+
+NONE = -1
+# For each track: when it was last reported, as which component, and the highest existence it has had.
+LEDGER = np.dtype([("step", np.int64), ("node", np.int32), ("carried_row", np.int32), ("peak", np.float64)])
+UNSEEN = np.array((NONE, NONE, NONE, 0), LEDGER)
+# Even under a model in which nothing dies, a track this sure is no false start.
+LEAST_DEATH_PROBABILITY = 1e-3
+
+
+@dataclass(frozen=True)
+class PastFrame:
+    time: int | float
+    dt: float
+    nodes: NDArray[np.int32]
+    points: Floats
+    rows: NDArray[np.int64]
+
+
+def track_frame(time: int | float, estimates: Estimates) -> Frame:
+    velocities = dict(zip(VELOCITIES, estimates.velocity.T, strict=False))
+    extras = {"existence": estimates.existence, "detection": estimates.detection}
+    return Frame(time, estimates.position, {"track": estimates.track, **velocities, **extras})
+
+
+class Smoother:
+    """Holds up to 2 x lag frames. When it has them all, it hands out the older half."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+        self._lag = tracker.filter.smoothing_lag
+        self._past: list[PastFrame] = []
+        self._first_step = 0
+        self._first_track = 0
+        self._ledger = np.empty(0, LEDGER)
+        self._newest_tracks = np.empty(0, np.int32)
+        state_width = step_parameters(tracker.model, tracker.filter, 1)["stride"] // 8 - 2
+        self._carried = np.empty((0, state_width))
+
+    def push(self, time: int | float, dt: float, rows: NDArray[np.int64], estimates: Estimates) -> list[Frame]:
+        """Note the step that the tracker has just made."""
+        nodes, points, order = history(self._tracker._density)
+        self._newest_tracks = estimates.track
+        if len(estimates):
+            self._cover(int(estimates.track.min()), int(estimates.track.max()))
+            places = (estimates.track - self._first_track).astype(np.intp)
+            entries = self._ledger.take(places)
+            entries["step"] = self._first_step + len(self._past)
+            entries["node"] = self._tracker._reported_nodes
+            np.maximum(entries["peak"], estimates.existence, out=entries["peak"])
+            self._ledger.put(places, entries)
+        self._past.append(PastFrame(time, dt, nodes, points, rows.take(order)))
+        return self._hand_out(self._lag) if len(self._past) == 2 * self._lag else []
+
+    def finish(self) -> list[Frame]:
+        return self._hand_out(len(self._past)) if self._past else []
+
+    def _cover(self, lowest: int, highest: int) -> None:
+        before = max(self._first_track - lowest, 0)
+        after = max(highest + 1 - self._first_track - len(self._ledger), 0)
+        if before or after:
+            spare = len(self._ledger) // 8 if after else 0
+            self._ledger = np.concatenate([UNSEEN.repeat(before), self._ledger, UNSEEN.repeat(after + spare)])
+            self._first_track -= before
+
+    def _real_tracks(self) -> NDArray[np.intp]:
+        """Ledger places of the tracks in the window, without false starts; the present ones in spatial order.
+
+        A track that has ended was real if "it existed and died" is likelier than "it never existed".
+        """
+        ledger, newest = self._ledger, self._first_step + len(self._past) - 1
+        ended = np.flatnonzero((ledger["step"] >= self._first_step) & (ledger["step"] < newest))
+        death = max(1 - (self._tracker.model.survival_probability or 0), LEAST_DEATH_PROBABILITY)
+        peak = ledger["peak"][ended]
+        real = (peak * death > 1 - peak) | (ledger["carried_row"][ended] != NONE)
+        return np.concatenate([self._newest_tracks - self._first_track, ended[real]])
+
+    def _hand_out(self, ready: int) -> list[Frame]:
+        tracker, past = self._tracker, self._past
+        parameters = {dt: step_parameters(tracker.model, tracker.filter, dt) for dt in {f.dt for f in past}}
+        window = Window(past, [parameters[frame.dt] for frame in past], ready, tracker.threads)
+        places = self._real_tracks()
+        entries = self._ledger.take(places)
+        anchors = (entries["step"] - self._first_step).astype(np.int32)
+        first, last = window.trace_back(anchors, entries["node"].copy())
+        carried_rows = entries["carried_row"].copy()
+        first[carried_rows != NONE] = 0
+        starts, index, position, velocity, detection, self._carried = window.smooth(
+            first, last, carried_rows, self._carried
+        )
+
+        tracks, peaks = (places + self._first_track).astype(np.int32), entries["peak"].copy()
+        frames = []
+        for frame, start, stop in zip(past, starts[:-1], starts[1:], strict=False):
+            own, rows = index[start:stop], slice(start, stop)
+            found = Estimates(tracks.take(own), position[rows], velocity[rows], peaks.take(own), detection[rows])
+            frames.append(track_frame(frame.time, found))
+
+        going_on = np.flatnonzero((first < ready) & (last >= ready))
+        self._ledger["carried_row"] = NONE
+        self._ledger["carried_row"][places[going_on]] = going_on
+        self._past = past[ready:]
+        self._first_step += ready
+        recent = self._ledger["step"] >= self._first_step
+        forgotten = int(recent.argmax()) if recent.any() else 0
+        self._ledger = self._ledger[forgotten:]
+        self._first_track += forgotten
+        return frames
+
+    def state(self) -> Arrays:
+        state: Arrays = {
+            "smoother_origin": np.array([self._first_step, self._first_track]),
+            "smoother_newest_tracks": self._newest_tracks,
+            "smoother_carried": self._carried,
+            "smoother_times": np.array([frame.time for frame in self._past]),
+            "smoother_dts": np.array([frame.dt for frame in self._past], float),
+        }
+        state |= {f"ledger_{name}": self._ledger[name].copy() for name in LEDGER.names or ()}
+        for k, frame in enumerate(self._past):
+            state |= {f"past_{k}_{name}": getattr(frame, name) for name in ("nodes", "points", "rows")}
+        return state
+
+    def restore(self, state: Arrays) -> None:
+        self._first_step, self._first_track = state["smoother_origin"].tolist()
+        self._newest_tracks = state["smoother_newest_tracks"]
+        self._carried = state["smoother_carried"]
+        self._ledger = np.empty(len(state["ledger_step"]), LEDGER)
+        for name in LEDGER.names or ():
+            self._ledger[name] = state[f"ledger_{name}"]
+        steps = zip(state["smoother_times"].tolist(), state["smoother_dts"].tolist(), strict=True)
+        self._past = [
+            PastFrame(time, dt, state[f"past_{k}_nodes"], state[f"past_{k}_points"], state[f"past_{k}_rows"])
+            for k, (time, dt) in enumerate(steps)
+        ]

@@ -1,0 +1,151 @@
+"""The partitioned GLMB filter, one frame at a time."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from glmbx.config.filter import Filter
+from glmbx.config.model import Model
+from glmbx.errors import InputError
+from glmbx.frame import Arrays, Floats
+from glmbx.threads import usable_threads
+from glmbx.tracking.association import propagate_beliefs
+from glmbx.tracking.birth import add_births, weigh_detections
+from glmbx.tracking.birth_intensity import BirthIntensity
+from glmbx.tracking.density import Density
+from glmbx.tracking.estimate import estimate
+from glmbx.tracking.gating import gate_labels, predicted_measurements
+from glmbx.tracking.joint_update import update_groups
+from glmbx.tracking.lone_update import update_lone_labels
+from glmbx.tracking.parameters import check_usable, step_parameters
+from glmbx.tracking.partition import partition
+from glmbx.tracking.snapshot import export_density, import_density
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+SHORTEST_STEP, LONGEST_STEP = 1e-15, 1e15
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The objects of one frame, one row each."""
+
+    track: NDArray[np.int32]
+    position: Floats
+    velocity: Floats
+    existence: Floats
+    detection: NDArray[np.int64]
+    """The row of `points` that the object took, or -1."""
+
+    def __len__(self) -> int:
+        return len(self.track)
+
+
+class Tracker:
+    """Follows objects through frames of detections. Its estimates use no later frame.
+
+    `window` is the part of the model's region that it will be shown, if not all.
+    The results depend on `seed`, but not on `threads` nor on the order of a frame's rows.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        threads: int | None = None,
+        *,
+        filter: Filter | None = None,
+        seed: int = 0,
+        window: Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        check_usable(model)
+        self.model = model
+        self.filter = filter or Filter()
+        self.threads = usable_threads(threads)
+        self._window = window or model.region or ()
+        self._seed = seed
+        self._steps = 0
+        self._dt = 1.0
+        self._density = Density(step_parameters(model, self.filter, self._dt), self.threads)
+        self._births = BirthIntensity(model, self._window, self.filter.birth_memory)
+        self._half_updated = False
+        self._reported_nodes = np.empty(0, np.int32)
+        self._group_counts = (0, 0)
+        self._stage_seconds: dict[str, float] = {}
+
+    def step(self, points: ArrayLike, dt: float = 1.0) -> Estimates:
+        """Update with the next frame's detections, an (n, 2) or (n, 3) array, `dt` frames after the last."""
+        density, births, run = self._density, self._births, self._timed
+        if self._half_updated:
+            raise RuntimeError("an earlier step was interrupted: start a new Tracker")
+        run(self._sort_detections, points, dt)
+        if not len(density):
+            births.expect_full_scene(np.shape(points)[0])
+        run(weigh_detections, density, births, dt)
+        run(gate_labels, density)
+        run(propagate_beliefs, density)
+        run(self._partition)
+
+        self._half_updated = True
+        density.begin_update()
+        run(update_lone_labels, density)
+        self._group_counts = run(update_groups, density)
+        run(add_births, density, births)
+        columns, birth_cells = run(estimate, density)
+        run(births.learn, birth_cells, dt)
+        self._steps += 1
+        self._half_updated = False
+
+        self._reported_nodes = columns.pop("node")
+        return Estimates(**columns)
+
+    def _sort_detections(self, points: ArrayLike, dt: float) -> None:
+        dimensions = len(self._window)
+        try:
+            array = np.ascontiguousarray(points, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"points must be numbers: {error}") from None
+        if not len(array):
+            array = np.empty((0, dimensions))
+        if array.ndim != 2 or array.shape[1] != dimensions:
+            raise InputError(
+                f"the model's region has {dimensions} axes, so points must have shape (n, {dimensions}), "
+                f"not {array.shape}"
+            )
+        if math.isnan(dt) or not SHORTEST_STEP <= dt <= LONGEST_STEP:
+            raise InputError(f"a time step must lie between {SHORTEST_STEP:g} and {LONGEST_STEP:g}, not {dt}")
+        if dt != self._dt:
+            self._density.set_parameters(step_parameters(self.model, self.filter, dt))
+            self._dt = dt
+        self._density.load_frame(array, self._window, ((self._seed << 32) + self._steps) % 2**64)
+
+    def _partition(self) -> None:
+        leaders = None
+        if self.filter.partition == "rtree":
+            # Imported here because rtree and scipy.sparse would slow every start.
+            from glmbx.tracking.gate_partition import gate_leaders
+
+            mean, sd = predicted_measurements(self._density)
+            leaders = gate_leaders(mean, sd, self.filter.gate_probability, self.filter.max_group_size)
+        partition(self._density, leaders)
+
+    def _timed(
+        self, stage: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        start = time.perf_counter()
+        result = stage(*args, **kwargs)
+        self._stage_seconds[stage.__name__] = time.perf_counter() - start
+        return result
+
+    def _state(self) -> Arrays:
+        return export_density(self._density) | self._births.state() | {"steps": np.array([self._steps])}
+
+    def _restore(self, state: Arrays) -> None:
+        import_density(self._density, state)
+        self._births.restore(state)
+        self._steps = int(state["steps"][0])

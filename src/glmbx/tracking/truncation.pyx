@@ -1,0 +1,190 @@
+"""From the hypotheses that a search found to a group's stored posterior: normalise, merge, truncate."""
+
+from libc.math cimport exp
+from libc.stdint cimport int16_t, int32_t, uint64_t
+
+from glmbx.tracking.arena cimport Arena, allocate
+from glmbx.tracking.density cimport Scan, drop_label, point_at
+from glmbx.tracking.estimate cimport settle_label
+from glmbx.tracking.hypotheses cimport (
+    Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
+)
+from glmbx.tracking.kalman cimport can_merge, copy_component, correct, merge
+from glmbx.tracking.records cimport NONE, Component, Joint, Label, Parameters, component_at, scramble
+
+
+cdef void weigh_outcomes(const Scan* scan, Group* group) noexcept nogil:
+    """Turn log weights into probabilities, and sum them for each outcome and each detection."""
+    cdef Hypotheses* found = &group.search.found
+    cdef size_t h, member, k, members = group.members.size()
+    cdef double total = 0
+    cdef int32_t outcome
+    for h in range(found.weights.size()):
+        if is_negligible(&group.search, found.weights[h]):
+            found.weights[h] = 0
+        else:
+            found.weights[h] = exp(found.weights[h] - group.search.log_best)
+        total += found.weights[h]
+    for h in range(found.weights.size()):
+        found.weights[h] /= total
+        for member in range(members):
+            outcome = found.entries[h * members + member]
+            if outcome != NONE:
+                group.outcomes[outcome].weight += found.weights[h]
+    for k in range(group.outcomes.size()):
+        if group.outcomes[k].detection != NONE:
+            scan.detections[group.outcomes[k].detection].taken += group.outcomes[k].weight
+
+
+cdef int correct_outcomes(const Scan* scan, Group* group) except -1 nogil:
+    """Give each outcome a Gaussian. Those that are nearly the same share one, whatever their label."""
+    cdef const Parameters* p = &scan.p
+    cdef Outcome* outcome
+    cdef Component* fresh
+    cdef size_t k
+    cdef int32_t state, states = 0
+    group.ranks.clear()
+    for k in range(group.outcomes.size()):
+        if group.outcomes[k].weight > 0:
+            group.ranks.push_back(Rank(group.outcomes[k].weight, 0, k))
+    sort_ranks(&group.ranks)
+    if group.states.size() < group.ranks.size():
+        group.states.resize(group.ranks.size())
+    for k in range(group.ranks.size()):
+        outcome = &group.outcomes[group.ranks[k].hypothesis]
+        fresh = &group.states[states]
+        correct(p, &group.predictions[outcome.prediction], point_at(scan, outcome.detection), fresh)
+        fresh.weight, fresh.detection = outcome.weight, outcome.detection
+        for state in range(states):
+            if can_merge(p, &group.states[state], fresh):
+                merge(p, &group.states[state], fresh)
+                outcome.state = state
+                break
+        else:
+            outcome.state = states
+            states += 1
+    return 0
+
+
+cdef int rank_hypotheses(Group* group) except -1 nogil:
+    """Hypotheses that hold the same set of Gaussians become one, with the labelling of the heaviest.
+
+    No later detection could tell them apart, so they would otherwise stay for ever.
+    """
+    cdef const Hypotheses* found = &group.search.found
+    cdef size_t h, member, members = group.members.size()
+    cdef uint64_t signature
+    cdef int32_t outcome
+    group.ranks.clear()
+    for h in range(found.weights.size()):
+        if found.weights[h] > 0:
+            signature = 0
+            for member in range(members):
+                outcome = found.entries[h * members + member]
+                if outcome != NONE:
+                    signature += scramble(group.outcomes[outcome].state)
+            group.ranks.push_back(Rank(found.weights[h], signature, h))
+    return collapse(&group.ranks)
+
+
+cdef inline int32_t component_for(const Parameters* p, Group* group, size_t member, int32_t outcome) noexcept nogil:
+    """The member's kept component with this outcome's Gaussian; else the next free place."""
+    cdef const int32_t* kept = &group.kept_outcomes[member * p.max_components]
+    cdef int32_t c
+    if outcome == NONE:
+        return NONE
+    for c in range(group.kept_counts[member]):
+        if group.outcomes[kept[c]].state == group.outcomes[outcome].state:
+            return c
+    return group.kept_counts[member]
+
+
+cdef int keep_hypotheses(const Parameters* p, Group* group) except -1 nogil:
+    """Take the heaviest that fit under `max_hypotheses` and `max_components`, and normalise them."""
+    cdef Hypotheses* kept = &group.posterior
+    cdef size_t k, member, start, members = group.members.size()
+    cdef const int32_t* outcomes
+    cdef int32_t component
+    cdef double total = 0
+    clear_hypotheses(kept)
+    group.kept_counts.assign(members, 0)
+    if group.kept_outcomes.size() < members * p.max_components:
+        group.kept_outcomes.resize(members * p.max_components)
+    for k in range(group.ranks.size()):
+        outcomes = &group.search.found.entries[group.ranks[k].hypothesis * members]
+        start = kept.entries.size()
+        for member in range(members):
+            component = component_for(p, group, member, outcomes[member])
+            if component == p.max_components:
+                kept.entries.resize(start)
+                break
+            kept.entries.push_back(component)
+        else:
+            for member in range(members):
+                if kept.entries[start + member] == group.kept_counts[member]:
+                    group.kept_outcomes[member * p.max_components + group.kept_counts[member]] = outcomes[member]
+                    group.kept_counts[member] += 1
+            kept.weights.push_back(group.ranks[k].weight)
+            total += group.ranks[k].weight
+            if kept.weights.size() == <size_t>p.max_hypotheses:
+                break
+    for k in range(kept.weights.size()):
+        kept.weights[k] /= total
+    return 0
+
+
+cdef Joint* store_joint(const Group* group, Arena* arena) except NULL nogil:
+    cdef const Hypotheses* kept = &group.posterior
+    cdef Joint* joint = <Joint*>allocate(arena, sizeof(Joint))
+    cdef size_t k
+    joint.members, joint.hypotheses = group.members.size(), kept.weights.size()
+    joint.weights = <double*>allocate(arena, kept.weights.size() * sizeof(double))
+    joint.entries = <int16_t*>allocate(arena, kept.entries.size() * sizeof(int16_t))
+    for k in range(kept.weights.size()):
+        joint.weights[k] = kept.weights[k]
+    for k in range(kept.entries.size()):
+        joint.entries[k] = kept.entries[k]
+    return joint
+
+
+cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint* joint, Arena* arena) except -1 nogil:
+    cdef const Parameters* p = &scan.p
+    cdef const Hypotheses* kept = &group.posterior
+    cdef int32_t c, index = group.members[member]
+    cdef Label* label = &scan.labels[index]
+    cdef const Outcome* outcome
+    cdef Component* component
+    cdef double existence = 0
+    cdef size_t h
+    label.count = group.kept_counts[member]
+    label.components = <Component*>allocate(arena, label.count * p.stride)
+    for c in range(label.count):
+        outcome = &group.outcomes[group.kept_outcomes[member * p.max_components + c]]
+        component = component_at(p, label.components, c)
+        copy_component(p, component, &group.states[outcome.state])
+        component.parent, component.weight = outcome.parent, 0
+    for h in range(kept.weights.size()):
+        c = kept.entries[h * group.members.size() + member]
+        if c != NONE:
+            component_at(p, label.components, c).weight += kept.weights[h]
+            existence += kept.weights[h]
+    label.existence, label.joint, label.member = min(existence, 1.0), joint, member
+    if existence > p.prune_threshold:
+        settle_label(scan, index, kept.entries[member] != NONE)
+    else:
+        drop_label(scan, index)
+    return 0
+
+
+cdef int store_posterior(const Scan* scan, Group* group, Arena* arena) except -1 nogil:
+    cdef Joint* joint = NULL
+    cdef size_t member
+    weigh_outcomes(scan, group)
+    correct_outcomes(scan, group)
+    rank_hypotheses(group)
+    keep_hypotheses(&scan.p, group)
+    if group.posterior.weights.size() > 1:
+        joint = store_joint(group, arena)
+    for member in range(group.members.size()):
+        store_member(scan, group, member, joint, arena)
+    return 0

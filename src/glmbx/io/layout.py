@@ -65,7 +65,7 @@ def find_layout(path: PathLike, kind: str | None, reading: Reading) -> Layout:
 
 
 def _first_lines(path: PathLike, encoding: str) -> list[str]:
-    # Bytes that do not decode are kept, and refused only in a cell that is used.
+    # Bytes that do not decode are refused only in a cell that is used.
     with open(path, encoding=encoding, errors="replace") as file:
         text = file.read(SAMPLE_CHARACTERS)
     if "\0" in text or text.startswith("PK\x03\x04"):
@@ -86,28 +86,28 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _find_header(lines: list[str], delimiters: str, reading: Reading) -> tuple[int, str, list[str]]:
-    """The line and delimiter that give the most known names, or else the first row that is widest."""
-    best, best_rank = (0, delimiters[0], [lines[0]]), (-1, -1, -1)
-    for number, line in enumerate(lines[:MAX_TITLE_LINES]):
-        splits = {mark: _cells(line.lstrip("# "), mark) for mark in delimiters}
-        data = [mark for mark, cells in splits.items() if _is_data(cells)]
-        if data and best_rank[0] < 2 and (len(best[2]) < len(splits[data[0]]) or best[1] != data[0]):
-            return number, data[0], splits[data[0]]
-        if data and best_rank[0] >= 2:
-            break
-        for mark, cells in splits.items():
-            # A title is words between spaces, which must not pass for the header of the rows below.
-            below = lines[number + 1 : number + 1 + MAX_HEADER_LINES]
-            is_title = (
-                mark == " " and any(below) and not any(len(_cells(b, " ")) == len(cells) for b in below)
-            )
-            known = 0 if is_title else known_count(cells, reading.columns)
-            rank = (min(known, 3), mark != " " and len(cells) > 1, len(cells))
-            if rank > best_rank and not _is_data(cells):
-                best, best_rank = (number, mark, cells), rank
-        if data:
-            break
-    return best
+    """The line and delimiter that give the most known names, or the first row of a file with no header."""
+    splits = [
+        (number, mark, _cells(line.lstrip("# "), mark))
+        for number, line in enumerate(lines[:MAX_TITLE_LINES])
+        for mark in delimiters
+    ]
+
+    def rank(split: tuple[int, str, list[str]]) -> tuple[int, bool, int]:
+        number, mark, cells = split
+        # A title is words between spaces, which must not pass for the header of the rows below.
+        below = lines[number + 1 : number + 1 + MAX_HEADER_LINES]
+        is_title = mark == " " and any(below) and all(len(_cells(row, " ")) != len(cells) for row in below)
+        known = 0 if is_title else min(known_count(cells, reading.columns), 3)
+        return known, len(cells) > 1 and not is_title, len(cells) if known < 3 else mark != " "
+
+    first_row = next((split for split in splits if _is_data(split[2])), None)
+    named = [split for split in splits if not _is_data(split[2])]
+    header = max(named, key=rank, default=splits[0])
+    if first_row is None or rank(header)[0] == 3:
+        return header
+    above = [split for split in named if split[0] < first_row[0] and split[1] == first_row[1]]
+    return max((split for split in above if len(split[2]) >= 3), key=rank, default=first_row)
 
 
 def _is_data(cells: list[str]) -> bool:

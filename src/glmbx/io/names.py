@@ -67,6 +67,8 @@ def find_roles(
         if role in roles or (role in ("z", "track") and given.get(role, "").lower() == NO_COLUMN):
             continue
         found = [index for index in _candidates(role, names, simple) if index not in roles.values()]
+        if len(found) == 2 and found[0] == 0 and names[0] == names[found[1]] == "frame":
+            found = found[1:]  # trackpy saves the frame twice, first as the index
         if len(found) > 1 and (role != "track" or kind != "detections"):
             choices = " or ".join(repr(names[index]) for index in found)
             raise InputError(f"{source}: {role} could be the column {choices}; {_advice(role)}")
@@ -118,7 +120,7 @@ def _candidates(role: str, names: Sequence[str], simple: list[str]) -> list[int]
 
 
 def _by_convention(simple: list[str]) -> Roles:
-    """Columns whose meaning depends on the others: boxes, and the numbered axes of napari and scikit-image."""
+    """Columns with a meaning only together: boxes, and the numbered axes of napari and scikit-image."""
     layouts = [_MOT_BOX]
     for prefix, leading in (("axis", ["frame"]), ("centroid", [])):
         for axes in ("zyx", "yx"):

@@ -66,8 +66,8 @@ def table_writer(
     """
     if is_hdf5_name(path, [".csv"]):
         with BlockWriter(path, kind, template.position.shape[1], columns=list(template.columns)) as writer:
-            writer.declare(_with_numbers(template, numeric_text))
-            yield lambda frame: writer.write(_with_numbers(frame, numeric_text))
+            writer.declare(with_numbers(template, numeric_text))
+            yield lambda frame: writer.write(with_numbers(frame, numeric_text))
         return
     with _new_csv(path) as file:
         rows = _CsvRows(file, template)
@@ -99,7 +99,8 @@ def with_whole_frames(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype({"frame": np.int64}) if (table["frame"] % 1 == 0).all() else table
 
 
-def _with_numbers(frame: Frame, names: Collection[str]) -> Frame:
+def with_numbers(frame: Frame, names: Collection[str]) -> Frame:
+    """The frame with these columns of text as floats."""
     numbers = {
         name: np.array([float(cell) if is_plain_number(cell) else np.nan for cell in values], np.float64)
         for name, values in frame.columns.items()

@@ -2,9 +2,12 @@
 
 import logging
 import sys
+from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
 from tqdm import tqdm
+
+from glmbx.frame import Frame
 
 QUIET_SECONDS = 2
 
@@ -22,3 +25,11 @@ def progress_bar(task: str, total: int | None, unit: str = "rows") -> "tqdm[NoRe
         leave=not on_terminal,
         disable=not logging.getLogger("glmbx").isEnabledFor(logging.INFO),
     )
+
+
+def with_progress(frames: Iterable[Frame], task: str, rows: int) -> Iterator[Frame]:
+    """Pass on frames that hold so many `rows` in all, counting each once it has been dealt with."""
+    with progress_bar(task, rows) as bar:
+        for frame in frames:
+            yield frame
+            bar.update(len(frame))

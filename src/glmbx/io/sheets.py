@@ -37,8 +37,9 @@ def dataframe_sheet(table: pd.DataFrame, source: str, kind: str, reading: Readin
     """A DataFrame's rows are counted by position. Named levels of its index serve as columns too."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{source}: should be a pandas DataFrame, not {type(table).__name__}")
-    levels = [name for name in table.index.names if name is not None and name not in table.columns]
-    table = table.reset_index(levels) if levels else table
+    levels = [name for name in table.index.names if isinstance(name, str) and name not in table.columns]
+    if levels:  # after the columns, so that those keep their numbers
+        table = table.assign(**{level: table.index.get_level_values(level) for level in levels})
     names = [str(name) for name in table.columns]
     roles = _with_estimates(find_roles(names, kind, reading.columns, source), names, kind)
     table = table.set_axis(range(len(names)), axis=1).reset_index(drop=True)
@@ -78,7 +79,6 @@ def _csv_chunks(path: PathLike, layout: Layout, text_columns: set[int]) -> Itera
         "names": range(width + 1),  # one to spare, to catch rows that are too long
         "dtype": dict.fromkeys(text_columns, object),
         "chunksize": max(CHUNK_CELLS // width, 1),
-        "float_precision": "round_trip",
         "header": None,
         "index_col": False,
         "keep_default_na": False,
@@ -87,6 +87,8 @@ def _csv_chunks(path: PathLike, layout: Layout, text_columns: set[int]) -> Itera
         "skip_blank_lines": False,
         "skipinitialspace": True,
     }
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"  # later versions always round correctly
     with open(path, encoding=layout.encoding, errors="replace") as file:
         for _ in range(layout.skipped_lines):
             file.readline()
@@ -94,7 +96,7 @@ def _csv_chunks(path: PathLike, layout: Layout, text_columns: set[int]) -> Itera
             with pd.read_csv(file, **options) as reader:
                 while (chunk := _next_chunk(reader)) is not None:
                     chunk.index += layout.skipped_lines + 1
-                    if (line := chunk.pop(width).first_valid_index()) is not None:
+                    if (line := chunk[width].first_valid_index()) is not None:
                         raise _too_long(path, line, layout)
                     filled = chunk.notna().to_numpy().any(axis=1)
                     yield chunk if filled.all() else chunk.iloc[np.flatnonzero(filled)]

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from glmbx.errors import InputError
-from glmbx.io.atomic import PathLike
+from glmbx.io.atomic import PathLike, atomic_path
 
 SAMPLE_BYTES = 4096
 _MARKS = (
@@ -42,3 +42,9 @@ def read_text(path: PathLike) -> str:
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8") from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write a whole file as UTF-8."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")

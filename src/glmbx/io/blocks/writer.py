@@ -171,6 +171,7 @@ def concatenate(paths: Sequence[PathLike], path: PathLike) -> None:
     grid = first.grid if all(header.grid == first.grid for header in parts) else None
     offsets = np.concatenate([[0], np.cumsum(reader.counts)])
     with create_file(path, reader.kind) as file:
+        shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
         shapes = {dataset_name(name): ((offsets[-1],), dtype) for name, dtype in first.dtypes.items()}
         if grid:
             shapes["cell_offset"] = ((len(reader.times), grid.side**2 + 1), np.dtype(np.int32))

@@ -1,0 +1,5 @@
+"""`python -m glmbx`."""
+
+from glmbx.cli import main
+
+main(prog_name="glmbx")

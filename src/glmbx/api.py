@@ -1,0 +1,161 @@
+"""The calls for use from Python: DataFrames in, DataFrames out."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from glmbx.config import filter as filter_section
+from glmbx.config import model as model_section
+from glmbx.config.base import Settings
+from glmbx.config.evaluation import Evaluation
+from glmbx.config.experiment import Experiment
+from glmbx.config.reading import Reading
+from glmbx.config.validation import validated
+from glmbx.io.atomic import PathLike
+from glmbx.io.output import empty_tracks, to_dataframe, with_whole_frames
+from glmbx.io.tables import open_table
+from glmbx.tasks.carrying import carry_from_dataframe
+from glmbx.tasks.converting import load_table
+from glmbx.tasks.evaluating import score_tables
+from glmbx.tasks.tracking import complete_model, in_model_space, tracked_frames
+from glmbx.tracking import tracker
+from glmbx.tracking.tracker import Estimates
+
+__all__ = ["Estimates", "Filter", "Model", "Tracker", "fit", "ospa2", "read", "track"]
+
+Keys = Mapping[str, Any]
+Columns = Mapping[str, str]
+Scale = float | Sequence[float]
+
+
+class _Checked(Settings):
+    """Reports a faulty key as a settings file does, with an InputError that names the nearest valid key."""
+
+    if not TYPE_CHECKING:  # type checkers keep the signature that the fields give
+
+        def __init__(self, **keys):
+            section = type(self).__bases__[-1]
+            validated(section, keys, section.__name__)
+            super().__init__(**keys)
+
+
+class Model(_Checked, model_section.Model):
+    """The keys of `model`: the objects and the sensor, in the coordinates' units and frames."""
+
+
+class Filter(_Checked, filter_section.Filter):
+    """The keys of `filter`: how closely the tracker follows the exact recursion."""
+
+
+class Tracker(tracker.Tracker):
+    """Follows objects one frame at a time: `estimates = tracker.step(points)`.
+
+    The model must be complete; `glmbx.fit` completes one. The estimates use no later frame, and depend on
+    neither `threads` nor the order of a frame's rows.
+    """
+
+    def __init__(
+        self,
+        model: Model | Keys,
+        threads: int | None = None,
+        *,
+        filter: Filter | Keys | None = None,
+        seed: int = 0,
+    ) -> None:
+        settings = _settings("Tracker", model=model, filter=filter, seed=seed)
+        super().__init__(settings.model, threads, filter=settings.filter, seed=settings.seed)
+
+
+def track(
+    table: pd.DataFrame,
+    model: Model | Keys | None = None,
+    smooth: bool = False,
+    threads: int | None = None,
+    *,
+    carry: bool = False,
+    columns: Columns | None = None,
+    scale: Scale | None = None,
+    filter: Filter | Keys | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Track a table of `frame, x, y[, z]`, fitting any key that `model` leaves out.
+
+    Returns `frame, track, x, y[, z]`, velocities, `existence`, and `detection`: the position in `table` of
+    the row that the track took, or -1. `carry` adds that row's other columns. The model that was used is in
+    the result's `attrs["model"]`.
+    """
+    keys = {"model": model, "filter": filter, "columns": columns, "scale": scale, "seed": seed}
+    settings = _settings("track", smooth=bool(smooth), **keys)
+    with open_table(table, "detections", settings) as opened:
+        detections = in_model_space(opened, settings.model)
+        used = complete_model(detections, settings, threads) if len(detections) else settings.model
+        frames = tracked_frames(detections, used, settings, threads)
+        tracks = with_whole_frames(to_dataframe(frames, empty_tracks(detections.dimensions)))
+    if carry:
+        tracks = carry_from_dataframe(tracks, table, settings)
+    tracks.attrs["model"] = used.model_dump(mode="json", exclude_none=True)
+    return tracks
+
+
+def fit(
+    table: pd.DataFrame,
+    model: Model | Keys | None = None,
+    threads: int | None = None,
+    *,
+    columns: Columns | None = None,
+    scale: Scale | None = None,
+) -> Model:
+    """`model`, with every key that it leaves out estimated from a table of detections."""
+    settings = _settings("fit", model=model, columns=columns, scale=scale)
+    with open_table(table, "detections", settings) as detections:
+        return Model(
+            **complete_model(in_model_space(detections, settings.model), settings, threads).model_dump()
+        )
+
+
+def ospa2(
+    truth: pd.DataFrame,
+    tracks: pd.DataFrame,
+    cutoff: float = 2,
+    order: float = 1,
+    window: int = 50,
+    *,
+    convention: Literal["paper", "toolbox"] = "paper",
+    threads: int | None = None,
+    columns: Columns | None = None,
+    scale: Scale | None = None,
+) -> pd.DataFrame:
+    """Score two tables of `frame, track, x, y[, z]`. `scale` applies to the truth alone.
+
+    Returns a row a frame: `frame, true_count, estimated_count, ospa, ospa2`, then each metric's localisation
+    and cardinality parts.
+    """
+    keys = {"cutoff": cutoff, "order": order, "window": window, "convention": convention}
+    evaluation = validated(Evaluation, keys, "ospa2")
+    reading = _settings("ospa2", columns=columns, scale=scale)
+    with open_table(truth, "truth", reading) as true, open_table(tracks, "tracks", reading) as estimated:
+        return score_tables(true, estimated, evaluation, threads)
+
+
+def read(
+    path: PathLike, kind: Literal["detections", "truth", "tracks"] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Load a .csv or .h5 table as the commands read it, sorted by frame and indexed by data row.
+
+    `options` are the reading keys: columns, scale, frame_range, encoding, delimiter and decimal.
+    """
+    return load_table(path, kind, validated(Reading, options, "read"))
+
+
+def _settings(caller: str, **keys: Any) -> Experiment:
+    return validated(
+        Experiment, {key: _plain(value) for key, value in keys.items() if value is not None}, caller
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.model_dump()
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,5 @@
+"""The `glmbx` command: arguments and messages only."""
+
+from glmbx.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,195 @@
+"""The commands. Each imports its work when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import glmbx
+from glmbx.cli.options import (
+    FILE,
+    check_output,
+    output_option,
+    reading_options,
+    reported,
+    seed_option,
+    settings_from,
+    threads_option,
+)
+from glmbx.errors import InputError
+
+
+def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from glmbx.spatial.buckets import has_openmp
+        from glmbx.threads import usable_threads
+
+        openmp = "yes" if has_openmp() else "no"
+        click.echo(f"glmbx {glmbx.__version__} (OpenMP: {openmp}, usable threads: {usable_threads()})")
+        context.exit()
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, OpenMP and the usable threads.",
+)
+def main() -> None:
+    """Track many objects through frames of detections. Tables are .csv or .h5 files."""
+
+
+@main.command()
+@click.argument("detections", type=FILE)
+@output_option("The table of tracks to write, .csv or .h5.")
+@click.option(
+    "--smooth/--no-smooth", default=None, help="Use later frames too: fuller and more exact tracks."
+)
+@click.option(
+    "--carry", is_flag=True, help="Copy the detections' other columns to the tracks that took them."
+)
+@threads_option
+@seed_option
+@reading_options
+@reported
+def track(detections: Path, output: Path, carry: bool, threads: int | None, **options: Any) -> None:
+    """Link detections into tracks.
+
+    DETECTIONS has the columns frame, x, y and, in 3-D, z. Any key of the model that --config leaves out is
+    fitted to the detections and shown.
+    """
+    from glmbx.tasks.tracking import track_file
+
+    check_output(output, [detections, options["config"]])
+    track_file(detections, output, settings_from(**options), threads, carry)
+
+
+@main.command()
+@click.argument("detections", type=FILE)
+@output_option("The YAML file to write. Standard output by default.", required=False)
+@threads_option
+@reading_options
+@reported
+def fit(detections: Path, output: Path | None, threads: int | None, **options: Any) -> None:
+    """Estimate the model from detections.
+
+    Writes commented settings to edit and give to `glmbx track --config`. Keys of --config's model are kept.
+    """
+    from glmbx.io.text import write_text
+    from glmbx.tasks.tracking import fitted_settings
+
+    check_output(output, [detections, options["config"]])
+    text = fitted_settings(detections, settings_from(**options), threads)
+    if output:
+        write_text(output, text)
+    else:
+        click.echo(text, nl=False)
+
+
+@main.command()
+@click.argument("truth", type=FILE)
+@click.argument("tracks", type=FILE)
+@output_option("The .csv file to write, with a row of scores a frame.", required=False)
+@click.option(
+    "--cutoff", type=float, metavar="C", help="The largest error of one object. Needed, here or in --config."
+)
+@click.option("--order", type=float, metavar="P", help="The power of the mean over objects. 1 by default.")
+@click.option("--window", type=int, metavar="N", help="The frames that OSPA(2) looks at. 50 by default.")
+@click.option("--convention", type=click.Choice(["paper", "toolbox"]), help="`paper` by default.")
+@click.option(
+    "--detections", type=FILE, metavar="FILE", help="What was tracked, with known ids, for link F1."
+)
+@threads_option
+@reading_options
+@reported
+def evaluate(
+    truth: Path,
+    tracks: Path,
+    output: Path | None,
+    detections: Path | None,
+    threads: int | None,
+    **options: Any,
+) -> None:
+    """Score tracks against the truth by OSPA, OSPA(2) and link F1.
+
+    TRUTH and TRACKS have the columns frame, track, x, y and, in 3-D, z. Link F1 is shown if TRUTH is the
+    table that was tracked, or with --detections.
+    """
+    from glmbx.config.evaluation import Evaluation
+    from glmbx.config.validation import validated
+    from glmbx.tasks.evaluating import evaluate_files
+
+    check_output(output, [truth, tracks, detections, options["config"]], (".csv",))
+    given = {key: value for key in Evaluation.model_fields if (value := options.pop(key)) is not None}
+    settings = settings_from(**options)
+    keys = dict(settings.evaluation or {}) | given
+    if "cutoff" not in keys:
+        raise InputError(
+            "give --cutoff: the distance, in the coordinates' units, past which an object is lost"
+        )
+    evaluation = validated(Evaluation, keys, "options")
+    click.echo(
+        evaluate_files(truth, tracks, output, evaluation, settings, detections=detections, threads=threads)
+    )
+
+
+@main.command()
+@click.argument("experiment")
+@output_option("The table of detections to write, .csv or .h5.")
+@click.option("--truth", type=FILE, metavar="FILE", help="Also write the true tracks, as .csv or .h5.")
+@threads_option
+@seed_option
+@reported
+def simulate(
+    experiment: str, output: Path, truth: Path | None, threads: int | None, seed: int | None
+) -> None:
+    """Simulate detections and their truth.
+
+    EXPERIMENT is a YAML file with a `scenario` section, or the name of a shipped one, such as demo.
+    """
+    from glmbx.tasks.simulating import simulate_files
+
+    check_output(output, [experiment])
+    check_output(truth, [experiment])
+    if truth and truth.resolve() == output.resolve():
+        raise InputError(f"{truth}: the truth and the detections need different files")
+    settings = settings_from(experiment, seed=seed)
+    if settings.scenario is None:
+        raise InputError(f"{experiment}: has no `scenario` to simulate")
+    simulate_files(settings.scenario, settings.seed, output, truth, threads)
+
+
+@main.command()
+@click.argument("source", metavar="IN", type=FILE)
+@click.argument("output", metavar="OUT", type=FILE)
+@click.option(
+    "--kind",
+    type=click.Choice(["detections", "truth", "tracks"]),
+    help="What IN holds. By default a table with ids is truth, or tracks if glmbx wrote it.",
+)
+@reading_options
+@reported
+def convert(source: Path, output: Path, kind: str | None, **options: Any) -> None:
+    """Rewrite a table as .csv or .h5, sorted by frame and with glmbx's column names."""
+    from glmbx.tasks.converting import convert_file
+
+    check_output(output, [source, options["config"]])
+    convert_file(source, output, kind, settings_from(**options))
+
+
+@main.command()
+@click.argument("tracks", type=FILE)
+@output_option("The picture to write: .png, .pdf or .svg, or .gif for an animation.")
+@click.option("--detections", type=FILE, metavar="FILE", help="Draw these under the tracks.")
+@click.option("--view", type=(float,) * 4, metavar="X0 X1 Y0 Y1", help="Draw only this part of the scene.")
+@reading_options
+@reported
+def plot(tracks: Path, output: Path, detections: Path | None, view: Any, **options: Any) -> None:
+    """Draw tracks over their detections, as a picture or an animation."""
+    from glmbx.tasks.plotting import plot_files
+
+    check_output(output, [tracks, detections, options["config"]])
+    plot_files(tracks, detections, output, settings_from(**options), view)

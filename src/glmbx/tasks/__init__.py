@@ -1,0 +1,1 @@
+"""The work behind each command and Python call, from tables to tables."""

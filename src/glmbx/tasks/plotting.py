@@ -1,0 +1,42 @@
+"""Drawing a file of tracks over its detections."""
+
+import numpy as np
+import pandas as pd
+
+from glmbx.config.reading import Reading
+from glmbx.errors import InputError
+from glmbx.figures.tracks import plot_tracks
+from glmbx.frame import Frame
+from glmbx.io.atomic import PathLike
+from glmbx.io.output import to_dataframe
+from glmbx.io.progress import with_progress
+from glmbx.io.tables import open_table
+
+MAX_ROWS = 5_000_000
+
+View = tuple[float, float, float, float]
+
+
+def plot_files(
+    tracks: PathLike, detections: PathLike | None, output: PathLike, reading: Reading, view: View | None
+) -> None:
+    """`view` is (left, right, bottom, top)."""
+    if view and not (view[0] < view[1] and view[2] < view[3]):
+        raise InputError("--view: each lower bound should be below its upper bound")
+    shown = _in_view(tracks, "tracks", reading, view)
+    plot_tracks(shown, _in_view(detections, "detections", reading, view) if detections else None, str(output))
+
+
+def _in_view(source: PathLike, kind: str, reading: Reading, view: View | None) -> pd.DataFrame:
+    left, right, bottom, top = view or (-np.inf, np.inf, -np.inf, np.inf)
+    kept, rows = [], 0
+    with open_table(source, kind, reading) as table:
+        for frame in with_progress(table.frames(), "reading", len(table)):
+            x, y = frame.position.T[:2]
+            kept.append(frame.take((left <= x) & (x <= right) & (bottom <= y) & (y <= top)))
+            if (rows := rows + len(kept[-1])) > MAX_ROWS:
+                raise InputError(
+                    f"{source}: more than {MAX_ROWS:,} rows to draw; choose some with --frames or --view"
+                )
+    columns = {"track": np.empty(0, np.int64)} if kind == "tracks" else {}
+    return to_dataframe(kept, Frame(0, np.empty((0, table.dimensions)), columns))

@@ -1,0 +1,94 @@
+"""Tracking a table of detections."""
+
+import logging
+from collections.abc import Iterator
+
+import yaml
+
+from glmbx.config.experiment import Experiment
+from glmbx.config.model import PER_AXIS_KEYS, Model
+from glmbx.config.reading import Reading
+from glmbx.errors import InputError
+from glmbx.fitting.diagnosis import Diagnosis
+from glmbx.fitting.fit import fit_model
+from glmbx.fitting.report import model_yaml
+from glmbx.frame import Frame
+from glmbx.io.atomic import PathLike
+from glmbx.io.output import empty_tracks, table_writer
+from glmbx.io.progress import with_progress
+from glmbx.io.tables import Table, open_table
+from glmbx.tasks.carrying import Carrier
+from glmbx.tracking.stream import TrackStream
+
+log = logging.getLogger("glmbx")
+
+
+def track_file(
+    source: PathLike, output: PathLike, settings: Experiment, threads: int | None, carry: bool
+) -> None:
+    """Write the tracks of a file of detections, with its other columns if `carry`."""
+    with open_table(source, "detections", settings, keep_others=carry) as opened:
+        detections = in_model_space(opened, settings.known_model())
+        carrier = Carrier(detections, detections.column_names if carry else [])
+        template = carrier.join(empty_tracks(detections.dimensions))
+        labels = rows = 0
+        with table_writer(output, "tracks", template, carrier.numeric_text) as write:
+            model = complete_model(detections, settings, threads) if len(detections) else settings.model
+            if len(detections) and settings.known_model().missing_keys():
+                log.info("%s", model_yaml(model, settings.known_model()).rstrip())
+            for frame in tracked_frames(detections, model, settings, threads):
+                write(carrier.join(frame))
+                labels, rows = max(labels, frame.columns["track"].max(initial=-1) + 1), rows + len(frame)
+    log.info(
+        "%s: %s tracks in %s rows, from %s detections",
+        output,
+        *map("{:,}".format, (labels, rows, len(opened))),
+    )
+
+
+def fitted_settings(source: PathLike, settings: Experiment, threads: int | None) -> str:
+    """A settings file for a file of detections: the fitted model, and the options that it was read with."""
+    with open_table(source, "detections", settings) as detections:
+        model = complete_model(in_model_space(detections, settings.known_model()), settings, threads)
+    reading = settings.model_dump(mode="json", include=set(Reading.model_fields), exclude_none=True)
+    head = yaml.safe_dump(reading, allow_unicode=True, sort_keys=False) if reading else ""
+    return head + model_yaml(model, settings.known_model())
+
+
+def in_model_space(detections: Table, model: Model) -> Table:
+    """The table with as many dimensions as the keys of `model` have, where any of them says."""
+    for key in ("region", *PER_AXIS_KEYS):
+        if isinstance(values := getattr(model, key), tuple):
+            detections = detections.with_dimensions(len(values), f"model.{key}")
+    return detections
+
+
+def complete_model(detections: Table, settings: Experiment, threads: int | None) -> Model:
+    """The model of `settings`, with the keys that it leaves out fitted."""
+    given = settings.known_model()
+    if missing := given.missing_keys():
+        log.info("Fitting %s", ", ".join(missing))
+    try:
+        return fit_model(detections.frames, given, filter=settings.filter, threads=threads)
+    except InputError as error:
+        named = str(error).startswith(detections.source)
+        raise InputError(str(error) if named else f"{detections.source}: {error}") from None
+
+
+def tracked_frames(
+    detections: Table, model: Model, settings: Experiment, threads: int | None
+) -> Iterator[Frame]:
+    """The filtered or smoothed tracks, as `settings` say. Warns if they disagree with a given model."""
+    if not len(detections):
+        log.warning("%s has no detections, so the table of tracks is empty", detections.source)
+        return
+    stream = TrackStream(model, settings.filter, smooth=settings.smooth, threads=threads, seed=settings.seed)
+    diagnosis = Diagnosis(model) if settings.known_model() != Model() else None
+    for frame in with_progress(detections.frames(), "tracking", len(detections)):
+        filtered, smoothed = stream.push(frame)
+        if diagnosis:
+            diagnosis.observe(frame, filtered)
+        yield from smoothed if settings.smooth else filtered
+    yield from stream.finish()
+    if diagnosis:
+        diagnosis.warn()

@@ -1,0 +1,75 @@
+"""Where the tiles lie: cores that divide all of space, and halos that overlap."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.config.base import Region
+from glmbx.config.experiment import Tiling
+from glmbx.config.model import Model
+from glmbx.frame import Floats
+
+SETTLING_FRAMES = 10
+
+
+def default_halo(model: Model) -> Floats:
+    """About ten frames' travel along each axis, in which an entering object's track settles."""
+    step = np.asarray(model.process_noise, dtype=float)
+    if model.motion_modes:
+        step = step * math.sqrt(sum(mode.share * mode.scale**2 for mode in model.motion_modes))
+    if model.motion == "constant_velocity":
+        step = np.hypot(np.asarray(model.birth_speed), step * math.sqrt(SETTLING_FRAMES))
+    return 1.5 * SETTLING_FRAMES * step + 5 * np.asarray(model.measurement_noise)
+
+
+class Layout:
+    """Equal tiles over the model's region, numbered with the last axis fastest.
+
+    The outer cores reach to infinity, so every point lies in exactly one core.
+    """
+
+    def __init__(self, tiling: Tiling, model: Model) -> None:
+        assert model.region is not None
+        self.region = model.region
+        self.shape = (*tiling.tiles, 1)[: len(self.region)]
+        self.count = math.prod(self.shape)
+        self.halo = np.broadcast_to(tiling.halo or default_halo(model), len(self.region))
+        self._seams = [
+            np.linspace(low, high, count + 1)[1:-1]
+            for (low, high), count in zip(self.region, self.shape, strict=True)
+        ]
+
+    def reach(self, tile: int) -> Region:
+        """The core and its halo: the detections that the tile reads."""
+        return self._core(tile, self.halo)
+
+    def window(self, tile: int) -> Region:
+        """The part of the reach that is inside the region."""
+        sides = zip(self.reach(tile), self.region, strict=True)
+        return tuple((max(reach[0], region[0]), min(reach[1], region[1])) for reach, region in sides)
+
+    def near_seam(self, tile: int, position: Floats) -> NDArray[np.bool_]:
+        """Which of a tile's points some other tile may see too."""
+        near = np.zeros(len(position), dtype=bool)
+        for axis, (low, high) in enumerate(self._core(tile, -self.halo)):
+            if math.isfinite(low):
+                near |= position[:, axis] < low
+            if math.isfinite(high):
+                near |= position[:, axis] >= high
+        return near
+
+    def owner(self, position: Floats) -> NDArray[Any]:
+        """The tile whose core holds each point."""
+        tile = np.zeros(len(position), dtype=np.intp)
+        for axis, seams in enumerate(self._seams):
+            tile = tile * (len(seams) + 1) + seams.searchsorted(position[:, axis], side="right")
+        return tile
+
+    def _core(self, tile: int, margin: Floats) -> Region:
+        bounds = []
+        for seams, index, extra in zip(self._seams, np.unravel_index(tile, self.shape), margin, strict=True):
+            edges = [-math.inf, *seams, math.inf]
+            bounds.append((float(edges[index] - extra), float(edges[index + 1] + extra)))
+        return tuple(bounds)

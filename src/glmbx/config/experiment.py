@@ -12,8 +12,9 @@ from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.config.reading import Reading
 from glmbx.config.scenario import Scenario
+from glmbx.config.validation import validated
 
-MAX_TILES = 1024
+MAX_TILES = 512  # a merge job keeps a file of each open
 MAX_SWEEP_RUNS = 1000
 
 TrackColumn = Literal["velocity", "existence", "detection"]
@@ -42,7 +43,7 @@ class Storage(Settings):
     columns: tuple[TrackColumn, ...] = ("velocity", "existence", "detection")
     """The columns stored besides frame, track and position."""
     compact: StrictBool = False
-    """Store float32 offsets from the region's corner instead of float64: 1 mm at 16 km."""
+    """Store float32 offsets from the middle of the region instead of float64: 1 mm at 16 km."""
 
 
 class Figures(Settings):
@@ -91,9 +92,9 @@ class Experiment(Reading):
             raise ValueError(f"sweep has {runs:,} runs, above the limit of {MAX_SWEEP_RUNS:,}")
         return self
 
-    def known_model(self) -> Model:
+    def known_model(self, source: object = "the experiment") -> Model:
         """`model`, with the keys that it leaves out taken from the scenario if there is one."""
         if self.scenario is None:
             return self.model
         given = self.model.model_dump(exclude_none=True)
-        return Model(**self.scenario.nominal_model().model_dump() | given)
+        return validated(Model, self.scenario.nominal_model().model_dump() | given, f"{source}: model")

@@ -34,7 +34,9 @@ def find_experiment(path_or_name: str | Path, folder: Path = Path("config")) -> 
         if path.is_file():
             return path
     known = sorted({path.stem for place in (folder, SHIPPED) for path in place.glob("*.yaml")})
-    raise InputError(f"{path_or_name}: no such file or experiment; the named experiments are {', '.join(known)}")
+    raise InputError(
+        f"{path_or_name}: no such file or experiment; the named experiments are {', '.join(known)}"
+    )
 
 
 def merged(base: Tree, changes: Tree) -> Tree:
@@ -58,7 +60,9 @@ def _load(path: Path, children: tuple[Path, ...]) -> tuple[Tree, Experiment]:
     if parent is not None:
         chain = (*children, path.resolve())
         tree = merged(_inherited(*_load(_parent_file(parent, path, chain), chain), tree), tree)
-    tree = {key: value for key, value in tree.items() if value is not None or key not in Experiment.model_fields}
+    tree = {
+        key: value for key, value in tree.items() if value is not None or key not in Experiment.model_fields
+    }
     return tree, validated(Experiment, tree, path)
 
 
@@ -69,7 +73,9 @@ def _parent_file(name: object, path: Path, chain: tuple[Path, ...]) -> Path:
     for file in found:
         if file.resolve() not in chain:
             return file
-    problem = "leads back to this file" if found else "is neither a file beside this one nor a shipped experiment"
+    problem = (
+        "leads back to this file" if found else "is neither a file beside this one nor a shipped experiment"
+    )
     raise InputError(f"{path}: extends: '{name}' {problem}")
 
 

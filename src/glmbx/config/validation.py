@@ -33,7 +33,9 @@ def validated(cls: type[Section], mapping: Mapping[str, Any], source: object) ->
         for details in error.errors():
             key, fault = _explained(cls, details)
             # A union reports once for each of its members: keep the one that fits the value's shape.
-            if key not in faults or (isinstance(details["input"], list | tuple) and "should be a list" not in fault):
+            if key not in faults or (
+                isinstance(details["input"], list | tuple) and "should be a list" not in fault
+            ):
                 faults[key] = fault
         outermost = [key for key in faults if not any(other.startswith(f"{key}[") for other in faults)]
         lines = [f"{source}: {faults[key]}" for key in outermost[:MAX_FAULTS_SHOWN]]
@@ -63,7 +65,8 @@ def nearest_key(cls: type[BaseModel], key: str) -> str:
         valid_section, _, valid_name = valid.rpartition(".")
         return difflib.SequenceMatcher(None, name, valid_name).ratio() + 0.2 * (valid_section == section)
 
-    return max(schema_keys(cls), key=likeness)
+    # The loader takes `extends` out of a file before the schema sees it.
+    return max([*schema_keys(cls), *(["extends"] if "sweep" in cls.model_fields else [])], key=likeness)
 
 
 def _explained(cls: type[BaseModel], details: ErrorDetails) -> tuple[str, str]:

@@ -1,0 +1,1 @@
+"""What the Snakemake workflow calls: its plan, and the entry point of each stage."""

@@ -1,0 +1,37 @@
+"""The record of how a result was made: every setting, and the versions of the software."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from glmbx.config.loading import PATH_KEYS
+from glmbx.threads import usable_threads
+
+PACKAGES = ("glmbx", "numpy", "scipy", "pandas", "h5py", "rtree", "pydantic", "matplotlib", "snakemake")
+
+
+def settings_text(settings: dict[str, Any]) -> str:
+    """An experiment file that repeats the run. The versions are comments, so that it loads as it is."""
+    lines = [f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"]
+    lines[0] += f", {usable_threads()} usable cores"
+    for package in PACKAGES:
+        lines += [f"{package} {found.version}" for found in metadata.distributions(name=package)][:1]
+    return "# Versions:\n" + "".join(f"#   {line}\n" for line in lines) + _dump(settings)
+
+
+def without_folders(text: str) -> str:
+    """`settings_text` with only the names of the input files."""
+    settings = yaml.safe_load(text)
+    for key in PATH_KEYS:
+        if settings.get(key):
+            settings[key] = Path(settings[key]).name
+        if key in settings["sweep"]:
+            settings["sweep"][key] = [path and Path(path).name for path in settings["sweep"][key]]
+    return "".join(line for line in text.splitlines(keepends=True) if line.startswith("#")) + _dump(settings)
+
+
+def _dump(settings: dict[str, Any]) -> str:
+    return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=100)

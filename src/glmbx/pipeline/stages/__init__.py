@@ -1,0 +1,1 @@
+"""One module a stage. Each function takes a Job, and is named after the rule that runs it."""

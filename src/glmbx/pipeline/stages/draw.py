@@ -1,0 +1,53 @@
+"""Draw an experiment's figures from its summaries alone."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from glmbx.figures.curves import plot_cardinality, plot_cost, plot_ospa2
+from glmbx.figures.density import plot_density
+from glmbx.figures.sweep import plot_sweep
+from glmbx.figures.tracks import plot_closeup
+from glmbx.io.arrays import load_arrays
+from glmbx.pipeline.files import SCORES, SNAPSHOTS, SWEEP, TIMINGS
+from glmbx.pipeline.run import Job
+
+SIZE_KEYS = ("scenario.crop", "scenario.region")
+
+
+def draw(job: Job) -> None:
+    draw_folder(job.run.folder, job.run.folder / "figures")
+
+
+def draw_folder(summaries: Path, figures: Path) -> None:
+    if (summaries / SWEEP).exists():
+        _draw_sweep(pd.read_csv(summaries / SWEEP), figures)
+    else:
+        _draw_run(summaries, figures)
+
+
+def _draw_run(summaries: Path, figures: Path) -> None:
+    scores, arrays = pd.read_csv(summaries / SCORES), load_arrays(summaries / SNAPSHOTS, "snapshots")
+    unit = str(arrays["unit"][0])
+    plot_cardinality(scores, figures / "cardinality")
+    plot_ospa2(scores, figures / "ospa2", unit=unit)
+    plot_cost(pd.read_csv(summaries / TIMINGS), figures / "cost")
+    grids = arrays.get("density_truth"), arrays["density_tracks"]
+    frames, region = arrays["density_frame"].tolist(), arrays["region"].tolist()
+    plot_density(frames, *grids, region, figures / "density", unit=unit)
+    tracks, detections, truth = (
+        pd.DataFrame(arrays.get(f"closeup_{kind}"), columns=["frame", "track", "x", "y"]).astype(
+            {"track": int}
+        )
+        for kind in ("tracks", "detections", "truth")
+    )
+    plot_closeup(tracks, detections, figures / "closeup", truth=truth if len(truth) else None, unit=unit)
+
+
+def _draw_sweep(table: pd.DataFrame, figures: Path) -> None:
+    """The swept keys come before `objects`. A scene's size is shown as its objects, not as its corners."""
+    keys = list(table.columns[: list(table.columns).index("objects")])
+    if keys[0] in SIZE_KEYS:
+        table["Objects a frame"] = table.groupby(keys[0], dropna=False)["objects"].transform("mean").round()
+        keys[0] = "Objects a frame"
+    plot_sweep(table, keys, figures / "sweep")

@@ -1,0 +1,16 @@
+# snakemake --profile workflow/profiles/slurm
+# Rules take their threads, memory and run time from the experiment's size. docs/cluster.md says what to adapt.
+executor: slurm
+jobs: 64
+# No job may ask for more cores than a node has: it would stay pending for ever.
+max-threads: 8
+# Each retry asks for twice the memory and time.
+retries: 2
+latency-wait: 60
+# squeue works with or without an accounting database.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 5
+seconds-between-status-checks: 5
+# default-resources:
+#   slurm_account: my_project
+#   slurm_partition: compute

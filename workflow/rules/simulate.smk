@@ -1,0 +1,35 @@
+"""Simulate a scenario. One quick pass finds where each block starts; the blocks then run side by side."""
+
+
+rule advance:
+    output:
+        temp(directory(files.scene_states())),
+        record=files.record("advance"),
+    log:
+        files.log("advance"),
+    params:
+        job=job_options,
+    threads: threads_needed
+    resources:
+        **RESOURCES,
+    priority: 1
+    shell:
+        STAGE
+
+
+rule simulate:
+    input:
+        lambda wildcards: files_of(wildcards).scene_states() if int(wildcards.block) else [],
+    output:
+        files.simulated("truth", "{block}"),
+        files.simulated("detections", "{block}"),
+        record=files.record("simulate", "{block}"),
+    log:
+        files.log("simulate", "{block}"),
+    params:
+        job=job_options,
+    threads: threads_needed
+    resources:
+        **RESOURCES,
+    shell:
+        STAGE

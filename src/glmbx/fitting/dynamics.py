@@ -15,6 +15,8 @@ from glmbx.tracking.motion import TRANSITIONS
 
 # A first guess has wide tails, so that the first tracks hold the large steps that re-estimation must see.
 GUESSED_SCALES, GUESSED_SHARES = (0.7, 3.0), (0.93, 0.07)
+# The level added beyond a heavy tail: its scale, and its share, each as a multiple of the widest level's.
+TAIL_SCALE, TAIL_SHARE = 2.5, 0.03
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,15 @@ class Dynamics:
             keys["motion_modes"] = [{"scale": scale, "share": share} for scale, share in modes]
             keys["mode_persistence"] = self.persistence
         return keys | {"motion": self.motion}
+
+    def with_tail(self) -> "Dynamics":
+        """Extend a mixture by one rare, wider level. The longest steps are never linked, so no fit sees them."""
+        if len(self.scales) == 1:
+            return self
+        widest = self.scales.argmax()
+        shares = np.append(self.shares, TAIL_SHARE * self.shares[widest])
+        scales = np.append(self.scales, TAIL_SCALE * self.scales[widest])
+        return replace(self, scales=scales, shares=shares / shares.sum())
 
     def obeying(self, given: Model) -> "Dynamics":
         """With the values that the user gave in place of its own."""

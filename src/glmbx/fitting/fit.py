@@ -143,7 +143,12 @@ class _Search:
                 InputWarning,
                 stacklevel=3,
             )
-        return best.dynamics.keys() | best.rates
+        return self._keys(best)
+
+    def _keys(self, candidate: _Candidate) -> dict[str, Any]:
+        fitted_modes = candidate.links and not self._given.motion_modes
+        dynamics = candidate.dynamics.with_tail() if fitted_modes else candidate.dynamics
+        return dynamics.keys() | candidate.rates | {"region": self._region.tolist()}
 
     def _guesses(self, motions: Sequence[str]) -> list[_Candidate]:
         guesses = []
@@ -160,8 +165,7 @@ class _Search:
 
     def _improve(self, candidate: _Candidate, motions: Sequence[str], **limits: int) -> _Candidate:
         """One round: track the sample with the candidate, and estimate everything from the links."""
-        keys = candidate.dynamics.keys() | candidate.rates | {"region": self._region.tolist()}
-        chains = link(self._clips, _completed(self._given, keys), self._filter, self._threads)
+        chains = link(self._clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
         if not chains.links:
             return _Candidate(candidate.dynamics, candidate.rates)
         noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing)

@@ -12,8 +12,6 @@ from glmbx.fitting.sample import Clip
 EDGE_TICKS = 2
 # Objects cross a side that the sample cut, so events within this many steps of one are not counted.
 EDGE_STEPS = 4
-# Even where no miss was seen, a track should outlive one.
-MAX_DETECTION_PROBABILITY = 0.99
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Events:
     def keys(self, region_volume: float, dt: float) -> dict[str, float]:
         """As keys of `Model`. Each count gets about one event more, so that none is ruled out."""
         return {
-            "detection_probability": min((self.hits + 4) / (self.hits + self.misses + 5), MAX_DETECTION_PROBABILITY),
+            "detection_probability": (self.hits + 4) / (self.hits + self.misses + 5),
             "survival_probability": float(np.exp(-(self.deaths + 0.5) / (self.lived + 20 * dt))),
             "clutter_rate": (self.clutter + 1) / self.scanned * region_volume,
             "birth_rate": (self.births + 1) / self.open_to_births * region_volume,

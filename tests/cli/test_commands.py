@@ -138,6 +138,8 @@ def test_awkward_paths_stay_text():
     ("arguments", "message"),
     [
         ("track absent.csv -o t.csv", "absent.csv: No such file"),
+        ("track /dev/null -o t.csv", "pipe or device"),
+        ("track spots.csv -o t.csv --encoding utf-16", "not utf-16 text"),
         ("track . -o t.csv", "Is a directory"),
         (f"{TRACK} -o ./spots.csv", "overwrite the input"),
         (f"{TRACK} -o t.xlsx", "should be .csv or .h5"),

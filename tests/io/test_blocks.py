@@ -74,6 +74,13 @@ def test_a_box_equals_a_mask_on_the_whole_frame(tmp_path, index_region, box):
     np.testing.assert_array_equal(np.concatenate([f.columns["row"] for f in whole]), np.arange(100_078))
 
 
+def test_the_index_orders_rows_as_a_stable_sort_by_cell(tmp_path):
+    (frame,) = scene([5000])
+    column, line = np.clip(frame.position * 32 // (100, 50), 0, 31).T
+    path = store(tmp_path / "a.h5", [frame], index_region=REGION)
+    assert_same(BlockReader(path).frames(), [frame.take(np.lexsort((column, line)))])
+
+
 def test_concatenation_equals_its_parts(tmp_path):
     parts = [[], [Frame(0, np.empty((0, 2)))], scene([70_000, 3], 1), scene([0, 40_000], 5)]
     paths = [store(tmp_path / f"{n}.h5", part, index_region=REGION) for n, part in enumerate(parts)]

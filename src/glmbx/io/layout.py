@@ -67,7 +67,10 @@ def find_layout(path: PathLike, kind: str | None, reading: Reading) -> Layout:
 def _first_lines(path: PathLike, encoding: str) -> list[str]:
     # Bytes that do not decode are refused only in a cell that is used.
     with open(path, encoding=encoding, errors="replace") as file:
-        text = file.read(SAMPLE_CHARACTERS)
+        try:
+            text = file.read(SAMPLE_CHARACTERS)
+        except UnicodeError as error:
+            raise InputError(f"{path}: not {encoding} text ({error})") from error
     if "\0" in text or text.startswith("PK\x03\x04"):
         raise InputError(f"{path}: not a text file; save the table as CSV")
     if not text.strip():

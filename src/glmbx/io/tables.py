@@ -73,6 +73,7 @@ class Table:
         self, rows: BlockReader | SheetRows, source: str, kind: str | None, reading: Reading
     ) -> None:
         self._rows, self.source, self.kind = rows, source, kind or rows.kind
+        self._kind_is_guessed = kind is None
         self.column_names = [name for name in rows.column_names if name != "row"]
         self.id_names = rows.id_names if isinstance(rows, SheetRows) else None
         self.numeric_text = rows.numeric_others if isinstance(rows, SheetRows) else set()
@@ -161,7 +162,10 @@ class Table:
         ordered = np.sort(ids)
         if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
             name = repr(self.id_names[repeated[0]]) if self.id_names else repeated[0]
-            raise InputError(f"{self.source}: track id {name} appears more than once in frame {time}")
+            advice = (
+                "; if these are not ids of tracks, give --kind detections" if self._kind_is_guessed else ""
+            )
+            raise InputError(f"{self.source}: track id {name} appears more than once in frame {time}{advice}")
 
 
 def in_same_space(first: Table, second: Table) -> tuple[Table, Table]:

@@ -17,7 +17,9 @@ _MARKS = (
 
 
 def detect_encoding(path: PathLike, declared: str | None = None) -> str:
-    """The encoding that the file marks; else `declared`; else UTF-16 if its zero bytes say so; else UTF-8."""
+    """The encoding that a byte-order mark or UTF-16's zero bytes show; else `declared`; else UTF-8."""
+    if Path(path).is_fifo() or Path(path).is_char_device():
+        raise InputError(f"{path}: a pipe or device cannot be read twice; save it to a file first")
     try:
         with open(path, "rb") as file:
             start = file.read(SAMPLE_BYTES)
@@ -26,12 +28,10 @@ def detect_encoding(path: PathLike, declared: str | None = None) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    if declared:
-        return declared
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
+    return declared or "utf-8"
 
 
 def read_text(path: PathLike) -> str:

@@ -35,7 +35,8 @@ def track_file(
         with table_writer(output, "tracks", template, carrier.numeric_text) as write:
             model = complete_model(detections, settings, threads) if len(detections) else settings.model
             if len(detections) and settings.known_model().missing_keys():
-                log.info("%s", model_yaml(model, settings.known_model()).rstrip())
+                lines = model_yaml(model, settings.known_model()).splitlines()
+                log.info("%s", "\n".join(line for line in lines if not line.lstrip().startswith("#")))
             for frame in tracked_frames(detections, model, settings, threads):
                 write(carrier.join(frame))
                 labels, rows = max(labels, frame.columns["track"].max(initial=-1) + 1), rows + len(frame)
@@ -66,8 +67,8 @@ def in_model_space(detections: Table, model: Model) -> Table:
 def complete_model(detections: Table, settings: Experiment, threads: int | None) -> Model:
     """The model of `settings`, with the keys that it leaves out fitted."""
     given = settings.known_model()
-    if missing := given.missing_keys():
-        log.info("Fitting %s", ", ".join(missing))
+    if given.missing_keys():
+        log.info("Fitting the model to %s", detections.source)
     try:
         return fit_model(detections.frames, given, filter=settings.filter, threads=threads)
     except InputError as error:
@@ -80,7 +81,7 @@ def tracked_frames(
 ) -> Iterator[Frame]:
     """The filtered or smoothed tracks, as `settings` say. Warns if they disagree with a given model."""
     if not len(detections):
-        log.warning("%s has no detections, so the table of tracks is empty", detections.source)
+        log.warning("%s: no detections, so the table of tracks is empty", detections.source)
         return
     stream = TrackStream(model, settings.filter, smooth=settings.smooth, threads=threads, seed=settings.seed)
     diagnosis = Diagnosis(model) if settings.known_model() != Model() else None

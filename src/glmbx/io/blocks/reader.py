@@ -100,26 +100,23 @@ class _OpenBlock:
                 spans = [(begin, end)]
                 if box is not None and grid:
                     spans = [(begin + a, begin + b) for a, b in grid.spans(self._cells[batch.start], box)]
-                yield self._read(times[batch.start].item(), spans, box)
+                yield _cut(self._read(times[batch.start].item(), spans), box)
                 continue
-            rows = self._read(0, [(begin, end)], None)
+            rows = self._read(0, [(begin, end)])
             for index in batch:
                 part = slice(offsets[index] - begin, offsets[index + 1] - begin)
                 columns = {name: values[part] for name, values in rows.columns.items()}
-                frame = Frame(times[index].item(), rows.position[part], columns)
-                yield frame if box is None else frame.take(_inside(list(frame.position.T), box))
+                yield _cut(Frame(times[index].item(), rows.position[part], columns), box)
 
-    def _read(self, time: float, spans: list[tuple[int, int]], box: Box | None) -> Frame:
-        origin = self._header.origin
-        axes = [
-            np.add(self._column(a, spans), o, dtype=np.float64) for a, o in zip(AXES, origin, strict=False)
-        ]
-        keep = slice(None) if box is None else np.flatnonzero(_inside(axes, box))
-        columns: Arrays = {}
-        for name, dtype in self._dtypes.items():
-            values = self._column(name, spans)[keep]
-            columns[name] = values.astype(np.float64 if dtype.kind == "f" else dtype, copy=False)
-        return Frame(time, np.stack([values[keep] for values in axes], axis=1), columns)
+    def _read(self, time: float, spans: list[tuple[int, int]]) -> Frame:
+        position = np.empty((sum(end - begin for begin, end in spans), len(self._header.origin)))
+        for axis, start in enumerate(self._header.origin):
+            np.add(self._column(AXES[axis], spans), start, out=position[:, axis], dtype=np.float64)
+        columns: Arrays = {
+            name: self._column(name, spans).astype(np.float64 if dtype.kind == "f" else dtype, copy=False)
+            for name, dtype in self._dtypes.items()
+        }
+        return Frame(time, position, columns)
 
     def _column(self, name: str, spans: list[tuple[int, int]]) -> NDArray[Any]:
         spans = spans or [(0, 0)]
@@ -132,8 +129,13 @@ class _OpenBlock:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _inside(axes: list[NDArray[Any]], box: Box) -> NDArray[np.bool_]:
-    inside = np.ones(len(axes[0]), bool)
-    for values, (low, high) in zip(axes, box, strict=False):
-        inside &= (values >= low) & (values < high)
-    return inside
+def _cut(frame: Frame, box: Box | None) -> Frame:
+    if box is None:
+        return frame
+    inside = np.ones(len(frame), bool)
+    for values, (low, high) in zip(frame.position.T, box, strict=False):
+        if low > -np.inf:
+            inside &= values >= low
+        if high < np.inf:
+            inside &= values < high
+    return frame if inside.all() else frame.take(inside)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from glmbx.errors import InputError
 from glmbx.frame import AXES, Arrays, Floats, Frame
 from glmbx.io.atomic import PathLike
+from glmbx.io.blocks.cell_order import order_by_cell
 from glmbx.io.blocks.cells import Box, CellGrid
 from glmbx.io.blocks.header import dataset_name
 from glmbx.io.blocks.reader import BlockReader
@@ -74,8 +75,8 @@ class BlockWriter:
             raise ValueError(f"frame {frame.time} was written after frame {self._times[-1]:g}")
         encoded = self._encode(frame)
         if self._grid:
-            x, y = (encoded[AXES[axis]] + self._origin[axis] for axis in (0, 1))
-            order, starts = self._grid.sort(x, y)
+            region, side = self._grid.region, self._grid.side
+            order, starts = order_by_cell(encoded["x"], encoded["y"], self._origin, region, side)
             encoded = {name: values.take(order) for name, values in encoded.items()}
             self._held_cells.append(starts)
         if len(frame):

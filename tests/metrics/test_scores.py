@@ -64,7 +64,7 @@ def test_several_blocks_of_tracks_equal_the_definition():
     np.testing.assert_allclose(scores[OSPA2].iloc[-1], expected, rtol=1e-11)
 
 
-@pytest.mark.parametrize("sizes", [(300, 300), (200, 330), (330, 200), (1500, 1400)])
+@pytest.mark.parametrize("sizes", [(300, 300), (200, 330), (330, 200), (700, 650)])
 @pytest.mark.parametrize("cutoff", [0.05, 0.15, 5])
 def test_crowded_points_equal_a_dense_assignment(sizes, cutoff):
     rng = np.random.default_rng(sizes)

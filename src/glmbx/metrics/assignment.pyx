@@ -39,11 +39,14 @@ cdef struct Label:
     int32_t row  # that it was reached from
 
 
+cdef Label UNREACHED = Label(0, INT64_MAX, 0, NOBODY)
+
+
 cdef class Assignment:
     """A workspace. Each row takes its cheapest column; only those that clash start a search."""
 
     cdef vector[Row] rows
-    cdef vector[int32_t] owners, clashing, reached
+    cdef vector[int32_t] owners, clashing, reached, priced
     cdef vector[Label] labels
     cdef priority_queue[twosome[int64_t, int32_t]] frontier
     cdef double order, scale
@@ -55,8 +58,10 @@ cdef class Assignment:
         cdef size_t row
         self.order, self.scale, self.steps = order, scale, 0
         self.take_cheapest(pairs)
-        if not self.clashing.empty():
-            self.labels.assign(pairs.estimate_limit, Label(0, INT64_MAX, 0, NOBODY))
+        self.labels.resize(max(<size_t>pairs.estimate_limit, self.labels.size()), UNREACHED)
+        while not self.priced.empty():
+            self.labels[self.priced.back()].price = 0
+            self.priced.pop_back()
         for row in range(self.clashing.size()):
             self.augment(self.clashing[row])
             if self.steps > most_steps:
@@ -82,7 +87,6 @@ cdef class Assignment:
         cdef Row row
         self.rows.clear()
         self.clashing.clear()
-        self.reached.clear()
         self.owners.assign(pairs.estimate_limit, NOBODY)
         for share in range(pairs.shares.size()):
             pair = pairs.shares[share].data()
@@ -152,16 +156,19 @@ cdef class Assignment:
                 return
             row, column, cost = self.labels[vacated].row, vacated, self.labels[vacated].cost
 
-    cdef void raise_prices(self, int64_t best) noexcept:
+    cdef int raise_prices(self, int64_t best) except -1:
         """Keep every row's own column its cheapest at cost plus price, and clear the search."""
         cdef Label* label
         cdef size_t index
         for index in range(self.reached.size()):
             label = &self.labels[self.reached[index]]
+            if label.price == 0 and label.length < best:
+                self.priced.push_back(self.reached[index])
             label.price += max(best - label.length, 0)
             label.length, label.row = INT64_MAX, NOBODY
         self.reached.clear()
         self.frontier = priority_queue[twosome[int64_t, int32_t]]()
+        return 0
 
 
 def total_cost(const double[::1] distances, double order, double scale, int threads):

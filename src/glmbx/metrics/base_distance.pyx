@@ -148,7 +148,9 @@ cdef inline int sum_by_partner(
     return 0
 
 
-cdef inline int measure_partners(Ledger ledger, const Job* job, int32_t slot, Scratch* scratch) except -1 nogil:
+cdef inline int measure_partners(
+    Ledger ledger, const Job* job, int32_t slot, Scratch* scratch
+) except -1 nogil:
     cdef Account* account = &ledger.accounts[slot]
     cdef const Partner* partner
     cdef double distance, nearest = 1

@@ -19,4 +19,4 @@ cdef struct EncounterView:
 
 cdef class Encounters:
     cdef EncounterView view
-    cdef object arrays
+    cdef uint8_t[::1] memory

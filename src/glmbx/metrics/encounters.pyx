@@ -5,9 +5,12 @@ from cython.parallel cimport prange
 from glmbx.metrics.pairs cimport Pair, Pairs
 from glmbx.metrics.roster cimport Roster
 
+import mmap
+from contextlib import suppress
+
 import numpy as np
 
-ENCOUNTER = np.dtype([("distance", np.float64), ("estimate", np.int32)])
+SMALLEST_MAPPING = 1 << 20
 
 
 cdef class Encounters:
@@ -16,15 +19,15 @@ cdef class Encounters:
         cdef Py_ssize_t share, block, shares = pairs.shares.size(), count = len(pairs)
         cdef Py_ssize_t blocks = (truth.slots + BLOCK - 1) // BLOCK
         cdef int32_t[:, ::1] cursors = np.zeros((shares, blocks + 16), np.int32)
-        cdef int32_t[::1] starts = np.empty(blocks + 1, np.int32)
-        cdef uint8_t[::1] places = np.empty(count + 1, np.uint8)
-        cdef Encounter[::1] encounters = np.empty(count + 1, ENCOUNTER)
+        self.memory = lasting_memory((blocks + 1) * sizeof(int32_t) + count * (sizeof(Encounter) + 1))
+        cdef int32_t* starts = <int32_t*>&self.memory[0]
+        cdef Encounter* encounters = <Encounter*>(starts + blocks + 1)
+        cdef uint8_t* places = <uint8_t*>(encounters + count)
         cdef int32_t slot, place, size, filled = 0
         cdef const Pair* pair
         cdef size_t index
         cdef int threads = max(shares, 1)
-        self.arrays = starts, places, encounters
-        self.view = EncounterView(blocks, &starts[0], &places[0], &encounters[0])
+        self.view = EncounterView(blocks, starts, places, encounters)
 
         for share in prange(shares, nogil=True, num_threads=threads, schedule="static"):
             for index in range(pairs.shares[share].size()):
@@ -47,3 +50,16 @@ cdef class Encounters:
 
     def __len__(self):
         return self.view.starts[self.view.blocks]
+
+
+def lasting_memory(size):
+    """Large blocks bypass the heap, where a window's worth would pin the holes that passing arrays leave."""
+    if size < SMALLEST_MAPPING or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return bytearray(size)
+    try:
+        memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {size:,} bytes for the window of OSPA(2)") from error
+    with suppress(OSError):  # only a hint, which some kernels do not know
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory

@@ -25,7 +25,7 @@ cdef double MARGIN = 1e-6  # far above the rounding of the test for dominance
 
 cdef class Ledger:
     def __init__(self, Roster truth, Roster estimates, window, double time_power, double order):
-        """A distance is raised to `time_power` for the mean over time, and to `order` for that over tracks."""
+        """`time_power` is the power of the mean over time, and `order` that of the mean over tracks."""
         cdef int unit_bits = 62 - min(window.bit_length(), WINDOW_BITS)
         self.truth, self.estimates = truth, estimates
         self.time_power, self.track_power = time_power, order / time_power
@@ -109,7 +109,7 @@ cdef void post_block(Ledger ledger, const EncounterView* view, Py_ssize_t block,
 cdef inline double dominant_distance(
     Ledger ledger, int32_t slot, const Presence* truth, const Presence* estimates
 ) noexcept nogil:
-    """The base distance to the favourite, if that pair gains more than any two that it would displace; or -1."""
+    """The base distance to the favourite, if that pair gains more than any two it displaces; or -1."""
     cdef const Account* account = &ledger.accounts[slot]
     cdef int32_t partner = account.favourite
     if account.meetings == 0:
@@ -117,9 +117,9 @@ cdef inline double dominant_distance(
     cdef int64_t either = frames_with_either(truth, slot, estimates, partner)
     cdef int64_t own = (account.meetings * ledger.unit - account.distances) >> ledger.coarsening
     cdef double mean = mean_distance(account.distances, account.meetings, either, ledger.unit)
-    cdef double rivals = (
-        best_gain(ledger, account.closeness - own, ledger.truth.members[slot].frames)
-        + best_gain(ledger, ledger.estimate_closeness[partner] - own, ledger.estimates.members[partner].frames)
+    cdef double rivals = best_gain(ledger, account.closeness - own, ledger.truth.members[slot].frames)
+    rivals += best_gain(
+        ledger, ledger.estimate_closeness[partner] - own, ledger.estimates.members[partner].frames
     )
     if 1 - power(mean, ledger.track_power) < rivals + MARGIN:
         return -1

@@ -80,7 +80,9 @@ def mean_ospa2(truth: list[Frame], detections: list[Frame], model: Model, cutoff
         smoothed += ready
     smoothed += stream.finish()
     evaluation = Evaluation(cutoff=cutoff)
-    scores = [score_frames(truth, tracks, evaluation, threads=1, with_ospa=False) for tracks in (filtered, smoothed)]
+    scores = [
+        score_frames(truth, tracks, evaluation, threads=1, with_ospa=False) for tracks in (filtered, smoothed)
+    ]
     return np.array([table["ospa2"].mean() for table in scores])
 
 

@@ -54,7 +54,9 @@ class Diagnosis:
         order = rows.argsort()
         taken = order[np.searchsorted(rows[order], tracks.columns["detection"])]
         self._residuals += len(taken)
-        self._squares += ((detections.position[taken] - tracks.position) ** 2).sum(axis=0) / self._variance(dt)
+        self._squares += ((detections.position[taken] - tracks.position) ** 2).sum(axis=0) / self._variance(
+            dt
+        )
 
     def _variance(self, dt: float) -> Floats:
         """Of a detection about a settled track after the update: R² / S, the most that the model expects."""
@@ -70,7 +72,9 @@ class Diagnosis:
 
     def warn(self) -> None:
         for finding in self._findings():
-            warnings.warn(f"{finding}. `glmbx fit` estimates a model from the data", InputWarning, stacklevel=2)
+            warnings.warn(
+                f"{finding}. `glmbx fit` estimates a model from the data", InputWarning, stacklevel=2
+            )
 
     def _findings(self) -> list[str]:
         if self._detections < LEAST_ROWS:
@@ -84,7 +88,9 @@ class Diagnosis:
                 "it is probably in another unit, or its axes are in another order"
             )
         if seen < clutter / 2:
-            findings.append(f"a frame has {seen:.3g} detections, so model.clutter_rate ({clutter:g}) is too high")
+            findings.append(
+                f"a frame has {seen:.3g} detections, so model.clutter_rate ({clutter:g}) is too high"
+            )
         elif unused > seen / 2 and unused > 1.5 * (clutter + 3 * births):
             findings.append(
                 f"{unused / seen:.0%} of the detections are in no track, more than model.clutter_rate explains: "
@@ -97,7 +103,10 @@ class Diagnosis:
                     f"the innovations along {AXES[ratios.argmax()]} are {ratios.max():.1f} times what the model "
                     "expects: measurement_noise or process_noise is probably too small"
                 )
-        if self._reports >= LEAST_ROWS and self._used / self._reports < (model.detection_probability or 0) - 0.25:
+        if (
+            self._reports >= LEAST_ROWS
+            and self._used / self._reports < (model.detection_probability or 0) - 0.25
+        ):
             findings.append(
                 f"tracks are detected in only {self._used / self._reports:.0%} of their frames: "
                 "detection_probability or survival_probability is probably too high, or the noises too small"

@@ -68,7 +68,9 @@ def _nearest(points: Floats, queries: Floats, count: int) -> Floats:
     return np.vstack([points, points[:1] + 1e6])[index]
 
 
-def _candidates(frames: list[Frame], window: Floats, unit: Floats, dt: float, most: int) -> tuple[Floats, Floats]:
+def _candidates(
+    frames: list[Frame], window: Floats, unit: Floats, dt: float, most: int
+) -> tuple[Floats, Floats]:
     """Squared displacements (sources, candidates, columns), and the density that chance gives them."""
     before, here, *after = ((frame.position - window[:, 0]) / unit for frame in frames)
     stretch = np.diff([frame.time for frame in frames]) / dt

@@ -56,7 +56,9 @@ class Dynamics:
             key: np.ones(axes) * value for key in PER_AXIS_KEYS if (value := getattr(given, key)) is not None
         }
         if given.motion_modes:
-            changes["scales"], changes["shares"] = np.array([(m.scale, m.share) for m in given.motion_modes]).T
+            changes["scales"], changes["shares"] = np.array(
+                [(m.scale, m.share) for m in given.motion_modes]
+            ).T
         elif given.process_noise is not None:
             changes["scales"] = changes["shares"] = np.ones(1)
         if given.mode_persistence is not None:
@@ -77,7 +79,9 @@ def guess_dynamics(motion: str, excess: Excess, dt: float) -> Dynamics:
         step, process = np.split(excess.sd, 2)
         measurement = process / np.sqrt(12)
     process = process / dt ** noise_power(motion)
-    return Dynamics(motion, process, measurement, step / dt, np.array(GUESSED_SCALES), np.array(GUESSED_SHARES))
+    return Dynamics(
+        motion, process, measurement, step / dt, np.array(GUESSED_SCALES), np.array(GUESSED_SHARES)
+    )
 
 
 def likelihood_of(chains: Chains, motion: str) -> Callable[[Dynamics], float]:

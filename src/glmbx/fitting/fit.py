@@ -14,16 +14,16 @@ from glmbx.errors import InputError, InputWarning
 from glmbx.fitting.chains import link
 from glmbx.fitting.displacements import find_excess
 from glmbx.fitting.dynamics import Dynamics, guess_dynamics, likelihood_of
-from glmbx.fitting.noises import NoiseFit
+from glmbx.fitting.noises import MAX_FITTED_MODES, NoiseFit
 from glmbx.fitting.rates import count_events, guess_rates
 from glmbx.fitting.report import rounded
-from glmbx.fitting.sample import draw_clips
+from glmbx.fitting.sample import Clip, draw_clips, shortened
 from glmbx.fitting.survey import Survey, survey
 from glmbx.frame import Floats, Frame
 
 MOTIONS = ("random_walk", "constant_velocity")
 LEAST_LINKS = 4
-TRIAL_ROUNDS, MAX_ROUNDS = 2, 6
+TRIAL_ROUNDS, MAX_ROUNDS = 2, 5
 # The rounds stop when one adds less log-likelihood than this for each detection.
 LEAST_GAIN = 0.003
 
@@ -124,17 +124,16 @@ class _Search:
     def run(self) -> dict[str, Any]:
         """Try each motion from its own first guess, then go on from the better with the motion left open."""
         motions = [self._given.motion] if self._given.motion else MOTIONS
+        short = [shortened(self._clips)]
         trials = []
         for candidate in self._guesses(motions):
             for _ in range(TRIAL_ROUNDS):
-                candidate = self._improve(candidate, [candidate.dynamics.motion], most_modes=2)
+                candidate = self._improve(candidate, short, [candidate.dynamics.motion], most_modes=2)
             trials.append(candidate)
-        best = max(trials, key=lambda trial: trial.score)
-        for index in range(MAX_ROUNDS):
-            latest = self._improve(best, motions if index == 0 else [best.dynamics.motion])
-            gain = latest.score - best.score
-            best = latest
-            if not gain > LEAST_GAIN * self._rows:
+        best = self._improve(max(trials, key=lambda trial: trial.score), self._clips, motions)
+        for _ in range(MAX_ROUNDS):
+            before, best = best, self._improve(best, self._clips, [best.dynamics.motion])
+            if not best.score - before.score > LEAST_GAIN * self._rows:
                 break
         if not best.links:
             warnings.warn(
@@ -163,14 +162,20 @@ class _Search:
             )
         return guesses
 
-    def _improve(self, candidate: _Candidate, motions: Sequence[str], **limits: int) -> _Candidate:
-        """One round: track the sample with the candidate, and estimate everything from the links."""
-        chains = link(self._clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
+    def _improve(
+        self,
+        candidate: _Candidate,
+        clips: list[Clip],
+        motions: Sequence[str],
+        most_modes: int = MAX_FITTED_MODES,
+    ) -> _Candidate:
+        """One round: track the clips with the candidate, and estimate everything from the links."""
+        chains = link(clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
         if not chains.links:
             return _Candidate(candidate.dynamics, candidate.rates)
         noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing)
-        dynamics = noises.best(motions, candidate.dynamics, **limits)
+        dynamics = noises.best(motions, candidate.dynamics, most_modes)
         score = likelihood_of(chains, dynamics.motion)(dynamics)
-        score += count_events(chains, self._clips, inner=False).log_likelihood(self._dt)
-        rates = count_events(chains, self._clips, inner=True).keys(self._volume, self._dt)
+        score += count_events(chains, clips, inner=False).log_likelihood(self._dt)
+        rates = count_events(chains, clips, inner=True).keys(self._volume, self._dt)
         return _Candidate(dynamics, rates, score, chains.links)

@@ -36,7 +36,7 @@ class NoiseFit:
         self._floor = np.max([floor, least_noise, _rounding_noise(steps, self._step)], axis=0)
         self._penalty = math.log(self._chains.links + 1) / 2  # for a parameter, as in Schwarz's criterion
 
-    def best(self, motions: Sequence[str], previous: Dynamics, most_modes: int = MAX_FITTED_MODES) -> Dynamics:
+    def best(self, motions: Sequence[str], previous: Dynamics, most_modes: int) -> Dynamics:
         fits = [self._with_modes(motion, previous, most_modes) for motion in motions]
         return self._pool_axes(max(fits, key=lambda fit: fit[1])[0])
 
@@ -87,7 +87,7 @@ class NoiseFit:
             free["scales"] = np.log(start.scales[1:] / start.scales[0]), -7, 7
             free["shares"] = np.log(start.shares[1:] / start.shares[0]), -7, 7
         if modes > 1 and given.mode_persistence is None:
-            free["persistence"] = logit([max(start.persistence**dt, 0.1)]), -5, 5
+            free["persistence"] = logit([max(start.persistence**dt, 0.1)]), -5, 7
         evaluate = likelihood_of(self._chains, start.motion)
         if not free:
             return start, evaluate(start)

@@ -12,6 +12,8 @@ from glmbx.fitting.sample import Clip
 EDGE_TICKS = 2
 # Objects cross a side that the sample cut, so events within this many steps of one are not counted.
 EDGE_STEPS = 4
+# So little that, in a sample with no clutter, a new object is reported at its first detection.
+UNSEEN_CLUTTER = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,11 @@ class Events:
     """Volume times time."""
 
     def keys(self, region_volume: float, dt: float) -> dict[str, float]:
-        """As keys of `Model`. Each count gets about one event more, so that none is ruled out."""
+        """As keys of `Model`. Each count is padded, so that no event is ruled out."""
         return {
             "detection_probability": (self.hits + 4) / (self.hits + self.misses + 5),
             "survival_probability": float(np.exp(-(self.deaths + 0.5) / (self.lived + 20 * dt))),
-            "clutter_rate": (self.clutter + 1) / self.scanned * region_volume,
+            "clutter_rate": (self.clutter + UNSEEN_CLUTTER) / self.scanned * region_volume,
             "birth_rate": (self.births + 1) / self.open_to_births * region_volume,
         }
 
@@ -56,7 +58,7 @@ class Events:
 
 
 def count_events(chains: Chains, clips: list[Clip], *, inner: bool) -> Events:
-    """`inner` leaves out the margins along cut sides."""
+    """`inner` leaves out the margins of the clips, in space and time. Without it every detection counts."""
     ticks, tick = chains.ticks, chains.tick
     windows, cuts = np.array([clip.window for clip in clips]), np.array([clip.cut for clip in clips])
     step = np.sqrt((chains.steps() ** 2).mean(axis=0)) if inner and chains.links else 0
@@ -71,6 +73,12 @@ def count_events(chains: Chains, clips: list[Clip], *, inner: bool) -> Events:
     links = np.flatnonzero(counted & ~chains.first)
     clock = ticks.dt.cumsum()
     late = ticks.since_start >= min(EDGE_TICKS, ticks.since_start.max())
+    # A lone detection at either end of a clip may belong to a track beyond it.
+    middle = (
+        (ticks.since_start > 0) & (ticks.until_end > 0)
+        if inner and ticks.since_start.max() > 1
+        else ticks.dt > 0
+    )
     return Events(
         hits=len(links) - int(ends.sum()),  # a chain's ends are detections by definition
         misses=int((tick[links] - tick[links - 1] - 1).sum()),
@@ -78,9 +86,9 @@ def count_events(chains: Chains, clips: list[Clip], *, inner: bool) -> Events:
         deaths=int((ends & (ticks.until_end[tick] >= EDGE_TICKS)).sum()),
         births=int((starts & late[tick]).sum()),
         present=int((starts & ~late[tick]).sum()),
-        clutter=int((counted & chains.first & chains.last).sum()),
+        clutter=int((counted & chains.first & chains.last & middle[tick]).sum()),
         volume=float(volumes.sum()),
-        scanned=float(volumes[ticks.clip].sum()),
+        scanned=float(volumes[ticks.clip][middle].sum()),
         open_to_births=float((volumes[ticks.clip] * ticks.dt)[late].sum()),
     )
 

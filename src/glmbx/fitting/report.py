@@ -37,7 +37,10 @@ def _rounded(key: str, value: Any) -> Any:
 
 def model_yaml(model: Model, given: Model) -> str:
     """The `model` section, each key under its meaning and marked as given or fitted."""
-    lines = ["# Units are the coordinates' own, and one frame. Delete a key to have it fitted again.", "model:"]
+    lines = [
+        "# Units are the coordinates' own, and one frame. Delete a key to have it fitted again.",
+        "model:",
+    ]
     for key, value in model.model_dump(mode="json", exclude_none=True).items():
         text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
         origin = "fitted" if getattr(given, key) is None else "given"

@@ -1,7 +1,7 @@
 """A bounded sample of the detections: the whole table if it is small, else a few clips of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ MAX_ROWS = 60_000
 MAX_FRAMES = 600
 CLIPS = 3
 LEAST_CLIP_FRAMES = 40
+TRIAL_ROWS, LEAST_TRIAL_FRAMES = 20_000, 15
 # With fewer points than this, a frame does not show where the crowd is.
 LEAST_GUIDE_POINTS = 100
 
@@ -49,6 +50,14 @@ def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[
     return clips
 
 
+def shortened(clips: list[Clip]) -> Clip:
+    """The end of the fullest clip: enough to compare first guesses."""
+    clip = max(clips, key=lambda clip: sum(map(len, clip.frames)))
+    rows_from_end = np.cumsum([len(frame) for frame in reversed(clip.frames)])
+    frames = max(int(np.searchsorted(rows_from_end, TRIAL_ROWS)), LEAST_TRIAL_FRAMES)
+    return replace(clip, frames=clip.frames[-frames:])
+
+
 def _runs(survey: Survey) -> list[tuple[int, int]]:
     """Ranges of frames, centred where the rows are."""
     frames, total = len(survey.counts), survey.counts.cumsum()
@@ -76,7 +85,9 @@ def _window(points: Floats, region: Floats, share: float) -> Floats:
         centre, reach = region[:2].mean(axis=1), np.sqrt(share) / 2
     else:
         centre = np.median(points[:, :2], axis=0)
-        reach = np.quantile((np.abs(points[:, :2] - centre) / extents).max(axis=1), share) or np.sqrt(share) / 2
+        reach = (
+            np.quantile((np.abs(points[:, :2] - centre) / extents).max(axis=1), share) or np.sqrt(share) / 2
+        )
     window = region.copy()
     window[:2] = (centre[:, None] + reach * extents[:, None] * (-1, 1)).clip(region[:2, :1], region[:2, 1:])
     return window if (window[:, 1] > window[:, 0]).all() else region

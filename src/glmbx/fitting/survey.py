@@ -52,7 +52,9 @@ def survey(frames: Iterable[Frame]) -> Survey:
             held_rows += len(held[-1])
         if held_rows > MERGE_EVERY_ROWS:
             held, held_rows = [_extremes(np.concatenate(held))], 0
-    bounds = _bounds(np.sort(_extremes(np.concatenate(held)), axis=0), sum(counts)) if held else np.empty((0, 2))
+    bounds = (
+        _bounds(np.sort(_extremes(np.concatenate(held)), axis=0), sum(counts)) if held else np.empty((0, 2))
+    )
     return Survey(np.array(times), np.array(counts, np.int64), bounds)
 
 

@@ -56,8 +56,9 @@ def report(name: str, table: pd.DataFrame, show_model: bool) -> None:
     seconds = time.process_time() - start
     scores = link_scores(table.assign(detection=np.arange(len(table))), tracks)
     model = tracks.attrs["model"]
+    modes = len(model["motion_modes"]) if "motion_modes" in model else 1
     print(
-        f"| {name} | {len(table):,} | {model['motion']}, {len(model.get('motion_modes', [1]))} | {seconds:.1f} "
+        f"| {name} | {len(table):,} | {model['motion']}, {modes} | {seconds:.1f} "
         f"| {scores.precision:.4f} | {scores.recall:.4f} | {scores.f1:.4f} |",
         flush=True,
     )

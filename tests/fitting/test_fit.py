@@ -165,3 +165,15 @@ def test_the_report_reads_back_as_the_same_model(scene):
     assert Model(**yaml.safe_load(text)["model"]) == model
     assert "motion: constant_velocity  # given" in text
     assert text.count("# given") == 1
+
+
+@pytest.mark.parametrize("dt", [1e-6, 1e6])
+def test_the_unit_of_time_is_of_no_account(dt):
+    frames = frames_of([(t * dt, x, y) for t, x, y in LATTICE])
+    assert chains(frames, fit(frames)) == TOYS["drifting lattice"][1]
+
+
+def test_pure_clutter_gives_a_warning_and_no_tracks():
+    frames = detections(initial_objects=0, births=[])
+    with pytest.warns(InputWarning, match="no tracks stood out"):
+        assert chains(frames, fit(frames)) == []

@@ -44,7 +44,7 @@ def chains(frames, model):
     """The rows that each smoothed track took."""
     stream = TrackStream(model, smooth=True, threads=1)
     rows = {}
-    for frame in [done for frame in frames for done in stream.push(frame)[1]] + stream.finish():
+    for frame in [done for seen in frames for done in stream.push(seen)[1]] + stream.finish():
         for track, row in zip(frame.columns["track"], frame.columns["detection"], strict=True):
             if row >= 0:
                 rows.setdefault(track, []).append(int(row))

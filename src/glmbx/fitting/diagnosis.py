@@ -93,15 +93,16 @@ class Diagnosis:
             )
         elif unused > seen / 2 and unused > 1.5 * (clutter + 3 * births):
             findings.append(
-                f"{unused / seen:.0%} of the detections are in no track, more than model.clutter_rate explains: "
-                "process_noise, measurement_noise or birth_speed is probably too small, or clutter_rate too low"
+                f"{unused / seen:.0%} of the detections are in no track, more than clutter explains: "
+                "process_noise, measurement_noise or birth_speed is probably too small, "
+                "or clutter_rate too low"
             )
         if self._residuals >= LEAST_ROWS:
             ratios = np.sqrt(self._squares / self._residuals)
             if ratios.max() > LARGE_INNOVATION:
                 findings.append(
-                    f"the innovations along {AXES[ratios.argmax()]} are {ratios.max():.1f} times what the model "
-                    "expects: measurement_noise or process_noise is probably too small"
+                    f"the innovations along {AXES[ratios.argmax()]} are {ratios.max():.1f} times what "
+                    "the model expects: measurement_noise or process_noise is probably too small"
                 )
         if (
             self._reports >= LEAST_ROWS

@@ -41,7 +41,7 @@ class Dynamics:
         return keys | {"motion": self.motion}
 
     def with_tail(self) -> "Dynamics":
-        """Extend a mixture by one rare, wider level. The longest steps are never linked, so no fit sees them."""
+        """Extend a mixture by a rare, wider level: the longest steps go unlinked, so no fit sees them."""
         if len(self.scales) == 1:
             return self
         widest = self.scales.argmax()

@@ -41,11 +41,11 @@ def fit_model(
     table = survey(frames())
     region = _region(table, given)
     counts = table.counts[table.counts > 0]
-    if np.minimum(counts[1:], counts[:-1]).sum() < LEAST_LINKS:
-        keys = _fallbacks(table, given, region)
-    else:
+    keys = None
+    if np.minimum(counts[1:], counts[:-1]).sum() >= LEAST_LINKS:
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
         keys = _Search(frames(), table, given, region, filter, threads).run()
+    keys = keys or _fallbacks(table, given, region)
     return _completed(given, rounded(keys | {"region": region.tolist()}))
 
 
@@ -79,9 +79,10 @@ def _fallbacks(table: Survey, given: Model, region: Floats) -> dict[str, Any]:
     """For a table too small to learn from. The motion and the noises must have been given."""
     needed = [key for key in given.missing_keys() if key in ("motion", "process_noise", "measurement_noise")]
     if needed:
+        where = " inside model.region" if given.region else ""
         raise InputError(
-            f"too few rows to fit a model ({table.counts.sum()} in {np.count_nonzero(table.counts)} frame(s)): "
-            f"give {_listed(needed)}"
+            f"too few rows{where} to fit a model (the table has {table.counts.sum()}, "
+            f"in {np.count_nonzero(table.counts)} frame(s)): give {_listed(needed)}"
         )
     dt, detections = _typical_dt(table), float(table.counts.max(initial=1))
     keys: dict[str, Any] = guess_rates(detections, 1, dt)
@@ -121,8 +122,8 @@ class _Search:
         # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
         self._least_noise = np.where(table.flat & (given.region is None), extents / 4, 0)
 
-    def run(self) -> dict[str, Any]:
-        """Try each motion from its own first guess, then go on from the better with the motion left open."""
+    def run(self) -> dict[str, Any] | None:
+        """Try each motion from its own first guess, and go on from the better. None if there is no guess."""
         motions = [self._given.motion] if self._given.motion else MOTIONS
         short = [shortened(self._clips)]
         trials = []
@@ -130,6 +131,8 @@ class _Search:
             for _ in range(TRIAL_ROUNDS):
                 candidate = self._improve(candidate, short, [candidate.dynamics.motion], most_modes=2)
             trials.append(candidate)
+        if not trials:
+            return None
         best = self._improve(max(trials, key=lambda trial: trial.score), self._clips, motions)
         for _ in range(MAX_ROUNDS):
             before, best = best, self._improve(best, self._clips, [best.dynamics.motion])
@@ -155,11 +158,6 @@ class _Search:
             if excess := find_excess(self._clips, motion, self._dt):
                 dynamics = guess_dynamics(motion, excess, self._dt).obeying(self._given)
                 guesses.append(_Candidate(dynamics, guess_rates(self._detections, excess.share, self._dt)))
-        if not guesses:
-            raise InputError(
-                "too few frames with detections inside the region to fit a model: "
-                f"give {_listed(self._given.missing_keys())}"
-            )
         return guesses
 
     def _improve(

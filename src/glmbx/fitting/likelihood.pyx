@@ -21,7 +21,9 @@ cdef inline void enter_step(
             p.noise_vv[mode][a] = transition[4] * process_variance[mode, a]
 
 
-cdef inline double log_density(const Parameters* p, const Prediction* ahead, const double* point) noexcept nogil:
+cdef inline double log_density(
+    const Parameters* p, const Prediction* ahead, const double* point
+) noexcept nogil:
     """Where the sum over modes underflows, its largest term stands for it."""
     cdef double total = likelihood(p, ahead, point) if p.modes > 1 else 0, best = -1e300
     cdef int mode

@@ -31,7 +31,7 @@ class NoiseFit:
         steps = chains.steps()
         step = np.sqrt((steps**2).mean(axis=0))
         self._step = np.where(step > 1e-9 * spacing, step, spacing / 100)
-        # Noise-free input has no likeliest noise; the fewer the links, the less sure we may be of a small one.
+        # Noise-free input has no likeliest noise. The fewer the links, the less we trust a small one.
         floor = self._step / np.clip(chains.links, 10, 1000)
         self._floor = np.max([floor, least_noise, _rounding_noise(steps, self._step)], axis=0)
         self._penalty = math.log(self._chains.links + 1) / 2  # for a parameter, as in Schwarz's criterion

@@ -1,5 +1,6 @@
 """Detection, survival, birth and clutter, counted from chains."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +39,7 @@ class Events:
         """As keys of `Model`. Each count is padded, so that no event is ruled out."""
         return {
             "detection_probability": (self.hits + 4) / (self.hits + self.misses + 5),
-            "survival_probability": float(np.exp(-(self.deaths + 0.5) / (self.lived + 20 * dt))),
+            "survival_probability": _survival((self.deaths + 0.5) / (self.lived + 20 * dt)),
             "clutter_rate": (self.clutter + UNSEEN_CLUTTER) / self.scanned * region_volume,
             "birth_rate": (self.births + 1) / self.open_to_births * region_volume,
         }
@@ -55,6 +56,11 @@ class Events:
         ):
             total += xlogy(count, count / room) - count
         return float(total)
+
+
+def _survival(hazard: float) -> float:
+    """Over one unit of time. Where that spans very many steps, it must not round to 0."""
+    return math.exp(-min(hazard, 700))
 
 
 def count_events(chains: Chains, clips: list[Clip], *, inner: bool) -> Events:
@@ -97,7 +103,7 @@ def guess_rates(detections: float, linked_share: float, dt: float) -> dict[str, 
     """For frames of so many detections, of which that share has a predecessor in the frame before."""
     return {
         "detection_probability": 0.85,
-        "survival_probability": 0.98 ** (1 / dt),
+        "survival_probability": _survival(0.02 / dt),
         "clutter_rate": detections * max(0.9 - linked_share, 0.05),
         "birth_rate": 0.02 * detections / dt,
     }

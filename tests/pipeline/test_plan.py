@@ -97,6 +97,7 @@ def test_the_model_follows_a_swept_scenario_unless_it_is_given(tmp_path):
         ({"scenario": None, "detections": "absent.csv"}, "detections: no such file"),
         ({"name": "reference"}, "rename it"),
         ({"name": "a{b}"}, "rename it"),
+        ({"name": "<b>"}, "rename it"),
     ],
 )
 def test_an_impossible_experiment_is_refused_by_name(tmp_path, change, message):

@@ -24,7 +24,7 @@ from glmbx.config.loading import load_experiment
 from glmbx.pipeline.files import RUN_FIGURES
 from glmbx.threads import usable_threads
 
-AWKWARD_NAME = """it's "$(touch x)" <b>; `a` & *"""
+AWKWARD_NAME = """it's "$(touch x)" | b; `a` & *"""
 STAGES = "advance simulate track join_seams merge assemble assemble_smoothed evaluate snapshot summarise draw"
 
 

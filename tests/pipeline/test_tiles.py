@@ -94,18 +94,11 @@ def test_block_length_and_threads_change_nothing(tmp_path, compact):
 
 
 def test_three_by_two_tiles_score_as_one(tmp_path):
-    scenario = {"frames": 80, "region": [[0, 600], [0, 400]], "initial_objects": 2000, "clutter_rate": 420}
+    """A window of the paper's scenario, so small that most objects are near a seam."""
+    base = {"extends": "demo", "scenario": {"frames": 150, "crop": [[7000, 7600], [4000, 4400]]}}
     one, six = (
-        run_directly(
-            write_experiment(
-                tmp_path,
-                f"tiles{tiles[0]}",
-                scenario=scenario,
-                tiling={"tiles": tiles, "block_frames": 40},
-                evaluation={"window": 50},
-            )
-        )
-        for tiles in ([1, 1], [3, 2])
+        run_directly(write_experiment(tmp_path, name, base, tiling={"tiles": tiles, "block_frames": 80}))
+        for name, tiles in (("one", [1, 1]), ("six", [3, 2]))
     )
     expected, scores = (pd.read_csv(folder / "scores.csv").mean() for folder in (one, six))
     for column in ("ospa2", "ospa2_smoothed"):
@@ -119,7 +112,7 @@ def test_three_by_two_tiles_score_as_one(tmp_path):
 
 
 def near_seams(tracks):
-    return (np.abs(tracks[["x", "x", "y"]] - [200, 400, 200]) < 10).any(axis=1).sum()
+    return (np.abs(tracks[["x", "x", "y"]] - [7200, 7400, 4200]) < 10).any(axis=1).sum()
 
 
 @pytest.mark.parametrize("step", [1, 0.5], ids=["whole frames with gaps", "uneven times"])

@@ -64,7 +64,7 @@ def snakemake(path, *arguments, cores=2, succeeds=True):
 
 
 def run_directly(path, threads=1):
-    """Every job up to the summary, in an order of its own: each tile runs to its end before the next starts."""
+    """Every job up to the summary, in an order of its own: each tile ends before the next starts."""
     plan = plan_of(path)
     (run,) = plan.runs
     write_text(plan.folder / PLAN, plan.to_json())

@@ -29,7 +29,7 @@ def load_experiment(path_or_name: str | Path) -> Experiment:
 
 
 def find_experiment(path_or_name: str | Path, folder: Path = Path("config")) -> Path:
-    """The file that a path or a name stands for. A name is looked up in `folder`, then among those shipped."""
+    """The file of a path or a name. A name is looked up in `folder`, then among those shipped."""
     for path in (Path(path_or_name), *_named(str(path_or_name), folder)):
         if path.is_file():
             return path

@@ -25,7 +25,7 @@ PLAIN_WORDS = {
 
 
 def validated(cls: type[Section], mapping: Mapping[str, Any], source: object) -> Section:
-    """`mapping` as a `cls`, or an InputError that names `source`, each faulty key and the nearest valid one."""
+    """`mapping` as a `cls`, or an InputError that names `source`, each faulty key and its nearest match."""
     try:
         return cls.model_validate(mapping)
     except ValidationError as error:

@@ -14,6 +14,7 @@ from glmbx.pipeline.survey import scenario_size, table_size
 from glmbx.pipeline.sweep import sweep_points
 
 MAX_TILE_JOBS = 20_000
+RESERVED_LETTERS = "{}<>\n"  # Snakemake reads these in a path as a wildcard or a variable
 
 
 class Plan:
@@ -21,9 +22,9 @@ class Plan:
 
     def __init__(self, source: Path, results: Path = Path("results")) -> None:
         self.source, self.name = source, source.stem
-        if self.name.lower() in (REFERENCE.name, ".", "..") or set(self.name) & set("{}\n"):
+        if self.name.lower() in (REFERENCE.name, ".", "..") or set(self.name) & set(RESERVED_LETTERS):
             raise InputError(
-                f"{source}: rename it; a name cannot be 'reference', or hold braces or a line break"
+                f"{source}: rename it; a name cannot be 'reference', or hold braces, < or >, or a line break"
             )
         self.folder = results / self.name
         self.experiment = load_experiment(source)

@@ -12,7 +12,7 @@ from glmbx.errors import InputError
 
 
 def sweep_points(experiment: Experiment, source: Path) -> Iterator[tuple[dict[str, Any], Experiment]]:
-    """Each combination of the swept values, with its settings. Without a sweep there is one, with no values."""
+    """Each combination of the swept values, with its settings. Without a sweep there is one, empty."""
     if any(key.partition(".")[0] == "sweep" for key in experiment.sweep):
         raise InputError(f"{source}: sweep: cannot vary itself")
     base = experiment.model_dump(exclude={"sweep"}, exclude_unset=True)

@@ -28,7 +28,7 @@ def estimate(plan: Plan, cores: int | None) -> str:
     lines = [
         f"Experiment {plan.name}: {runs}{size.frames:,} frames of up to about "
         f"{float(f'{size.peak_detections:.2g}'):,.0f} detections.",
-        f"It expects to need up to {needs.disk_bytes(plan) / 1e9:,.1f} GB of disk "
+        f"It expects to need up to {needs.disk_bytes(plan) / 1e9:,.2f} GB of disk "
         f"({_free_bytes(plan.folder) / 1e9:,.1f} GB is free) and {memory}.",
     ]
     return "\n".join(lines if plan.name == "demo" else [*lines, QUICK_ALTERNATIVE])
@@ -60,8 +60,8 @@ def _check_disk(plan: Plan) -> None:
     needed, room = needs.disk_bytes(plan), _free_bytes(plan.folder) + held
     if needed > room:
         raise InputError(
-            f"{plan.source}: not enough disk: it needs up to {needed / 1e9:,.2f} GB in {plan.folder}, which has "
-            f"room for {room / 1e9:,.2f} GB. Free some, or make results/ a link to a larger disk.\n"
+            f"{plan.source}: not enough disk: it needs up to {needed / 1e9:,.2f} GB in {plan.folder}, "
+            f"which has room for {room / 1e9:,.2f} GB. Free some, or make results/ a link to a larger disk.\n"
             + QUICK_ALTERNATIVE
         )
 

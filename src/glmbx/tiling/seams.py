@@ -44,7 +44,7 @@ class SeamJoiner:
         }
 
     def join(self, frames: Sequence[Frame]) -> tuple[Frame, Indices]:
-        """From every tile's rows near seams: those to report, under their tokens, and the slots that swapped."""
+        """From every tile's rows near seams: those to report, with tokens, and the slots that swapped."""
         self._step += 1
         rows = stack_tiles(frames)
         slot = rows.columns["track"]

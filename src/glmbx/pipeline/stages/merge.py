@@ -1,4 +1,4 @@
-"""From the tiles' rows to one file of tracks: join the seams, relabel each block, and put the blocks together."""
+"""From the tiles' rows to one file of tracks: join the seams, relabel each block, assemble the blocks."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path

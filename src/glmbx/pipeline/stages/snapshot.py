@@ -34,7 +34,7 @@ def snapshot(job: Job) -> None:
     arrays = {"region": np.array(region), "unit": np.array(["m" if run.experiment.scenario else ""])}
     arrays["density_frame"] = np.array(times)
     for kind in tables.keys() - {"detections"}:
-        grids = [np.histogram2d(*_positions(tables[kind], time).T, cells, region)[0] for time in times]
+        grids = [np.histogramdd(_positions(tables[kind], time), cells, region)[0] for time in times]
         arrays[f"density_{kind}"] = np.array(grids, dtype=np.int32)
     save_arrays(run.folder / SNAPSHOTS, KIND, dict(sorted((arrays | _closeup(tables)).items())))
 

@@ -13,8 +13,6 @@ from glmbx.fitting.sample import Clip
 EDGE_TICKS = 2
 # Objects cross a side that the sample cut, so events within this many steps of one are not counted.
 EDGE_STEPS = 4
-# So little that, in a sample with no clutter, a new object is reported at its first detection.
-UNSEEN_CLUTTER = 0.05
 
 
 @dataclass(frozen=True)
@@ -37,10 +35,12 @@ class Events:
 
     def keys(self, region_volume: float, dt: float) -> dict[str, float]:
         """As keys of `Model`. Each count is padded, so that no event is ruled out."""
+        # Where many objects were born and no clutter was seen, a new one is reported at its first detection.
+        unseen_clutter = 1 / (1 + self.births)
         return {
             "detection_probability": (self.hits + 4) / (self.hits + self.misses + 5),
             "survival_probability": _survival((self.deaths + 0.5) / (self.lived + 20 * dt)),
-            "clutter_rate": (self.clutter + UNSEEN_CLUTTER) / self.scanned * region_volume,
+            "clutter_rate": (self.clutter + unseen_clutter) / self.scanned * region_volume,
             "birth_rate": (self.births + 1) / self.open_to_births * region_volume,
         }
 

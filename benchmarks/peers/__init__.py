@@ -1,0 +1,1 @@
+"""glmbx beside Stone Soup, trackpy and laptrack: see docs/peers.md."""

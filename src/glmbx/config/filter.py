@@ -16,7 +16,7 @@ class Filter(Settings):
     """The most labels that share joint hypotheses."""
     partition: Literal["association", "rtree"] = "association"
     """Group labels by association probability, or by overlapping gates as in the paper."""
-    link_threshold: Probability = 1e-3
+    link_threshold: Probability = 1e-2
     """Two labels are grouped when each takes the same detection with at least this probability."""
     gate_probability: Annotated[Probability, Field(gt=0)] = 0.999999
     """The chance that an object's detection falls inside its gate."""
@@ -34,13 +34,13 @@ class Filter(Settings):
     """The most joint hypotheses that a group keeps."""
     max_components: Annotated[Count, Field(le=10**4)] = 8
     """The most histories, each a Gaussian, that a label keeps."""
-    merge_distance: NonNegative = 1.0
+    merge_distance: NonNegative = 1.5
     """Histories that end on one detection merge when closer than this many sds. 0 merges none."""
     birth_memory: NonNegative = 20
     """Frames over which the birth intensity is learned from confirmed tracks. 0 keeps it uniform."""
-    confirm_existence: Probability = 0.9
+    confirm_existence: Probability = 0.85
     """A label is first reported when its existence probability reaches this."""
-    keep_existence: Probability = 0.4
+    keep_existence: Probability = 0.6
     """After that it is reported while its existence probability is at least this."""
     smoothing_lag: Annotated[Count, Field(le=1000)] = 10
     """With `smooth`, each state sees at least this many later frames, and fewer than twice as many."""

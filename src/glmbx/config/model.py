@@ -41,9 +41,9 @@ class Model(Settings):
     """Sd of a new object's velocity. One, or one an axis. A random walk does not use it."""
     region: Region | None = None
     """The lower and upper bound of each axis."""
-    motion_modes: Annotated[tuple[MotionMode, ...], Field(min_length=1, max_length=MAX_MOTION_MODES)] | None = (
-        None
-    )
+    motion_modes: (
+        Annotated[tuple[MotionMode, ...], Field(min_length=1, max_length=MAX_MOTION_MODES)] | None
+    ) = None
     """Levels of process noise, for heavy tails or a mix of still and moving objects. One level if absent."""
     mode_persistence: Probability | None = None
     """The chance that an object keeps its level for a step instead of drawing one afresh. 0 if absent."""

@@ -8,6 +8,7 @@ from glmbx.spatial.buckets cimport bucket_order
 from glmbx.spatial.grid cimport Cells, Point, cell_along
 from glmbx.tracking.arena cimport Arena, allocate
 from glmbx.tracking.density cimport Density, Scan, band_at, band_count, point_at
+from glmbx.tracking.estimate cimport is_inside
 from glmbx.tracking.kalman cimport start_at
 from glmbx.tracking.records cimport NONE, Component, Detection, Label
 
@@ -99,7 +100,12 @@ cdef int start_label(
     label.existence = born.weight
     label.track = NONE
     label.detection = index
-    label.reported = born.weight >= scan.p.confirm_existence and not scan.detections[index].reported
+    # Outside the region no birth is expected, so one detection there is not enough.
+    label.reported = (
+        born.weight >= scan.p.confirm_existence
+        and not scan.detections[index].reported
+        and is_inside(&scan.p, born)
+    )
     label.birth_cell = birth_cell(intensity, point)
     # An object that was there from the start says nothing of where objects are born.
     if intensity.undetected > intensity.uniform + intensity.learned[label.birth_cell]:

@@ -1,24 +1,31 @@
 from libc.stdint cimport int32_t
 
 from glmbx.tracking.density cimport Scan, band_at
-from glmbx.tracking.records cimport NONE, Component, Label, Parameters
+from glmbx.tracking.records cimport NONE, Component, Label, Parameters, component_at
 
 
-cdef inline bint has_left(const Parameters* p, const Component* component) noexcept nogil:
-    """Missed, and outside the region."""
+cdef inline bint is_inside(const Parameters* p, const Component* component) noexcept nogil:
     cdef int a
-    if component.detection == NONE:
-        for a in range(p.dimensions):
-            if not p.low[a] <= component.axis[a].position <= p.high[a]:
-                return True
-    return False
+    for a in range(p.dimensions):
+        if not p.low[a] <= component.axis[a].position <= p.high[a]:
+            return False
+    return True
 
 
 cdef inline void settle_label(const Scan* scan, int32_t index, bint in_best_hypothesis) noexcept nogil:
-    """Decide, while its posterior is in the cache, whether a label is reported and where it is stored."""
+    """While a label's posterior is in the cache: note what it took, whether to report it, and its band."""
     cdef Label* label = &scan.labels[index]
+    cdef const Component* component
+    cdef int c
+    for c in range(label.count):
+        component = component_at(&scan.p, label.components, c)
+        if component.detection != NONE:
+            scan.detections[component.detection].taken += component.weight
     cdef double needed = scan.p.confirm_existence if label.track == NONE else scan.p.keep_existence
-    label.reported = label.existence >= needed and not has_left(&scan.p, label.components)
+    # An object that is missed outside the region has left.
+    label.reported = label.existence >= needed and (
+        label.components.detection != NONE or is_inside(&scan.p, label.components)
+    )
     label.detection = label.components.detection if in_best_hypothesis else NONE
     if label.reported and label.detection != NONE:
         scan.detections[label.detection].reported = True

@@ -6,7 +6,8 @@ from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport share_start
 from glmbx.tracking.density cimport Density, Scan
-from glmbx.tracking.records cimport NONE, Component, Label, component_at
+from glmbx.tracking.kalman cimport copy_component, merge
+from glmbx.tracking.records cimport NONE, Component, Label, Parameters, component_at
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from glmbx.errors import InputError
 
 cdef enum:
     SHARES_A_THREAD = 8
+    NEAR = 6  # sds
 
 
 cdef struct Tally:
@@ -43,10 +45,31 @@ cdef Tally count_labels(const Label* labels, Py_ssize_t start, Py_ssize_t stop) 
     return tally
 
 
+cdef inline const Component* mean_state(const Parameters* p, const Label* label, Component* mean) noexcept nogil:
+    """The mean of the reported component and those near it. A far one would pull it where no object is."""
+    cdef const Component* first = label.components
+    cdef const Component* other
+    cdef double distance
+    cdef int c, a
+    if label.count == 1:
+        return first
+    copy_component(p, mean, first)
+    for c in range(1, label.count):
+        other = component_at(p, label.components, c)
+        distance = 0
+        for a in range(p.dimensions):
+            distance += (other.axis[a].position - first.axis[a].position) ** 2 / first.axis[a].pp
+        if distance < NEAR * NEAR:
+            merge(p, mean, other)
+    return mean
+
+
 cdef void report_labels(
     const Scan* scan, Py_ssize_t start, Py_ssize_t stop, Tally at, const Columns* out
 ) noexcept nogil:
     cdef Label* label
+    cdef Component mean
+    cdef const Component* state
     cdef Py_ssize_t index
     cdef int a, dimensions = scan.p.dimensions
     for index in range(start, stop):
@@ -63,9 +86,10 @@ cdef void report_labels(
         out.node[at.reported] = label.first_node
         out.existence[at.reported] = label.existence
         out.detection[at.reported] = NONE if label.detection == NONE else scan.cells.points[label.detection].row
+        state = mean_state(&scan.p, label, &mean)
         for a in range(dimensions):
-            out.position[at.reported * dimensions + a] = label.components.axis[a].position
-            out.velocity[at.reported * dimensions + a] = label.components.axis[a].velocity
+            out.position[at.reported * dimensions + a] = state.axis[a].position
+            out.velocity[at.reported * dimensions + a] = state.axis[a].velocity
         at.reported += 1
 
 

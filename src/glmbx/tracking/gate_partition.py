@@ -28,7 +28,9 @@ def overlapping(low: Floats, high: Floats) -> NDArray[np.int64]:
         pairs.append(both[:, both[0] < both[1]])
         total += pairs[-1].shape[1]
         if total > MAX_OVERLAPS:
-            raise InputError(f"over {MAX_OVERLAPS:,} pairs of gates overlap: use filter.partition: association")
+            raise InputError(
+                f"over {MAX_OVERLAPS:,} pairs of gates overlap: use filter.partition: association"
+            )
     return np.concatenate(pairs, axis=1)
 
 

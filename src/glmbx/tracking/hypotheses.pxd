@@ -77,7 +77,9 @@ cdef cppclass Group:
 
 
 cdef inline cbool heavier(const Rank& a, const Rank& b) noexcept nogil:
-    return a.weight > b.weight if a.weight != b.weight else a.hypothesis < b.hypothesis
+    # As floats, so that rounding in the last digits does not decide between equals.
+    cdef float margin = <float>a.weight - <float>b.weight
+    return margin > 0 if margin != 0 else a.hypothesis < b.hypothesis
 
 
 cdef inline cbool by_signature(const Rank& a, const Rank& b) noexcept nogil:

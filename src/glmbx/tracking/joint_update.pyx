@@ -11,14 +11,17 @@ from glmbx.tracking.arena cimport Arena
 from glmbx.tracking.density cimport Density, Scan
 from glmbx.tracking.enumeration cimport enumerate_from
 from glmbx.tracking.gibbs cimport sample_assignments
-from glmbx.tracking.hypotheses cimport Group, Option, Outcome, Row, Search, clear_hypotheses, is_negligible
+from glmbx.tracking.hypotheses cimport (
+    Group, Option, Outcome, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
+)
 from glmbx.tracking.kalman cimport Prediction, likelihood, predict
 from glmbx.tracking.marginalise cimport build_prior
 from glmbx.tracking.records cimport NONE, Gate, Label, Parameters, component_at, scramble
 from glmbx.tracking.truncation cimport store_posterior
 
-cdef enum:
-    GROUPS_BETWEEN_SIGNAL_CHECKS = 4096
+import time
+
+cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.2
 
 
 cdef int list_members(const Scan* scan, Group* group, int32_t leader) except -1 nogil:
@@ -39,8 +42,7 @@ cdef int list_members(const Scan* scan, Group* group, int32_t leader) except -1 
 
 
 cdef inline cbool likelier(const Scan* scan, int32_t a, int32_t b) noexcept nogil:
-    cdef double margin = scan.labels[a].existence - scan.labels[b].existence
-    return margin > 0 if margin != 0 else a < b
+    return heavier(Rank(scan.labels[a].existence, 0, a), Rank(scan.labels[b].existence, 0, b))
 
 
 cdef inline int32_t column_of(Group* group, int32_t detection) except -1 nogil:
@@ -198,14 +200,17 @@ def update_groups(Density density):
     cdef Scan* scan = &density.scan
     cdef const int32_t* leaders = density.group_leaders.data()
     cdef Py_ssize_t k, start = 0, stop, sampled = 0, count = density.group_leaders.size()
+    cdef Py_ssize_t batch = 64 * scan.threads
     cdef vector[Group] groups
     groups.resize(scan.threads)
     for k in range(scan.threads):
         groups[k].search.log_threshold = log(scan.p.prune_threshold)
     while start < count:
-        stop = min(count, start + GROUPS_BETWEEN_SIGNAL_CHECKS * scan.threads)
+        stop, began = min(count, start + batch), time.monotonic()
         for k in prange(start, stop, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=16):
             sampled += update_group(scan, leaders[k], &groups[threadid()], &scan.posterior_arenas[threadid()])
         PyErr_CheckSignals()
+        if time.monotonic() - began < SECONDS_BETWEEN_SIGNAL_CHECKS:
+            batch *= 2
         start = stop
     return count, sampled

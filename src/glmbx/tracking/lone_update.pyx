@@ -128,9 +128,6 @@ cdef int update_label(const Scan* scan, int32_t index, Scratch* scratch, Arena* 
     if not present > p.prune_threshold * total:
         drop_label(scan, index)
         return 0
-    for k in range(count):
-        if outcomes[k].detection != NONE:
-            scan.detections[outcomes[k].detection].taken += outcomes[k].weight / total
 
     least = max(p.component_threshold * present, p.prune_threshold * total)
     count = keep_heavy(outcomes, count, min(least, heaviest))

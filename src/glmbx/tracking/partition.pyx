@@ -11,7 +11,7 @@ from glmbx.tracking.records cimport NONE, Detection, Label, Pair
 
 
 cdef struct Link:
-    double strength
+    float strength
     int32_t first
     int32_t second
 

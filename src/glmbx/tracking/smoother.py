@@ -48,7 +48,9 @@ class Smoother:
         state_width = step_parameters(tracker.model, tracker.filter, 1)["stride"] // 8 - 2
         self._carried = np.empty((0, state_width))
 
-    def push(self, time: int | float, dt: float, rows: NDArray[np.int64], estimates: Estimates) -> list[Frame]:
+    def push(
+        self, time: int | float, dt: float, rows: NDArray[np.int64], estimates: Estimates
+    ) -> list[Frame]:
         """Note the step that the tracker has just made."""
         nodes, points, order = history(self._tracker._density)
         self._newest_tracks = estimates.track
@@ -104,7 +106,9 @@ class Smoother:
         frames = []
         for frame, start, stop in zip(past, starts[:-1], starts[1:], strict=False):
             own, rows = index[start:stop], slice(start, stop)
-            found = Estimates(tracks.take(own), position[rows], velocity[rows], peaks.take(own), detection[rows])
+            found = Estimates(
+                tracks.take(own), position[rows], velocity[rows], peaks.take(own), detection[rows]
+            )
             frames.append(track_frame(frame.time, found))
 
         going_on = np.flatnonzero((first < ready) & (last >= ready))

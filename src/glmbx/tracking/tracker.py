@@ -110,7 +110,7 @@ class Tracker:
             array = np.ascontiguousarray(points, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"points must be numbers: {error}") from None
-        if not len(array):
+        if array.ndim and not len(array):
             array = np.empty((0, dimensions))
         if array.ndim != 2 or array.shape[1] != dimensions:
             raise InputError(

@@ -13,10 +13,10 @@ from glmbx.tracking.kalman cimport can_merge, copy_component, correct, merge
 from glmbx.tracking.records cimport NONE, Component, Joint, Label, Parameters, component_at, scramble
 
 
-cdef void weigh_outcomes(const Scan* scan, Group* group) noexcept nogil:
-    """Turn log weights into probabilities, and sum them for each outcome and each detection."""
+cdef void weigh_outcomes(Group* group) noexcept nogil:
+    """Turn log weights into probabilities, and sum them for each outcome."""
     cdef Hypotheses* found = &group.search.found
-    cdef size_t h, member, k, members = group.members.size()
+    cdef size_t h, member, members = group.members.size()
     cdef double total = 0
     cdef int32_t outcome
     for h in range(found.weights.size()):
@@ -31,9 +31,6 @@ cdef void weigh_outcomes(const Scan* scan, Group* group) noexcept nogil:
             outcome = found.entries[h * members + member]
             if outcome != NONE:
                 group.outcomes[outcome].weight += found.weights[h]
-    for k in range(group.outcomes.size()):
-        if group.outcomes[k].detection != NONE:
-            scan.detections[group.outcomes[k].detection].taken += group.outcomes[k].weight
 
 
 cdef int correct_outcomes(const Scan* scan, Group* group) except -1 nogil:
@@ -179,7 +176,7 @@ cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint
 cdef int store_posterior(const Scan* scan, Group* group, Arena* arena) except -1 nogil:
     cdef Joint* joint = NULL
     cdef size_t member
-    weigh_outcomes(scan, group)
+    weigh_outcomes(group)
     correct_outcomes(scan, group)
     rank_hypotheses(group)
     keep_hypotheses(&scan.p, group)

@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -41,6 +42,7 @@ def load(folder, text, name="mine.yaml", encoding="utf-8"):
         ("scenario: {}\ndetections: a.csv", "not both"),
         ("seed: 1\nseed: 2", "line 2: not valid YAML: the key 'seed' is given twice"),
         ("seed: 1\n  smooth: true", "line 2: not valid YAML"),
+        ("model:\n  birth_rate: 1\n\tclutter_rate: 1", "indent with spaces only"),
         ("seed:1", "a space after the colon"),
         ("seed: !!python/object/apply:os.getpid []", "not valid YAML"),
         ("extends: mine", "leads back to this file"),
@@ -106,8 +108,7 @@ def test_a_table_replaces_an_inherited_scenario_and_keeps_its_model(tmp_path):
     assert (child.scenario, child.model) == (None, Scenario().nominal_model())
 
 
-def test_the_settings_page_lists_just_the_keys_of_the_schema():
-    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
-    keys = {"extends", *schema_keys(Experiment)}
-    sections = {key.partition(".")[0] for key in keys if "." in key}
-    assert sorted(listed) == sorted(keys - sections)
+def test_the_settings_page_is_in_step_with_the_schema():
+    page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
+    assert page == runpy.run_path(ROOT / "docs/write_settings.py")["page"](), "run docs/write_settings.py"
+    assert all(f"`{key}`" in page or f"## {key}\n" in page for key in schema_keys(Experiment))

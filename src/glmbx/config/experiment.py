@@ -50,7 +50,7 @@ class Figures(Settings):
     """The `figures` section."""
 
     density_frames: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=12)] | None = None
-    """The frames of the density maps. By default six, spread over the run."""
+    """The frames of the density maps. By default, or if the run has none of them, six spread over it."""
     density_cell: Positive | None = None
     """The side of a cell of those maps. By default it follows the region and the number of objects."""
 
@@ -63,7 +63,7 @@ class Experiment(Reading):
     scenario: Scenario | None = None
     """Simulate the detections and their truth."""
     detections: Path | None = None
-    """Or read the detections from this .csv or .h5 file."""
+    """Read the detections from this .csv or .h5 file, instead of simulating a `scenario`."""
     truth: Path | None = None
     """True tracks to score `detections` against."""
     model: Model = Model()

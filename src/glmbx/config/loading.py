@@ -107,12 +107,14 @@ def _read(path: Path) -> Tree:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path}: too large for a file of settings (the limit is {MAX_FILE_BYTES:,} bytes)")
     # Hand editing leaves tabs and non-breaking spaces, which YAML does not take for indentation.
-    text = re.sub(r"(?m)^[ \t]+", lambda gap: gap[0].expandtabs(4), read_text(path).replace("\xa0", " "))
+    written = read_text(path).replace("\xa0", " ")
+    text = re.sub(r"(?m)^[ \t]+", lambda gap: gap[0].expandtabs(4), written)
     try:
         tree = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from None
+        advice = "; it has tabs: indent with spaces only" if "\t" in written else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}{advice}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(tree, dict | None):

@@ -26,7 +26,7 @@ class Filter(Settings):
     """A group whose exact search needs more steps than this is sampled instead."""
     gibbs_sweeps: Annotated[Count, Field(le=10**5)] = 100
     """Sweeps of the Gibbs sampler for a group, shared among its prior hypotheses."""
-    prune_threshold: Annotated[Probability, Field(lt=1)] = 1e-4
+    prune_threshold: Annotated[Probability, Field(lt=1)] = 3e-4
     """Labels and hypotheses less probable than this are dropped."""
     component_threshold: Annotated[Probability, Field(lt=1)] = 1e-3
     """A lone label drops a history that holds less than this share of its existence."""

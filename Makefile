@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(shell find src -name '*.pyx' -o -name '*.pxd')
+
+.PHONY: setup demo test lint clean
+
+setup: .venv/built
+
+demo: setup
+	$(BIN)/snakemake --cores all --config experiment=demo
+
+test: setup
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(KERNELS)
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv build src/*.egg-info
+	find src -name '*.so' -delete
+
+.venv/pinned: requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.txt
+	touch $@
+
+.venv/built: .venv/pinned setup.py pyproject.toml $(KERNELS)
+	@echo "Compiling the kernels, which takes a minute or two"
+	$(BIN)/pip install --quiet --no-build-isolation --no-deps --editable .
+	touch $@

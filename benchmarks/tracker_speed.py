@@ -1,0 +1,119 @@
+"""Time and memory of Tracker.step at the peak of the paper's scenario, against a k-d tree yardstick.
+
+python benchmarks/tracker_speed.py [--seed N] [--threads N] [--rounds N]
+"""
+
+import argparse
+import multiprocessing
+import pickle
+import tempfile
+import time
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from glmbx.config.scenario import Scenario
+from glmbx.frame import Frame
+from glmbx.scenario.simulate import simulate
+from glmbx.tracking.stream import TrackStream
+from glmbx.tracking.tracker import Tracker
+
+WARM_FROM, TIMED_FROM, PEAK = 350, 381, 400
+
+
+def in_own_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_gigabytes():
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def prepare(folder, seed, threads):
+    """Start the filter on a full scene and let it settle. Store its state and the frames to time, shuffled."""
+    scenario, random = Scenario(), np.random.default_rng(seed)
+    tracker = Tracker(scenario.nominal_model(), threads)
+    slowest = 0
+    for truth, detections in simulate(scenario, seed, start=WARM_FROM, stop=PEAK + 1):
+        if detections.time < TIMED_FROM:
+            slowest = max(slowest, seconds(tracker.step, detections.position))
+        else:
+            np.save(folder / f"{detections.time}.npy", random.permutation(detections.position))
+        sizes = f"{len(truth):,} objects and {len(detections):,} detections"
+    report = f"{sizes} at frame {PEAK}\nStart on a full scene: slowest frame {slowest:.2f} s, {peak_gigabytes():.2f} GB"
+    (folder / "state").write_bytes(pickle.dumps(tracker._state()))
+    return report
+
+
+def seconds(function, *arguments, **options):
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def timed_frames(folder):
+    return (Frame(frame, np.load(folder / f"{frame}.npy")) for frame in range(TIMED_FROM, PEAK + 1))
+
+
+def time_steps(folder, threads):
+    tracker = Tracker(Scenario().nominal_model(), threads)
+    tracker._restore(pickle.loads((folder / "state").read_bytes()))
+    times = defaultdict(list)
+    for frame in timed_frames(folder):
+        times["step"].append(seconds(tracker.step, frame.position))
+        for stage, spent in tracker._stage_seconds.items():
+            times[stage.strip("_")].append(spent)
+    gigabytes = peak_gigabytes()
+    last, this = (np.load(folder / f"{frame}.npy") for frame in (PEAK - 1, PEAK))
+    times["yardstick"] = [seconds(lambda: cKDTree(this).query(last, workers=threads)) for _ in range(3)]
+    groups, sampled = tracker._group_counts
+    sizes = f"{len(tracker._density):,} labels; {groups:,} groups of several, {sampled:,} of them sampled"
+    return times, gigabytes, sizes
+
+
+def time_stream(folder, threads, smooth):
+    """Mean seconds a frame over a cycle of the smoother: its window is filled first, and once handed out."""
+    stream = TrackStream(Scenario().nominal_model(), smooth=smooth, threads=threads)
+    stream._tracker._restore(pickle.loads((folder / "state").read_bytes()))
+    lag = stream._tracker.filter.smoothing_lag
+    return np.mean([seconds(stream.push, frame) for frame in timed_frames(folder)][-lag:]), peak_gigabytes()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=2)
+    options = parser.parse_args()
+    many = options.threads
+    times, memory, streams = defaultdict(lambda: defaultdict(list)), {}, defaultdict(list)
+    with tempfile.TemporaryDirectory() as name:
+        print(in_own_process(prepare, Path(name), options.seed, many))
+        for _ in range(options.rounds):
+            for threads in (1, many):
+                measured, memory[threads], sizes = in_own_process(time_steps, Path(name), threads)
+                for stage, spent in measured.items():
+                    times[stage][threads] += spent
+            for smooth in (False, True):
+                streams[smooth].append(in_own_process(time_stream, Path(name), many, smooth))
+
+    print(f"{sizes}\n\n| Median ms | 1 thread | {many} threads | Speed-up |\n|---|--:|--:|--:|")
+    medians = {stage: [np.median(spent[threads]) for threads in (1, many)] for stage, spent in times.items()}
+    for stage, (one, several) in medians.items():
+        print(f"| {stage} | {1000 * one:.0f} | {1000 * several:.0f} | {one / several:.2f} |")
+    speedup = medians["step"][0] / medians["step"][1]
+    plain, smoothed = (np.mean(streams[smooth], axis=0) for smooth in (False, True))
+    print(f"\nStep over yardstick on {many} threads: {medians['step'][1] / medians['yardstick'][1]:.2f}")
+    print(f"Serial fraction (Karp-Flatt): {(many / speedup - 1) / (many - 1):.3f}")
+    print(f"Peak memory of the process: {memory[many]:.2f} GB")
+    print(
+        f"Smoothing adds {smoothed[0] / plain[0] - 1:.0%} to the time, and takes {smoothed[1]:.2f} GB in all"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -14,11 +14,11 @@ from glmbx.fitting.chains import Chains
 from glmbx.fitting.dynamics import Dynamics, likelihood_of, noise_power
 from glmbx.frame import Floats
 
-MAX_LINKS, LONGEST_PIECE = 5000, 60
+MAX_LINKS, LONGEST_PIECE = 8000, 60
 MAX_FITTED_MODES = 3
 LINKS_A_MODE = 100
 # A further mode must add this much log-likelihood a link: a few wrong links should not pass for a heavy tail.
-LEAST_MODE_GAIN = 0.01
+LEAST_MODE_GAIN = 0.02
 MAX_ITERATIONS = 30
 
 

@@ -46,7 +46,7 @@ CONTESTANTS = {
         "paper": dict(search_range=4, memory=0, velocity_span=1, adaptive_stop=0.5, adaptive_step=0.9,
                       shortest=6),
         "diffusion": dict(search_range=3, memory=3, velocity_span=0, adaptive_stop=0.5, adaptive_step=0.9,
-                          shortest=16),
+                          shortest=20),
     }),
     "laptrack": Contestant("laptrack", "laptrack", drivers.link_with_laptrack, {
         "paper": dict(search_range=10, gap_range=0, gap_frames=2, shortest=12),

@@ -14,7 +14,7 @@ from glmbx.errors import InputError, InputWarning
 from glmbx.fitting.chains import link
 from glmbx.fitting.displacements import find_excess
 from glmbx.fitting.dynamics import Dynamics, guess_dynamics, likelihood_of
-from glmbx.fitting.noises import MAX_FITTED_MODES, NoiseFit
+from glmbx.fitting.noises import NoiseFit
 from glmbx.fitting.rates import count_events, guess_rates
 from glmbx.fitting.report import rounded
 from glmbx.fitting.sample import Clip, draw_clips, shortened
@@ -129,7 +129,7 @@ class _Search:
         trials = []
         for candidate in self._guesses(motions):
             for _ in range(TRIAL_ROUNDS):
-                candidate = self._improve(candidate, short, [candidate.dynamics.motion], most_modes=2)
+                candidate = self._improve(candidate, short, [candidate.dynamics.motion])
             trials.append(candidate)
         if not trials:
             return None
@@ -160,19 +160,13 @@ class _Search:
                 guesses.append(_Candidate(dynamics, guess_rates(self._detections, excess.share, self._dt)))
         return guesses
 
-    def _improve(
-        self,
-        candidate: _Candidate,
-        clips: list[Clip],
-        motions: Sequence[str],
-        most_modes: int = MAX_FITTED_MODES,
-    ) -> _Candidate:
+    def _improve(self, candidate: _Candidate, clips: list[Clip], motions: Sequence[str]) -> _Candidate:
         """One round: track the clips with the candidate, and estimate everything from the links."""
         chains = link(clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
         if not chains.links:
             return _Candidate(candidate.dynamics, candidate.rates)
         noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing)
-        dynamics = noises.best(motions, candidate.dynamics, most_modes)
+        dynamics = noises.best(motions, candidate.dynamics)
         score = likelihood_of(chains, dynamics.motion)(dynamics)
         score += count_events(chains, clips, inner=False).log_likelihood(self._dt)
         rates = count_events(chains, clips, inner=True).keys(self._volume, self._dt)

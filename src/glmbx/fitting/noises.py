@@ -15,9 +15,8 @@ from glmbx.fitting.dynamics import Dynamics, likelihood_of, noise_power
 from glmbx.frame import Floats
 
 MAX_LINKS, LONGEST_PIECE = 8000, 60
-MAX_FITTED_MODES = 3
-LINKS_A_MODE = 100
-# A further mode must add this much log-likelihood a link: a few wrong links should not pass for a heavy tail.
+LEAST_LINKS_FOR_MODES = 100
+# A second mode must add this much log-likelihood a link, so that a few wrong links do not pass for one.
 LEAST_MODE_GAIN = 0.02
 MAX_ITERATIONS = 30
 
@@ -36,35 +35,32 @@ class NoiseFit:
         self._floor = np.max([floor, least_noise, _rounding_noise(steps, self._step)], axis=0)
         self._penalty = math.log(self._chains.links + 1) / 2  # for a parameter, as in Schwarz's criterion
 
-    def best(self, motions: Sequence[str], previous: Dynamics, most_modes: int) -> Dynamics:
-        fits = [self._with_modes(motion, previous, most_modes) for motion in motions]
-        return self._pool_axes(max(fits, key=lambda fit: fit[1])[0])
+    def best(self, motions: Sequence[str], previous: Dynamics) -> Dynamics:
+        fits = []
+        for motion in motions:
+            dynamics, score = self._with_modes(*self._maximise(self._start(motion, previous)), previous)
+            fits.append((score - self._penalty * (motion != "random_walk"), dynamics))
+        return self._pool_axes(max(fits, key=lambda fit: fit[0])[1])
 
-    def _with_modes(self, motion: str, previous: Dynamics, most_modes: int) -> tuple[Dynamics, float]:
-        """Add modes while they pay. Returns the dynamics and their penalised log-likelihood."""
+    def _start(self, motion: str, previous: Dynamics) -> Dynamics:
         if previous.motion == motion:
-            start = Dynamics(motion, previous.process_noise, previous.measurement_noise, previous.birth_speed)
+            noises = previous.process_noise, previous.measurement_noise, previous.birth_speed
         else:
-            process = self._step / 2 / self._dt ** noise_power(motion)
-            start = Dynamics(motion, process, self._step / 3, self._step / self._dt)
-        best, score = self._maximise(start.obeying(self._given))
-        if self._given.motion_modes or self._given.process_noise is not None:
-            most_modes = 1
-        price = LEAST_MODE_GAIN * self._chains.links + 3 * self._penalty
-        for modes in range(2, min(most_modes, 1 + self._chains.links // LINKS_A_MODE) + 1):
-            warm = previous.motion == motion and len(previous.scales) == modes and previous.persistence > 0
-            richer, richer_score = self._maximise(previous if warm else self._split(best, modes))
-            if richer_score - (modes - 1) * price <= score:
-                break
-            best, score = richer, richer_score - (modes - 1) * price
-        return best, score - self._penalty * (motion != "random_walk")
+            noises = self._step / 2 / self._dt ** noise_power(motion), self._step / 3, self._step / self._dt
+        return Dynamics(motion, *noises).obeying(self._given)
 
-    def _split(self, dynamics: Dynamics, modes: int) -> Dynamics:
-        """A start with one more mode."""
-        scales = np.geomspace(0.5 * dynamics.scales.min(), 1.7 * dynamics.scales.max(), modes)
-        shares = np.array((0.7, 0.3) if modes == 2 else (0.4, 0.5, 0.1))
-        persistence = 0.7 ** (1 / self._dt)
-        return replace(dynamics, scales=scales, shares=shares, persistence=persistence).obeying(self._given)
+    def _with_modes(self, plain: Dynamics, score: float, previous: Dynamics) -> tuple[Dynamics, float]:
+        """A calm and a lively mode in place of one, if they pay their price."""
+        given, links = self._given, self._chains.links
+        if given.motion_modes or given.process_noise is not None or links < LEAST_LINKS_FOR_MODES:
+            return plain, score
+        start = previous
+        if previous.motion != plain.motion or len(previous.scales) == 1 or not previous.persistence:
+            scales, shares = np.array([(0.5, 1.7), (0.7, 0.3)])
+            start = replace(plain, scales=scales, shares=shares, persistence=0.7 ** (1 / self._dt))
+        mixed, mixed_score = self._maximise(start.obeying(given))
+        mixed_score -= LEAST_MODE_GAIN * links + 3 * self._penalty
+        return (mixed, mixed_score) if mixed_score > score else (plain, score)
 
     def _free_keys(self, dynamics: Dynamics) -> list[str]:
         unused = "birth_speed" if dynamics.motion == "random_walk" else None

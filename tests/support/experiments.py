@@ -10,10 +10,10 @@ import yaml
 
 from glmbx.config.loading import merged
 from glmbx.io.blocks import BlockReader
+from glmbx.io.text import write_text
 from glmbx.pipeline.__main__ import run_job
 from glmbx.pipeline.files import PLAN
 from glmbx.pipeline.plan import Plan
-from glmbx.pipeline.text import write_text
 
 SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
 SMALL = {

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 from glmbx.config.loading import find_experiment
@@ -10,20 +9,11 @@ from glmbx.errors import InputError
 from glmbx.pipeline import needs, workspace
 from glmbx.pipeline.files import FILTERED, JOBS, RUN_FIGURES, SCORES, SETTINGS
 from glmbx.pipeline.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS
+from glmbx.pipeline.messages import plain_messages
 from glmbx.pipeline.plan import Plan
 from glmbx.threads import usable_threads
 
-
-@contextmanager
-def plain_errors():
-    try:
-        yield
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(1) from None
-
-
-with plain_errors():
+with plain_messages():
     if unknown := set(config) - {"experiment"}:
         raise InputError(f"--config takes only 'experiment'; put '{min(unknown)}' in an experiment file")
     plan = Plan(find_experiment(str(config.get("experiment", "paper")), Path(workflow.basedir, "config")))
@@ -37,12 +27,12 @@ if workflow.is_main_process and workflow.nodes is None:
     if "mem_mb" not in workflow.global_resources:
         workflow.register_resource("mem_mb", needs.machine_memory_mb() * 9 // 10)
 
-if workflow.is_main_process and not {"figures", "publish"} & set(sys.argv):
+if workflow.is_main_process and not {"figures", "publish", "--report"} & set(sys.argv):
     print(workspace.estimate(plan, cores), file=sys.stderr)
 
 
 onstart:
-    with plain_errors():
+    with plain_messages():
         workspace.prepare(plan, {job.rule.name for job in workflow.dag.needrun_jobs()})
 
 
@@ -58,10 +48,6 @@ def run_of(wildcards):
     return plan.run(wildcards.get("key"))
 
 
-def files_of(wildcards):
-    return run_of(wildcards).files
-
-
 def job_options(wildcards):
     return " ".join(f"--{name} {value}" for name, value in wildcards.items())
 
@@ -75,10 +61,15 @@ def captioned(path, category):
     return report(path, caption=f"../report/{path.stem}.rst", category=category, labels={"name": path.name})
 
 
-RESOURCES = {
-    "mem_mb": lambda wildcards, rulename, attempt: needs.work(rulename, run_of(wildcards)).memory_mb << attempt - 1,
-    "runtime": lambda wildcards, rulename, attempt: needs.work(rulename, run_of(wildcards)).minutes << attempt - 1,
-}
+def memory_needed(wildcards, rulename, attempt):
+    return needs.work(rulename, run_of(wildcards)).memory_mb * 2 ** (attempt - 1)
+
+
+def minutes_needed(wildcards, rulename, attempt):
+    return needs.work(rulename, run_of(wildcards)).minutes * 2 ** (attempt - 1)
+
+
+RESOURCES = {"mem_mb": memory_needed, "runtime": minutes_needed}
 PIPELINE = f"{shlex.quote(sys.executable)} -P -m glmbx.pipeline"
 FOLDER = str(plan.folder)
 STAGE = "{PIPELINE} {rule} {FOLDER:q} {params.job} --threads {threads} > {log:q} 2>&1"

@@ -19,7 +19,7 @@ rule advance:
 
 rule simulate:
     input:
-        lambda wildcards: files_of(wildcards).scene_states() if int(wildcards.block) else [],
+        lambda wildcards: run_of(wildcards).files.scene_states() if int(wildcards.block) else [],
     output:
         files.simulated("truth", "{block}"),
         files.simulated("detections", "{block}"),

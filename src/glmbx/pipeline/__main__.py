@@ -3,10 +3,9 @@
 import argparse
 import importlib
 import logging
-import sys
 from pathlib import Path
 
-from glmbx.errors import InputError
+from glmbx.pipeline.messages import plain_messages
 from glmbx.pipeline.run import Job, load_runs
 from glmbx.threads import usable_threads
 
@@ -48,15 +47,11 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("glmbx").setLevel(logging.INFO)
-    try:
+    with plain_messages():
         if arguments.rule in RULES_OF_A_FOLDER:
             getattr(importlib.import_module("glmbx.pipeline.reference"), arguments.rule)(arguments.folder)
         else:
             run_job(**vars(arguments))
-    except (InputError, OSError) as error:
-        sys.exit(f"Error: {error}")
-    except MemoryError:
-        sys.exit("Error: out of memory; more tiles make each job smaller")
 
 
 if __name__ == "__main__":

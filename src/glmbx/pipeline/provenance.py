@@ -19,6 +19,7 @@ def settings_text(settings: dict[str, Any]) -> str:
     lines[0] += f", {usable_threads()} usable cores"
     for package in PACKAGES:
         lines += [f"{package} {found.version}" for found in metadata.distributions(name=package)][:1]
+    settings = {key: value for key, value in settings.items() if value not in (None, {})}
     return "# Versions:\n" + "".join(f"#   {line}\n" for line in lines) + _dump(settings)
 
 
@@ -28,7 +29,7 @@ def without_folders(text: str) -> str:
     for key in PATH_KEYS:
         if settings.get(key):
             settings[key] = Path(settings[key]).name
-        if key in settings["sweep"]:
+        if key in settings.get("sweep", {}):
             settings["sweep"][key] = [path and Path(path).name for path in settings["sweep"][key]]
     return "".join(line for line in text.splitlines(keepends=True) if line.startswith("#")) + _dump(settings)
 

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 from glmbx.errors import InputError
+from glmbx.io.text import write_text
 from glmbx.pipeline.files import JOBS, REFERENCE, SCORES, SETTINGS, SNAPSHOTS, SWEEP, TIMINGS
 from glmbx.pipeline.provenance import without_folders
 from glmbx.pipeline.stages.draw import draw_folder
-from glmbx.pipeline.text import write_text
 
 MAX_BYTES = 5 * 10**6
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from glmbx.config.experiment import Experiment
 from glmbx.config.scenario import Scenario
+from glmbx.io.text import write_text
 from glmbx.pipeline.run import Size
-from glmbx.pipeline.text import write_text
 
 
 def scenario_size(scenario: Scenario) -> Size:

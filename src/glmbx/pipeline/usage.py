@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from glmbx.pipeline.text import write_text
+from glmbx.io.text import write_text
 
 
 class Meter:

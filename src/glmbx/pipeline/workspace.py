@@ -8,10 +8,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from glmbx.errors import InputError
+from glmbx.io.text import write_text
 from glmbx.pipeline import needs
 from glmbx.pipeline.files import PLAN, REFERENCE, SETTINGS, STAGE_OF_RULE, STREAMS, Files
 from glmbx.pipeline.plan import Plan
-from glmbx.pipeline.text import write_text
 
 LARGE_RULES = {"simulate", "read_detections", "track", "merge", "assemble"}
 QUICK_ALTERNATIVE = "For a quick look, run the demo instead: snakemake --cores all --config experiment=demo"
@@ -22,7 +22,7 @@ def estimate(plan: Plan, cores: int | None) -> str:
     largest, together = needs.memory_mb(plan, cores or 1)
     memory = f"{largest / 1000:.1f} GB of memory a job"
     if cores:
-        memory = f"{together / 1000:.1f} GB of memory on {cores} cores"
+        memory = f"{together / 1000:.1f} GB of memory on {cores} core" + "s" * (cores > 1)
     runs = f"{len(plan.runs)} runs, up to " if plan.is_sweep else ""
     size = max((run.size for run in plan.runs), key=lambda size: size.peak_detections)
     lines = [

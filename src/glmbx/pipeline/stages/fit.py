@@ -7,8 +7,8 @@ import yaml
 from glmbx.fitting.fit import fit_model
 from glmbx.frame import Frame
 from glmbx.io.blocks import BlockReader
+from glmbx.io.text import write_text
 from glmbx.pipeline.run import Job
-from glmbx.pipeline.text import write_text
 
 
 def fit(job: Job) -> None:

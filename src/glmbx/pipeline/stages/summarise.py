@@ -11,10 +11,10 @@ from glmbx.config.loading import PATH_KEYS
 from glmbx.io.arrays import load_arrays
 from glmbx.io.blocks import BlockReader
 from glmbx.io.tables import write_csv
+from glmbx.io.text import write_text
 from glmbx.pipeline.files import FILTERED, JOBS, PLAN, SCORES, SETTINGS, SMOOTHED, SNAPSHOTS, SWEEP, TIMINGS
 from glmbx.pipeline.provenance import settings_text
 from glmbx.pipeline.run import Job, Run, load_runs
-from glmbx.pipeline.text import write_text
 
 SCORE_COLUMNS = ["frame", "true_count", "estimated_count", "ospa", "ospa2", "ospa2_smoothed"] + [
     f"{metric}_{part}" for metric in ("ospa", "ospa2") for part in ("localisation", "cardinality")

@@ -127,7 +127,7 @@ def test_scoring_in_blocks_equals_scoring_at_once(tmp_path, step):
     assert len(run.score_blocks) > 1
     tables = BlockReader(run.source("truth")), BlockReader(folder / "tracks.h5")
     expected = score_frames(*(table.frames() for table in tables), Evaluation(cutoff=2, window=6))
-    scores = pd.read_csv(folder / "scores.csv", float_precision="round_trip")
+    scores = pd.read_csv(folder / "scores.csv")
     pd.testing.assert_frame_equal(scores, expected, check_exact=True)
 
 

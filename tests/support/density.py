@@ -11,9 +11,11 @@ NO_TRUNCATION = {
     "gate_probability": 1,
     "prune_threshold": 0,
     "component_threshold": 0,
+    "candidate_threshold": 0,
     "merge_distance": 0,
     "birth_memory": 0,
     "max_hypotheses": 10**6,
+    "max_pairs": 100,
     "max_components": 1000,
     "enumeration_limit": 10**8,
 }

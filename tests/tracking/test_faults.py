@@ -90,7 +90,9 @@ def test_gates_as_wide_as_the_region_work_in_a_small_scene_and_are_refused_in_a_
     _, last = tracks_of(Tracker(wide), random.uniform(0, 100, (4, 200, 2)))
     assert len(set(last.track)) == len(last)
     with pytest.raises(InputError, match="a gate holds more than"):
-        tracks_of(Tracker(wide), random.uniform(0, 100, (2, 100_000, 2)))
+        tracks_of(
+            Tracker(model(motion="random_walk", process_noise=30)), random.uniform(0, 100, (2, 100_000, 2))
+        )
 
 
 def test_a_frame_number_that_jumps_by_a_billion_ends_the_tracks():

@@ -20,19 +20,21 @@ class Filter(Settings):
     """Two labels are grouped when each takes the same detection with at least this probability."""
     gate_probability: Annotated[Probability, Field(gt=0)] = 0.999999
     """The chance that an object's detection falls inside its gate."""
-    max_pairs: Annotated[Count, Field(le=1000)] = 16
+    max_pairs: Annotated[Count, Field(le=1000)] = 10
     """The most detections that one label considers in a frame."""
-    enumeration_limit: Annotated[Whole, Field(ge=0, le=10**8)] = 2000
+    enumeration_limit: Annotated[Whole, Field(ge=0, le=10**8)] = 1000
     """A group whose exact search needs more steps than this is sampled instead."""
-    gibbs_sweeps: Annotated[Count, Field(le=10**5)] = 100
+    gibbs_sweeps: Annotated[Count, Field(le=10**5)] = 60
     """Sweeps of the Gibbs sampler for a group, shared among its prior hypotheses."""
     prune_threshold: Annotated[Probability, Field(lt=1)] = 3e-4
     """Labels and hypotheses less probable than this are dropped."""
     component_threshold: Annotated[Probability, Field(lt=1)] = 1e-3
     """A lone label drops a history that holds less than this share of its existence."""
+    candidate_threshold: Annotated[Probability, Field(lt=1)] = 0.02
+    """The same for a label not yet confirmed, which also drops detections that much weaker than its best."""
     max_hypotheses: Annotated[Count, Field(le=10**6)] = 100
-    """The most joint hypotheses that a group keeps."""
-    max_components: Annotated[Count, Field(le=10**4)] = 8
+    """The most joint hypotheses that a group keeps. No group is formed that would need far more."""
+    max_components: Annotated[Count, Field(le=10**4)] = 6
     """The most histories, each a Gaussian, that a label keeps."""
     merge_distance: NonNegative = 1.5
     """Histories that end on one detection merge when closer than this many sds. 0 merges none."""

@@ -3,7 +3,9 @@
 from libc.math cimport log, pi
 from libc.stdint cimport int64_t, uint8_t
 
-from glmbx.tracking.kalman cimport Prediction, correct, likelihood, predict, squared_distance, start_at
+from glmbx.tracking.kalman cimport (
+    NO_GATE, Prediction, correct, likelihood, predict, squared_distance, start_at
+)
 from glmbx.tracking.records cimport MAX_MODES, Component, Parameters
 
 import numpy as np
@@ -25,7 +27,7 @@ cdef inline double log_density(
     const Parameters* p, const Prediction* ahead, const double* point
 ) noexcept nogil:
     """Where the sum over modes underflows, its largest term stands for it."""
-    cdef double total = likelihood(p, ahead, point) if p.modes > 1 else 0, best = -1e300
+    cdef double total = likelihood(p, ahead, point, NO_GATE) if p.modes > 1 else 0, best = -1e300
     cdef int mode
     if total > 1e-200:
         return log(total)

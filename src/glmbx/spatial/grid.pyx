@@ -6,6 +6,7 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 
 from glmbx.spatial.buckets cimport bucket_order, share_start, threads_for
+from glmbx.spatial.memory cimport at_least, prefetch
 
 import numpy as np
 
@@ -33,13 +34,11 @@ cdef class Grid:
         threads = threads_for(self.size, threads)
         self._lay_out(position, bounds, threads)
         strips = cells.count[1] * cells.count[2]
-        self.points.resize(self.size)
-        self.strip_keys.resize(self.size)
-        self.strip_order.resize(self.size)
-        self.strip_starts.resize(strips + 1)
-        self.starts.resize(strips * cells.count[0] + 1)
-        cells.points = self.points.data()
-        cells.starts = self.starts.data()
+        cells.points = at_least(self.points, self.size)
+        cells.starts = at_least(self.starts, strips * cells.count[0])
+        at_least(self.strip_keys, self.size)
+        at_least(self.strip_order, self.size)
+        at_least(self.strip_starts, strips)
 
         with nogil:
             for row in prange(self.size, num_threads=threads, schedule="static"):
@@ -153,6 +152,8 @@ cdef void sort_strip(
     for cell in range(cells.count[0]):
         starts[cell] = 0
     for item in range(start, stop):
+        if item + 16 < stop:
+            prefetch(&position[order[item + 16], 0])
         starts[cell_along(cells, 0, position[order[item], 0])] += 1
     for cell in range(cells.count[0]):
         fullest = max(fullest, starts[cell])

@@ -2,6 +2,8 @@
 
 from libcpp.vector cimport vector
 
+from glmbx.spatial.memory cimport at_least
+
 
 cdef cppclass Arena:
     char* cursor
@@ -12,6 +14,9 @@ cdef cppclass Arena:
 
 
 cdef inline void clear_arena(Arena* arena) noexcept nogil:
+    # What a crowded frame needed is given back once frames are calm again.
+    while arena.pages.size() > arena.pages_used + arena.pages_used // 4 + 2:
+        arena.pages.pop_back()
     arena.cursor = arena.end = NULL
     arena.pages_used = 0
 
@@ -20,9 +25,7 @@ cdef inline int turn_page(Arena* arena, size_t size) except -1 nogil:
     cdef size_t page = arena.pages_used
     if page == arena.pages.size():
         arena.pages.resize(page + 1)
-    if arena.pages[page].size() < size:
-        arena.pages[page].resize(max(size, <size_t>65536 << min(page, <size_t>5)))
-    arena.cursor = arena.pages[page].data()
+    arena.cursor = at_least(arena.pages[page], max(size, <size_t>65536 << min(page, <size_t>8)))
     arena.end = arena.cursor + arena.pages[page].size()
     arena.pages_used += 1
     return 0

@@ -6,11 +6,12 @@ from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport bucket_order
 from glmbx.spatial.grid cimport Cells, Point, cell_along
+from glmbx.spatial.memory cimport at_least
 from glmbx.tracking.arena cimport Arena, allocate
-from glmbx.tracking.density cimport Density, Scan, band_at, band_count, point_at
+from glmbx.tracking.density cimport BATCH, Density, Scan, patch_at, patch_count, point_at
 from glmbx.tracking.estimate cimport is_inside
 from glmbx.tracking.kalman cimport start_at
-from glmbx.tracking.records cimport NONE, Component, Detection, Label
+from glmbx.tracking.records cimport CERTAIN, NONE, Component, Detection, Label
 
 from glmbx.tracking.birth_intensity import MARGIN
 
@@ -64,25 +65,30 @@ def weigh_detections(Density density, births, double dt):
     cdef double clutter = births.clutter, newborn, evidence
     cdef Py_ssize_t index
     scan.largest_evidence = 1 / (clutter + scan.p.detection * (dt * intensity.uniform + intensity.undetected))
+    # Where any detection would start a strong candidate, a weak one is not worth keeping.
+    scan.least_candidate = max(
+        scan.p.prune_threshold, scan.p.candidate_threshold * (1 - clutter * scan.largest_evidence)
+    )
     for index in prange(scan.detection_count, nogil=True, num_threads=scan.threads, schedule="static"):
         newborn = intensity.uniform + intensity.learned[birth_cell(&intensity, points[index].at)]
         newborn = scan.p.detection * (dt * newborn + intensity.undetected)
         evidence = 0 if repeats(points, index) else 1 / (clutter + newborn)
-        scan.detections[index] = Detection(evidence, newborn * evidence, 0, NULL, 0, False)
+        scan.detections[index] = Detection(evidence, newborn * evidence, 0, NULL, 0, 0)
         scan.shared_detections[index] = NONE
 
 
 cdef inline double birth_existence(const Detection* detection) noexcept nogil:
-    return detection.birth_share * (1 - detection.taken)
+    return detection.birth_share * (1 - detection.taken / CERTAIN)
 
 
-cdef inline int32_t birth_band(const Scan* scan, Py_ssize_t index) noexcept nogil:
+cdef inline int32_t birth_patch(const Scan* scan, Py_ssize_t index) noexcept nogil:
     cdef Component born
-    cdef double existence = birth_existence(&scan.detections[index])
-    if existence <= 0 or existence < scan.p.prune_threshold:
+    cdef const Detection* detection = &scan.detections[index]
+    cdef double existence = birth_existence(detection)
+    if existence <= max(scan.p.prune_threshold, scan.p.candidate_threshold * detection.birth_share):
         return NONE
     start_at(&scan.p, scan.cells.points[index].at, &born)
-    return band_at(scan, &born)
+    return patch_at(scan, &born)
 
 
 cdef int start_label(
@@ -103,7 +109,7 @@ cdef int start_label(
     # Outside the region no birth is expected, so one detection there is not enough.
     label.reported = (
         born.weight >= scan.p.confirm_existence
-        and not scan.detections[index].reported
+        and scan.detections[index].reports == 0
         and is_inside(&scan.p, born)
     )
     label.birth_cell = birth_cell(intensity, point)
@@ -113,29 +119,38 @@ cdef int start_label(
     return 0
 
 
+cdef int gather_labels(
+    const Scan* scan, const Intensity* intensity, const int32_t* order, Py_ssize_t count, Label* gathered,
+    Arena* arena,
+) except -1 nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        if order[k] < scan.label_count:
+            gathered[k] = scan.labels[order[k]]
+        else:
+            start_label(scan, intensity, order[k] - scan.label_count, &gathered[k], arena)
+    return 0
+
+
 def add_births(Density density, births):
     """Gather the labels that were kept and the new ones, in spatial order."""
     cdef Scan* scan = &density.scan
     cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
     cdef Py_ssize_t index, kept, old = scan.label_count
     cdef int32_t* order = density.order.data()
-    cdef vector[int32_t] band_starts
+    cdef vector[int32_t] patch_starts
     cdef Label* gathered
-    band_starts.resize(band_count(scan) + 1)
+    patch_starts.resize(patch_count(scan) + 1)
     with nogil:
         for index in prange(scan.detection_count, num_threads=scan.threads, schedule="static"):
-            scan.bands[old + index] = birth_band(scan, index)
+            scan.patches[old + index] = birth_patch(scan, index)
         kept = bucket_order(
-            scan.bands, old + scan.detection_count, band_count(scan), order, band_starts.data(), scan.threads
+            scan.patches, old + scan.detection_count, patch_count(scan), order, patch_starts.data(), scan.threads
         )
-        if <Py_ssize_t>density.spare_labels.size() < kept:
-            density.spare_labels.resize(kept)
-        gathered = density.spare_labels.data()
-        for index in prange(kept, num_threads=scan.threads, schedule="dynamic", chunksize=4096):
-            if order[index] < old:
-                gathered[index] = scan.labels[order[index]]
-            else:
-                start_label(
-                    scan, &intensity, order[index] - old, &gathered[index], &scan.posterior_arenas[threadid()]
-                )
+        gathered = at_least(density.spare_labels, kept)
+        for index in prange(0, kept, BATCH, num_threads=scan.threads, schedule="dynamic"):
+            gather_labels(
+                scan, &intensity, order + index, min(<Py_ssize_t>BATCH, kept - index), gathered + index,
+                &scan.posterior_arenas[threadid()],
+            )
     density.adopt_spare_labels(kept)

@@ -5,17 +5,8 @@ from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport bucket_order, threads_for
 from glmbx.spatial.grid cimport Grid
+from glmbx.spatial.memory cimport at_least
 from glmbx.tracking.arena cimport clear_arena
-
-cdef extern from *:
-    """
-    // Buffers never shrink, so that no frame pays to clear them again.
-    template <typename T> static T* glmbx_at_least(std::vector<T>& records, size_t count) {
-        if (records.size() <= count) records.resize(count + 1);
-        return records.data();
-    }
-    """
-    T* at_least "glmbx_at_least"[T](vector[T]& records, size_t count) except +
 
 
 cdef class Density:
@@ -54,7 +45,7 @@ cdef class Density:
         scan.shared_detections = at_least(self.shared_detections, scan.detection_count)
         scan.leaders = at_least(self.leaders, scan.label_count)
         scan.next_members = at_least(self.next_members, scan.label_count)
-        scan.bands = at_least(self.bands, scan.label_count + scan.detection_count)
+        scan.patches = at_least(self.patches, scan.label_count + scan.detection_count)
         at_least(self.order, scan.label_count + scan.detection_count)
         for thread in range(self.max_threads):
             clear_arena(&self.pair_arenas[thread])

@@ -5,9 +5,9 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport share_start
-from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.density cimport LOOK_AHEAD, Density, Scan, look_ahead
 from glmbx.tracking.kalman cimport copy_component, merge
-from glmbx.tracking.records cimport NONE, Component, Label, Parameters, component_at
+from glmbx.tracking.records cimport NONE, Component, Label, Pair, Parameters, component_at
 
 import numpy as np
 
@@ -73,6 +73,7 @@ cdef void report_labels(
     cdef Py_ssize_t index
     cdef int a, dimensions = scan.p.dimensions
     for index in range(start, stop):
+        look_ahead(scan, index + 2 * LOOK_AHEAD)
         label = &scan.labels[index]
         label.first_node = at.nodes
         at.nodes += label.count
@@ -91,6 +92,30 @@ cdef void report_labels(
             out.position[at.reported * dimensions + a] = state.axis[a].position
             out.velocity[at.reported * dimensions + a] = state.axis[a].velocity
         at.reported += 1
+
+
+cdef void keep_one_report(const Scan* scan, int32_t detection) noexcept nogil:
+    cdef Label* keeper = NULL
+    cdef Label* label
+    cdef const Pair* pair = scan.detections[detection].pairs
+    while pair != NULL:
+        label = &scan.labels[pair.label]
+        pair = pair.next
+        if label.count and label.reported and label.detection == detection:
+            if keeper == NULL or <float>label.components.weight > <float>keeper.components.weight:
+                keeper, label = label, keeper
+            if label != NULL:
+                label.detection = NONE
+
+
+def settle_disputes(Density density):
+    """Where labels of several groups would report one detection, only the likeliest does."""
+    cdef Scan* scan = &density.scan
+    cdef const int32_t* contested = density.contested.data()
+    cdef Py_ssize_t k, count = density.contested.size()
+    for k in prange(count, nogil=True, num_threads=scan.threads, schedule="static"):
+        if scan.detections[contested[k]].reports > 1:
+            keep_one_report(scan, contested[k])
 
 
 cdef inline void* address(array) except? NULL:

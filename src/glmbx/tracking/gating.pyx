@@ -7,28 +7,14 @@ from libcpp.vector cimport vector
 
 from glmbx.spatial.grid cimport Cells, cell_along, first_from, strip_at, strip_span
 from glmbx.tracking.arena cimport Arena, commit, reserve
-from glmbx.tracking.density cimport Density, Scan
-from glmbx.tracking.kalman cimport Prediction, predict
-from glmbx.tracking.records cimport NONE, Component, Detection, Gate, Label, Pair, Parameters, component_at
+from glmbx.tracking.atomic cimport atomic_exchange, atomic_raise_to
+from glmbx.tracking.density cimport BATCH, LOOK_AHEAD, Density, Scan, look_ahead
+from glmbx.tracking.kalman cimport Prediction, innovation_variance, predict
+from glmbx.tracking.records cimport NONE, Component, Gate, Label, Pair, Parameters, component_at
 
 import numpy as np
 
 from glmbx.errors import InputError
-
-cdef extern from *:
-    """
-    template <typename T> static inline T* glmbx_exchange(T** slot, T* value) {
-        return __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL);
-    }
-    static inline void glmbx_raise_to(float* slot, float value) {
-        float seen;
-        __atomic_load(slot, &seen, __ATOMIC_RELAXED);
-        while (seen < value &&
-               !__atomic_compare_exchange(slot, &seen, &value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
-    }
-    """
-    Pair* atomic_exchange "glmbx_exchange"(Pair** slot, Pair* value) noexcept nogil
-    void atomic_raise_to "glmbx_raise_to"(float* slot, float value) noexcept nogil
 
 cdef enum:
     # A frame may spend this many comparisons, and a label in any case this many; past both it is refused.
@@ -56,7 +42,10 @@ cdef struct Box:
 
 cdef cppclass Scratch:
     vector[Bell] bells
-    Py_ssize_t most_seen
+    vector[int32_t] shortlist
+    double full_gate_peak  # a lower bell has a narrower gate
+    Py_ssize_t budget
+    bint over_budget
     char own_cache_line[128]
 
 
@@ -91,7 +80,7 @@ cdef inline int predict_bells(
             for a in range(p.dimensions):
                 bell.centre[a] = ahead.axis[a].position
                 bell.precision[a] = ahead.precision[mode][a]
-                half_width = sqrt(bell.reach / bell.precision[a])
+                half_width = sqrt(bell.reach * innovation_variance(p, &ahead, mode, a))
                 box.low[a] = min(box.low[a], bell.centre[a] - half_width)
                 box.high[a] = max(box.high[a], bell.centre[a] + half_width)
     return count
@@ -110,6 +99,27 @@ cdef inline double bell_sum(int dimensions, const Bell* bells, int count, const 
     return total
 
 
+cdef inline double least_ratio(const Scan* scan, int32_t point, bint likely) noexcept nogil:
+    """What a pair must pass. Likely labels ignore the claims, which other threads are still making."""
+    return scan.p.prune_threshold * (1 if likely else 1 + scan.detections[point].strong_claim)
+
+
+cdef inline int32_t shortlist(
+    const Scan* scan, const Box* box, bint likely, int32_t start, int32_t stop, int32_t* listed
+) noexcept nogil:
+    """List the points of a span that are worth weighing, without a branch to mispredict."""
+    cdef const double* at
+    cdef int32_t point, count = 0
+    for point in range(start, stop):
+        at = &scan.cells.points[point].at[0]
+        listed[count] = point
+        count += (
+            (at[0] >= box.low[0]) & (at[0] <= box.high[0]) & (at[1] >= box.low[1]) & (at[1] <= box.high[1])
+            & (box.peak * scan.detections[point].evidence > least_ratio(scan, point, likely))
+        )
+    return count
+
+
 cdef inline void keep_pair(Gate* gate, int limit, int32_t detection, double ratio) noexcept nogil:
     """Add a pair; in a full gate it replaces the weakest, if it is stronger."""
     cdef int slot = gate.count, other
@@ -124,6 +134,18 @@ cdef inline void keep_pair(Gate* gate, int limit, int32_t detection, double rati
             return
     gate.pairs[slot].detection = detection
     gate.pairs[slot].ratio = min(ratio, LARGEST_RATIO)
+
+
+cdef inline void drop_weak_pairs(Gate* gate, double share) noexcept nogil:
+    """Ratios above 1 count as 1: the strongest detection may well belong to another label."""
+    cdef double strongest = 0
+    cdef int k, kept = 0
+    for k in range(gate.count):
+        strongest = max(strongest, gate.pairs[k].ratio)
+    for k in range(gate.count):
+        gate.pairs[kept] = gate.pairs[k]
+        kept += gate.pairs[k].ratio >= share * min(strongest, 1.0)
+    gate.count = kept
 
 
 cdef inline void post_pairs(const Scan* scan, int32_t index, const Gate* gate, bint likely) noexcept nogil:
@@ -141,28 +163,22 @@ cdef inline void post_pairs(const Scan* scan, int32_t index, const Gate* gate, b
         pair.next = atomic_exchange(&scan.detections[pair.detection].pairs, pair)
         if pair.next != NULL:
             scan.shared_detections[pair.detection] = 0
-            scan.shared_labels[index] = 0
-            scan.shared_labels[pair.next.label] = 0
         if likely:
             atomic_raise_to(&scan.detections[pair.detection].strong_claim, pair.claim)
 
 
-cdef int gate_label(
-    const Scan* scan, int32_t index, bint likely, double full_gate_peak, Py_ssize_t budget, Scratch* scratch,
-    Arena* arena,
-) except -1 nogil:
+cdef int gate_label(const Scan* scan, int32_t index, bint likely, Scratch* scratch, Arena* arena) except -1 nogil:
     cdef const Parameters* p = &scan.p
     cdef const Cells* cells = &scan.cells
     cdef Bell* bells = scratch.bells.data()
     cdef Box box
-    cdef Gate gate = Gate(<Pair*>reserve(arena, p.max_pairs * sizeof(Pair)), 0)
-    cdef int count = predict_bells(scan, &scan.labels[index], full_gate_peak, bells, &box)
+    cdef Gate gate = Gate(<Pair*>reserve(arena, p.max_pairs * sizeof(Pair)), 0, 0)
+    cdef int count = predict_bells(scan, &scan.labels[index], scratch.full_gate_peak, bells, &box)
     cdef int32_t first_x = cell_along(cells, 0, box.low[0]), last_x = cell_along(cells, 0, box.high[0])
     cdef int32_t first_y = cell_along(cells, 1, box.low[1]), last_y = cell_along(cells, 1, box.high[1])
     cdef int32_t first_z = 0, last_z = 0, y_cell, z_cell, start, stop, point
-    cdef const Detection* detection
-    cdef double least, ratio
-    cdef Py_ssize_t seen = 0
+    cdef double ratio
+    cdef Py_ssize_t k, seen = 0, listed = 0
     if p.dimensions == 3:
         first_z, last_z = cell_along(cells, 2, box.low[2]), cell_along(cells, 2, box.high[2])
 
@@ -173,23 +189,39 @@ cdef int gate_label(
                 start = first_from(cells, start, stop, box.low[0])
                 stop = first_from(cells, start, stop, box.high[0])
             seen += stop - start
-            if seen > budget:
-                scratch.most_seen = seen
+            if seen > scratch.budget:
+                scratch.over_budget = True
                 return 0
-            for point in range(start, stop):
-                detection = &scan.detections[point]
-                least = p.prune_threshold
-                if not likely:
-                    least *= 1 + detection.strong_claim
-                    if box.peak * detection.evidence <= least:
-                        continue
-                ratio = bell_sum(p.dimensions, bells, count, cells.points[point].at) * detection.evidence
-                if ratio > least:
-                    keep_pair(&gate, p.max_pairs, point, ratio)
+            if scratch.shortlist.size() < <size_t>seen:
+                scratch.shortlist.resize(2 * seen)
+            listed += shortlist(scan, &box, likely, start, stop, scratch.shortlist.data() + listed)
 
+    for k in range(listed):
+        point = scratch.shortlist[k]
+        ratio = bell_sum(p.dimensions, bells, count, cells.points[point].at) * scan.detections[point].evidence
+        if ratio > least_ratio(scan, point, likely):
+            keep_pair(&gate, p.max_pairs, point, ratio)
+
+    if scan.labels[index].track == NONE:
+        drop_weak_pairs(&gate, p.candidate_threshold)
     commit(arena, gate.count * sizeof(Pair))
     scan.gates[index] = gate
     post_pairs(scan, index, &gate, likely)
+    return 0
+
+
+cdef int gate_batch(const Scan* scan, Py_ssize_t start, bint likely, Scratch* scratch, Arena* arena) except -1 nogil:
+    cdef int32_t chosen[BATCH]
+    cdef Py_ssize_t index, k, count = 0
+    for index in range(start, min(start + <Py_ssize_t>BATCH, scan.label_count)):
+        scan.shared_labels[index] = NONE
+        chosen[count] = index
+        count += (scan.labels[index].existence >= LIKELY) == likely
+    for k in range(count):
+        if k + LOOK_AHEAD < count:
+            look_ahead(scan, chosen[k + LOOK_AHEAD])
+        if not scratch.over_budget:
+            gate_label(scan, chosen[k], likely, scratch, arena)
     return 0
 
 
@@ -197,8 +229,7 @@ def gate_labels(Density density):
     """Likely labels go first. The unlikely ones, with their wide gates, then skip what those have claimed."""
     cdef Scan* scan = &density.scan
     cdef vector[Scratch] scratches
-    cdef Scratch* scratch
-    cdef Py_ssize_t index, budget = max(<Py_ssize_t>LABEL_BUDGET, FRAME_BUDGET // max(scan.label_count, 1))
+    cdef Py_ssize_t start, budget = max(<Py_ssize_t>LABEL_BUDGET, FRAME_BUDGET // max(scan.label_count, 1))
     cdef double full_gate_peak = 0
     cdef int thread, turn
     if scan.p.prune_threshold > 0:
@@ -206,20 +237,16 @@ def gate_labels(Density density):
     scratches.resize(scan.threads)
     for thread in range(scan.threads):
         scratches[thread].bells.resize(scan.p.max_components * scan.p.modes)
-        scratches[thread].most_seen = 0
+        scratches[thread].full_gate_peak = full_gate_peak
+        scratches[thread].budget = budget
+        scratches[thread].over_budget = False
 
     with nogil:
-        for index in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
-            scan.shared_labels[index] = NONE
         for turn in range(2):
-            for index in prange(scan.label_count, num_threads=scan.threads, schedule="dynamic", chunksize=2048):
-                scratch = &scratches[threadid()]
-                if (scan.labels[index].existence >= LIKELY) == (turn == 0) and not scratch.most_seen:
-                    gate_label(
-                        scan, index, turn == 0, full_gate_peak, budget, scratch, &scan.pair_arenas[threadid()]
-                    )
+            for start in prange(0, scan.label_count, BATCH, num_threads=scan.threads, schedule="dynamic"):
+                gate_batch(scan, start, turn == 0, &scratches[threadid()], &scan.pair_arenas[threadid()])
     for thread in range(scan.threads):
-        if scratches[thread].most_seen:
+        if scratches[thread].over_budget:
             raise InputError(
                 f"a gate holds more than {budget:,} detections, the limit for {scan.label_count:,} labels: "
                 "the noises or birth_speed are too large for so crowded a frame, or are in another unit"
@@ -247,6 +274,6 @@ def predicted_measurements(Density density):
                 for mode in range(p.modes):
                     weight = component.weight / scan.labels[index].existence * ahead.mode_weight[mode]
                     moments[1, index, a] += weight * offset
-                    moments[2, index, a] += weight * (offset * offset + 1 / ahead.precision[mode][a])
+                    moments[2, index, a] += weight * (offset**2 + innovation_variance(p, &ahead, mode, a))
     origin, mean, square = np.asarray(moments)
     return origin + mean, np.sqrt(square - mean**2)

@@ -8,13 +8,13 @@ from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
 from glmbx.tracking.arena cimport Arena
-from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.density cimport Density, Scan, detection_factor
 from glmbx.tracking.enumeration cimport enumerate_from
 from glmbx.tracking.gibbs cimport sample_assignments
 from glmbx.tracking.hypotheses cimport (
     Group, Option, Outcome, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
 )
-from glmbx.tracking.kalman cimport Prediction, likelihood, predict
+from glmbx.tracking.kalman cimport Prediction, predict
 from glmbx.tracking.marginalise cimport build_prior
 from glmbx.tracking.records cimport NONE, Gate, Label, Parameters, component_at, scramble
 from glmbx.tracking.truncation cimport store_posterior
@@ -75,7 +75,9 @@ cdef inline int start_row(Group* group, double absent) except -1 nogil:
     return add_option(group, absent, NONE, NONE)
 
 
-cdef int add_outcomes(const Scan* scan, Group* group, int32_t index, int c, double alive) except -1 nogil:
+cdef int add_outcomes(
+    const Scan* scan, Group* group, int32_t index, int c, double alive, double absent
+) except -1 nogil:
     """The options of a label's component c, which is alive in this frame with the given weight."""
     cdef const Parameters* p = &scan.p
     cdef const Label* label = &scan.labels[index]
@@ -90,14 +92,12 @@ cdef int add_outcomes(const Scan* scan, Group* group, int32_t index, int c, doub
         add_option(group, missed, group.outcomes.size(), NONE)
         group.outcomes.push_back(Outcome(prediction, label.first_node + c, NONE, NONE, 0))
     for k in range(gate.count):
-        if gate.pairs[k].ratio > 0:
-            detection = gate.pairs[k].detection
-            weight = alive * p.detection * scan.detections[detection].evidence
-            weight *= likelihood(p, &ahead, scan.cells.points[detection].at)
-            # Any hypothesis with a lighter option is negligible beside its twin with a miss.
-            if weight > p.prune_threshold * missed:
-                add_option(group, weight, group.outcomes.size(), column_of(group, detection))
-                group.outcomes.push_back(Outcome(prediction, label.first_node + c, detection, NONE, 0))
+        detection = gate.pairs[k].detection
+        weight = alive * detection_factor(scan, &ahead, &gate.pairs[k])
+        # Any hypothesis with a lighter option is negligible beside its twin without a detection.
+        if weight > p.prune_threshold * max(missed, absent):
+            add_option(group, weight, group.outcomes.size(), column_of(group, detection))
+            group.outcomes.push_back(Outcome(prediction, label.first_node + c, detection, NONE, 0))
     return 0
 
 
@@ -107,6 +107,7 @@ cdef int build_cost_table(const Scan* scan, Group* group) except -1 nogil:
     cdef const Label* label
     cdef size_t member
     cdef int32_t index
+    cdef double alive, absent
     cdef int c
     group.predictions.clear()
     group.outcomes.clear()
@@ -122,11 +123,13 @@ cdef int build_cost_table(const Scan* scan, Group* group) except -1 nogil:
             start_row(group, 1)
             for c in range(label.count):
                 start_row(group, 1 - p.survival)
-                add_outcomes(scan, group, index, c, p.survival)
+                add_outcomes(scan, group, index, c, p.survival, 1 - p.survival)
         else:
-            start_row(group, 1 - label.existence * p.survival)
+            absent = 1 - label.existence * p.survival
+            start_row(group, absent)
             for c in range(label.count):
-                add_outcomes(scan, group, index, c, component_at(p, label.components, c).weight * p.survival)
+                alive = component_at(p, label.components, c).weight * p.survival
+                add_outcomes(scan, group, index, c, alive, absent)
     return 0
 
 

@@ -5,6 +5,9 @@ from libc.string cimport memcpy
 
 from glmbx.tracking.records cimport MAX_MODES, NONE, Axis, Component, Parameters, mode_weights
 
+cdef enum:
+    NO_GATE = 1400  # exp underflows beyond this, and is slow there
+
 
 cdef struct Prediction:
     Axis axis[3]  # before process noise, which depends on the mode
@@ -22,6 +25,12 @@ cdef inline void start_at(const Parameters* p, const double* point, Component* b
     if p.modes > 1:
         for mode in range(p.modes):
             mode_weights(p, born)[mode] = p.mode_share[mode]
+
+
+cdef inline double innovation_variance(
+    const Parameters* p, const Prediction* ahead, int mode, int a
+) noexcept nogil:
+    return ahead.axis[a].pp + p.noise_pp[mode][a] + p.measurement_variance[a]
 
 
 cdef inline void predict(const Parameters* p, const Component* prior, Prediction* ahead) noexcept nogil:
@@ -46,7 +55,7 @@ cdef inline void predict(const Parameters* p, const Component* prior, Prediction
             )
         volume = 1
         for a in range(p.dimensions):
-            precision = 1 / (ahead.axis[a].pp + p.noise_pp[mode][a] + p.measurement_variance[a])
+            precision = 1 / innovation_variance(p, ahead, mode, a)
             ahead.precision[mode][a] = precision
             volume *= precision
         ahead.mode_weight[mode] = weight
@@ -65,18 +74,20 @@ cdef inline double squared_distance(
 
 
 cdef inline double mode_likelihood(
-    const Parameters* p, const Prediction* ahead, int mode, const double* point
+    const Parameters* p, const Prediction* ahead, int mode, const double* point, double gate
 ) noexcept nogil:
     cdef double distance = squared_distance(p, ahead, mode, point)
-    return ahead.peak[mode] * exp(-0.5 * distance) if distance < 1400 else 0  # exp is slow where it underflows
+    return ahead.peak[mode] * exp(-0.5 * distance) if distance <= gate else 0
 
 
-cdef inline double likelihood(const Parameters* p, const Prediction* ahead, const double* point) noexcept nogil:
-    """The density of the predicted measurement at `point`."""
+cdef inline double likelihood(
+    const Parameters* p, const Prediction* ahead, const double* point, double gate
+) noexcept nogil:
+    """The density of the predicted measurement at `point`; 0 beyond the squared distance `gate`."""
     cdef int mode
     cdef double total = 0
     for mode in range(p.modes):
-        total += mode_likelihood(p, ahead, mode, point)
+        total += mode_likelihood(p, ahead, mode, point, gate)
     return total
 
 
@@ -131,8 +142,9 @@ cdef inline void correct_modes(
     cdef int mode
     for mode in range(p.modes):
         # The tiny term decides for a point too far out for any mode.
-        weights[mode] = ahead.mode_weight[mode] if point == NULL else mode_likelihood(p, ahead, mode, point)
-        weights[mode] += 1e-300
+        weights[mode] = 1e-300 + (
+            ahead.mode_weight[mode] if point == NULL else mode_likelihood(p, ahead, mode, point, NO_GATE)
+        )
         total += weights[mode]
         correct_mode(p, ahead, mode, point, &other if mode else posterior)
         if mode:

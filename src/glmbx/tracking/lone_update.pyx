@@ -5,9 +5,11 @@ from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from glmbx.tracking.arena cimport Arena, commit, reserve
-from glmbx.tracking.density cimport Density, Scan, drop_label, point_at
+from glmbx.tracking.density cimport (
+    BATCH, LOOK_AHEAD, Density, Scan, detection_factor, drop_label, least_existence, look_ahead, point_at
+)
 from glmbx.tracking.estimate cimport settle_label
-from glmbx.tracking.kalman cimport Prediction, can_merge, copy_component, correct, likelihood, merge, predict
+from glmbx.tracking.kalman cimport Prediction, can_merge, copy_component, correct, merge, predict
 from glmbx.tracking.records cimport NONE, Component, Gate, Label, Parameters, component_at
 
 
@@ -29,21 +31,17 @@ cdef inline int weigh_outcomes(
     """Each history survives, and is then missed or takes one of the detections."""
     cdef const Parameters* p = &scan.p
     cdef Component* prior
-    cdef double alive, density
-    cdef int32_t detection
+    cdef double alive
     cdef int c, k, count = 0
     for c in range(label.count):
         prior = component_at(p, label.components, c)
         predict(p, prior, &predictions[c])
         alive = prior.weight * p.survival
         for k in range(gate.count):
-            if gate.pairs[k].ratio > 0:
-                detection = gate.pairs[k].detection
-                density = likelihood(p, &predictions[c], scan.cells.points[detection].at)
-                outcomes[count] = Outcome(
-                    alive * p.detection * density * scan.detections[detection].evidence, c, detection
-                )
-                count += 1
+            outcomes[count] = Outcome(
+                alive * detection_factor(scan, &predictions[c], &gate.pairs[k]), c, gate.pairs[k].detection
+            )
+            count += 1
         outcomes[count] = Outcome(alive * (1 - p.detection), c, NONE)
         count += 1
     return count
@@ -125,11 +123,12 @@ cdef int update_label(const Scan* scan, int32_t index, Scratch* scratch, Arena* 
         present += outcomes[k].weight
         heaviest = max(heaviest, outcomes[k].weight)
     total = present + (1 - label.existence * p.survival)
-    if not present > p.prune_threshold * total:
+    if not present > least_existence(scan, label) * total:
         drop_label(scan, index)
         return 0
 
-    least = max(p.component_threshold * present, p.prune_threshold * total)
+    least = present * (p.candidate_threshold if label.track == NONE else p.component_threshold)
+    least = max(least, least_existence(scan, label) * total)
     count = keep_heavy(outcomes, count, min(least, heaviest))
     written = <Component*>reserve(arena, (p.max_components + 1) * p.stride)
     label.count = write_components(scan, label, predictions, outcomes, count, written)
@@ -142,6 +141,15 @@ cdef int update_label(const Scan* scan, int32_t index, Scratch* scratch, Arena* 
     return 0
 
 
+cdef int update_batch(const Scan* scan, Py_ssize_t start, Scratch* scratch, Arena* arena) except -1 nogil:
+    cdef Py_ssize_t index
+    for index in range(start, min(start + <Py_ssize_t>BATCH, scan.label_count)):
+        look_ahead(scan, index + <Py_ssize_t>LOOK_AHEAD)
+        if scan.next_members[index] == index:
+            update_label(scan, index, scratch, arena)
+    return 0
+
+
 def update_lone_labels(Density density):
     cdef Scan* scan = &density.scan
     cdef vector[Scratch] scratches
@@ -150,8 +158,5 @@ def update_lone_labels(Density density):
     for index in range(scan.threads):
         scratches[index].predictions.resize(scan.p.max_components)
         scratches[index].outcomes.resize(scan.p.max_components * (scan.p.max_pairs + 1))
-    for index in prange(
-        scan.label_count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=2048
-    ):
-        if scan.next_members[index] == index:
-            update_label(scan, index, &scratches[threadid()], &scan.posterior_arenas[threadid()])
+    for index in prange(0, scan.label_count, BATCH, nogil=True, num_threads=scan.threads, schedule="dynamic"):
+        update_batch(scan, index, &scratches[threadid()], &scan.posterior_arenas[threadid()])

@@ -1,13 +1,17 @@
-"""Split the labels into groups of bounded size, and give each detection to one group."""
+"""Split the labels into groups of bounded size, and share out the detections that several groups gate."""
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t
+from libc.math cimport log
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from glmbx.tracking.density cimport Density, Scan
-from glmbx.tracking.records cimport NONE, Detection, Label, Pair
+from glmbx.tracking.records cimport NONE, Detection, Gate, Label, Pair
+
+# The entropy of a label that may well not exist counts more: its groups have many more light hypotheses.
+cdef double SURE = 0.98, DOUBT_FACTOR = 2.5
 
 
 cdef struct Link:
@@ -22,7 +26,13 @@ cdef struct Idler:
     int32_t label
 
 
+cdef struct Claim:
+    Pair* pair
+    int32_t leader
+
+
 cdef cppclass Finds:
+    vector[Claim] claims
     vector[Link] links
     vector[Idler] idlers
     char own_cache_line[128]
@@ -90,54 +100,123 @@ cdef inline int32_t find_leader(int32_t* leaders, int32_t label) noexcept nogil:
     return label
 
 
-cdef inline void set_apart(const Scan* scan, int32_t* sizes, int32_t label) noexcept nogil:
-    scan.leaders[label] = scan.next_members[label] = label
-    sizes[label] = 1
+cdef struct Forest:
+    int32_t* leaders
+    int32_t* next_members
+    int32_t* sizes
+    int32_t* entropies
 
 
-cdef void join(const Scan* scan, int32_t* sizes, const vector[Link]* links, Py_ssize_t cap) noexcept nogil:
+cdef inline void set_apart(const Forest* forest, int32_t label, int32_t entropy) noexcept nogil:
+    forest.leaders[label] = forest.next_members[label] = label
+    forest.sizes[label], forest.entropies[label] = 1, entropy
+
+
+cdef void measure_entropy(const Scan* scan, const Forest* forest, int32_t label) noexcept nogil:
+    cdef Gate* gate = &scan.gates[label]
+    cdef double unit = 1000 if scan.labels[label].existence >= SURE else 1000 * DOUBT_FACTOR
+    cdef double total = 1, weighted_logs = 0, weight
+    cdef int k
+    for k in range(gate.count):
+        weight = gate.pairs[k].ratio * gate.pairs[k].vacancy
+        total += weight
+        weighted_logs += weight * log(weight + 1e-300)
+    forest.entropies[label] = gate.entropy = <int32_t>(unit * (log(total) - weighted_logs / total))
+
+
+cdef void join(const Forest* forest, const vector[Link]* links, int64_t size, int64_t entropy) noexcept nogil:
+    """Follow the links in their order, as far as no group passes this size and entropy."""
     cdef size_t k
     cdef int32_t low, high
+    cdef int64_t both
     for k in range(links.size()):
-        low = find_leader(scan.leaders, links[0][k].first)
-        high = find_leader(scan.leaders, links[0][k].second)
+        low = find_leader(forest.leaders, links[0][k].first)
+        high = find_leader(forest.leaders, links[0][k].second)
         if low > high:
             low, high = high, low
-        if low != high and sizes[low] + sizes[high] <= cap:
-            scan.leaders[high] = low
-            sizes[low] += sizes[high]
-            scan.next_members[low], scan.next_members[high] = scan.next_members[high], scan.next_members[low]
+        both = min(<int64_t>forest.entropies[low] + forest.entropies[high], <int64_t>INT32_MAX)
+        if low != high and forest.sizes[low] + forest.sizes[high] <= size and both <= entropy:
+            forest.leaders[high] = low
+            forest.sizes[low] += forest.sizes[high]
+            forest.entropies[low] = both
+            forest.next_members[low], forest.next_members[high] = (
+                forest.next_members[high], forest.next_members[low]
+            )
 
 
-cdef int join_under_cap(const Scan* scan, int32_t* sizes, const vector[Link]* links) except -1 nogil:
-    """Join the strongest links first. Order matters only where the cap binds, so only those are sorted."""
+cdef int join_under_caps(const Scan* scan, const Forest* forest, const vector[Link]* links) except -1 nogil:
+    """Join the strongest links first. Order matters only where a cap binds, so only those are sorted.
+
+    A group whose entropy is too high for `max_hypotheses` would lose more by truncation than by a split.
+    That does not hold for a random walk, where no later frame can repair the labels that a split blurs.
+    """
+    cdef int64_t entropy = <int64_t>(1000 * log(scan.p.max_hypotheses)) if scan.p.drift else INT32_MAX
     cdef vector[Link] crowded
+    cdef int32_t leader
     cdef size_t k
-    join(scan, sizes, links, scan.label_count)
+    join(forest, links, scan.label_count, INT32_MAX)
     for k in range(links.size()):
-        if sizes[find_leader(scan.leaders, links[0][k].first)] > scan.p.max_group_size:
+        leader = find_leader(forest.leaders, links[0][k].first)
+        if forest.sizes[leader] > scan.p.max_group_size or forest.entropies[leader] > entropy:
             crowded.push_back(links[0][k])
     for k in range(crowded.size()):
-        set_apart(scan, sizes, crowded[k].first)
-        set_apart(scan, sizes, crowded[k].second)
+        set_apart(forest, crowded[k].first, scan.gates[crowded[k].first].entropy)
+        set_apart(forest, crowded[k].second, scan.gates[crowded[k].second].entropy)
     sort(crowded.begin(), crowded.end(), stronger)
-    join(scan, sizes, &crowded, scan.p.max_group_size)
+    join(forest, &crowded, scan.p.max_group_size, entropy)
     return 0
 
 
-cdef inline int32_t leader_of(const Scan* scan, int32_t label) noexcept nogil:
-    while scan.leaders[label] != label:
-        label = scan.leaders[label]
-    return label
+cdef cbool by_leader(const Claim& a, const Claim& b) noexcept nogil:
+    return a.leader < b.leader if a.leader != b.leader else a.pair.label < b.pair.label
 
 
-cdef void cut_outside_pairs(const Scan* scan, const Detection* detection) noexcept nogil:
-    cdef int32_t owner = leader_of(scan, strongest_pair(detection).label)
+cdef int share_between_groups(const Scan* scan, const Detection* detection, Finds* finds) except -1 nogil:
+    """To each group, the other groups' claims on the detection count as more clutter."""
     cdef Pair* pair = detection.pairs
+    cdef double total = 0, own
+    cdef int32_t leader
+    cdef size_t start = 0, stop, k
+    cdef bint any_grouped = False
+    finds.claims.clear()
     while pair != NULL:
-        if leader_of(scan, pair.label) != owner:
-            pair.ratio = 0
+        leader = pair.label
+        while scan.leaders[leader] != leader:
+            leader = scan.leaders[leader]
+        any_grouped |= leader != pair.label
+        finds.claims.push_back(Claim(pair, leader))
+        total += pair.claim
         pair = pair.next
+    if any_grouped:
+        sort(finds.claims.begin(), finds.claims.end(), by_leader)
+    while start < finds.claims.size():
+        stop, own = start, 0
+        while stop < finds.claims.size() and finds.claims[stop].leader == finds.claims[start].leader:
+            own += finds.claims[stop].pair.claim
+            stop += 1
+        for k in range(start, stop):
+            finds.claims[k].pair.vacancy = 1 / (1 + max(total - own, 0.0))
+        start = stop
+    return 0
+
+
+cdef int find_links(Density density, const Forest* forest, vector[Finds]& finds) except -1:
+    """Gather all links in the first thread's finds, and measure the entropy of their labels."""
+    cdef Scan* scan = &density.scan
+    cdef const int32_t* contested = density.contested.data()
+    cdef Py_ssize_t k, count = density.contested.size()
+    cdef vector[Link]* links = &finds[0].links
+    cdef vector[Idler]* idlers = &finds[0].idlers
+    for k in prange(count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
+        link_rivals(scan, &scan.detections[contested[k]], &finds[threadid()])
+    for k in range(1, scan.threads):
+        links.insert(links.end(), finds[k].links.begin(), finds[k].links.end())
+        idlers.insert(idlers.end(), finds[k].idlers.begin(), finds[k].idlers.end())
+    count = links.size()
+    for k in prange(count, nogil=True, num_threads=scan.threads, schedule="static"):
+        measure_entropy(scan, forest, links[0][k].first)
+        measure_entropy(scan, forest, links[0][k].second)
+    return link_idlers(scan, idlers, links)
 
 
 def partition(Density density, const int32_t[::1] given_leaders=None):
@@ -145,33 +224,25 @@ def partition(Density density, const int32_t[::1] given_leaders=None):
     cdef Scan* scan = &density.scan
     cdef const int32_t* contested = density.contested.data()
     cdef Py_ssize_t k, contested_count = density.contested.size()
-    cdef int32_t* sizes = scan.shared_labels  # free since the beliefs were propagated
+    # The last two borrow buffers that are idle between belief propagation and the update.
+    cdef Forest forest = Forest(scan.leaders, scan.next_members, scan.shared_labels, scan.patches)
     cdef vector[Finds] finds
-    cdef Finds* found
     finds.resize(scan.threads)
-    found = &finds[0]
 
     for k in prange(scan.label_count, nogil=True, num_threads=scan.threads, schedule="static"):
-        set_apart(scan, sizes, k)
+        set_apart(&forest, k, 0)
         note_idler(scan, k, &finds[threadid()])
     if given_leaders is None:
-        for k in prange(
-            contested_count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=1024
-        ):
-            link_rivals(scan, &scan.detections[contested[k]], &finds[threadid()])
-        for k in range(1, scan.threads):
-            found.links.insert(found.links.end(), finds[k].links.begin(), finds[k].links.end())
-            found.idlers.insert(found.idlers.end(), finds[k].idlers.begin(), finds[k].idlers.end())
-        link_idlers(scan, &found.idlers, &found.links)
+        find_links(density, &forest, finds)
     else:
         for k in range(scan.label_count):
             if given_leaders[k] != k:
-                found.links.push_back(Link(1, given_leaders[k], k))
+                finds[0].links.push_back(Link(1, given_leaders[k], k))
 
     with nogil:
-        join_under_cap(scan, sizes, &found.links)
+        join_under_caps(scan, &forest, &finds[0].links)
         for k in prange(contested_count, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
-            cut_outside_pairs(scan, &scan.detections[contested[k]])
+            share_between_groups(scan, &scan.detections[contested[k]], &finds[threadid()])
         for k in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
-            sizes[k] = 0 if scan.leaders[k] == k and sizes[k] > 1 else NONE
-    density.select(sizes, scan.label_count, &density.group_leaders)
+            forest.sizes[k] = 0 if forest.leaders[k] == k and forest.sizes[k] > 1 else NONE
+    density.select(forest.sizes, scan.label_count, &density.group_leaders)

@@ -1,6 +1,10 @@
 # The records that the filter's kernels share.
 
-from libc.stdint cimport int16_t, int32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
+
+cdef extern from *:
+    # Threads add probabilities as integers, so that their order does not matter.
+    const double CERTAIN "0x1p56"
 
 cdef enum:
     MAX_MODES = 4
@@ -49,9 +53,9 @@ cdef struct Label:
 
 cdef struct Pair:
     # A detection in a label's gate.
-    double ratio  # weight of "the label took it" over "the label took none"; 0 once the pair is cut
+    double ratio  # weight of "the label took it" over "the label took none"
     float claim  # message from the label to the detection
-    float vacancy  # message back
+    float vacancy  # message back; after the partition, from the claims of other groups only
     int32_t label
     int32_t detection
     Pair* next  # the next pair on the same detection
@@ -60,15 +64,16 @@ cdef struct Pair:
 cdef struct Gate:
     Pair* pairs
     int32_t count
+    int32_t entropy  # of which detection it took, in thousandths of a nat; set for linked labels only
 
 
 cdef struct Detection:
     double evidence  # 1 / the intensity of clutter and new objects here; 0 for a repeated point
     double birth_share  # the part of that intensity that is new objects
-    double taken  # the probability that an existing label took it
+    int64_t taken  # the probability that an existing label took it, times CERTAIN
     Pair* pairs
     float strong_claim  # the largest claim of a likely label
-    bint reported
+    int32_t reports  # how many reported labels name it
 
 
 cdef struct Parameters:
@@ -94,6 +99,7 @@ cdef struct Parameters:
     double link_threshold
     double prune_threshold
     double component_threshold
+    double candidate_threshold
     double merge_distance
     double confirm_existence
     double keep_existence

@@ -18,7 +18,7 @@ from glmbx.tracking.association import propagate_beliefs
 from glmbx.tracking.birth import add_births, weigh_detections
 from glmbx.tracking.birth_intensity import BirthIntensity
 from glmbx.tracking.density import Density
-from glmbx.tracking.estimate import estimate
+from glmbx.tracking.estimate import estimate, settle_disputes
 from glmbx.tracking.gating import gate_labels, predicted_measurements
 from glmbx.tracking.joint_update import update_groups
 from glmbx.tracking.lone_update import update_lone_labels
@@ -95,6 +95,7 @@ class Tracker:
         density.begin_update()
         run(update_lone_labels, density)
         self._group_counts = run(update_groups, density)
+        run(settle_disputes, density)
         run(add_births, density, births)
         columns, birth_cells = run(estimate, density)
         run(births.learn, birth_cells, dt)

@@ -4,7 +4,7 @@ from libc.math cimport exp
 from libc.stdint cimport int16_t, int32_t, uint64_t
 
 from glmbx.tracking.arena cimport Arena, allocate
-from glmbx.tracking.density cimport Scan, drop_label, point_at
+from glmbx.tracking.density cimport Scan, drop_label, least_existence, point_at
 from glmbx.tracking.estimate cimport settle_label
 from glmbx.tracking.hypotheses cimport (
     Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
@@ -166,7 +166,7 @@ cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint
             component_at(p, label.components, c).weight += kept.weights[h]
             existence += kept.weights[h]
     label.existence, label.joint, label.member = min(existence, 1.0), joint, member
-    if existence > p.prune_threshold:
+    if existence > least_existence(scan, label):
         settle_label(scan, index, kept.entries[member] != NONE)
     else:
         drop_label(scan, index)

@@ -1,0 +1,31 @@
+# Large buffers that are used again each frame.
+
+from libcpp.vector cimport vector
+
+
+cdef extern from * nogil:
+    """
+    #include <cstdint>
+    #include <vector>
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+
+    // Buffers never shrink, so that no frame pays to clear them again. Growing discards the contents.
+    template <typename T> static T* glmbx_at_least(std::vector<T>& items, size_t count) {
+        if (items.capacity() <= count) {
+            items = std::vector<T>();
+            items.reserve(count + count / 4 + 1);
+    #ifdef MADV_HUGEPAGE
+            // Scattered reads of a hundred megabytes would otherwise wait on the page tables.
+            uintptr_t page = 1 << 21, start = ((uintptr_t)items.data() + page - 1) & -page;
+            uintptr_t stop = (uintptr_t)(items.data() + items.capacity()) & -page;
+            if (start < stop) madvise((void*)start, stop - start, MADV_HUGEPAGE);
+    #endif
+        }
+        if (items.size() <= count) items.resize(count + 1);
+        return items.data();
+    }
+    """
+    T* at_least "glmbx_at_least"[T](vector[T]& items, size_t count) except +
+    void prefetch "__builtin_prefetch"(const void* address) noexcept

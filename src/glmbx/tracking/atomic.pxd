@@ -1,0 +1,20 @@
+# Updates of a detection that labels on several threads may make at once.
+
+cdef extern from * nogil:
+    """
+    template <typename T> static inline T glmbx_exchange(T* slot, T value) {
+        return __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL);
+    }
+    template <typename T> static inline void glmbx_add(T* slot, long long value) {
+        __atomic_fetch_add(slot, value, __ATOMIC_RELAXED);
+    }
+    static inline void glmbx_raise_to(float* slot, float value) {
+        float seen;
+        __atomic_load(slot, &seen, __ATOMIC_RELAXED);
+        while (seen < value &&
+               !__atomic_compare_exchange(slot, &seen, &value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+    }
+    """
+    T atomic_exchange "glmbx_exchange"[T](T* slot, T value) noexcept
+    void atomic_add "glmbx_add"(void* slot, long long value) noexcept
+    void atomic_raise_to "glmbx_raise_to"(float* slot, float value) noexcept

@@ -1,4 +1,4 @@
-"""OSPA(2) on 1.5 km crops of the paper's scenario, scored on their inner 1.1 km. Each seed picks its own crop.
+"""OSPA(2) on 1.5 km crops of the paper's scenario, scored on their inner 1.1 km. A seed picks the crop.
 
 python benchmarks/crop_accuracy.py [--threads N] [SEED ...]
 """

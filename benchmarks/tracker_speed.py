@@ -34,7 +34,7 @@ def peak_gigabytes():
 
 
 def prepare(folder, seed, threads):
-    """Start the filter on a full scene and let it settle. Store its state and the frames to time, shuffled."""
+    """Start the filter on a full scene and let it settle. Store its state and the frames to time."""
     scenario, random = Scenario(), np.random.default_rng(seed)
     tracker = Tracker(scenario.nominal_model(), threads)
     slowest = 0
@@ -44,9 +44,9 @@ def prepare(folder, seed, threads):
         else:
             np.save(folder / f"{detections.time}.npy", random.permutation(detections.position))
         sizes = f"{len(truth):,} objects and {len(detections):,} detections"
-    report = f"{sizes} at frame {PEAK}\nStart on a full scene: slowest frame {slowest:.2f} s, {peak_gigabytes():.2f} GB"
+    start = f"Start on a full scene: slowest frame {slowest:.2f} s, {peak_gigabytes():.2f} GB"
     (folder / "state").write_bytes(pickle.dumps(tracker._state()))
-    return report
+    return f"{sizes} at frame {PEAK}\n{start}"
 
 
 def seconds(function, *arguments, **options):

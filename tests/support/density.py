@@ -13,7 +13,7 @@ NO_TRUNCATION = {
     "component_threshold": 0,
     "candidate_threshold": 0,
     "merge_distance": 0,
-    "birth_memory": 0,
+    "learning_memory": 0,
     "max_hypotheses": 10**6,
     "max_pairs": 100,
     "max_components": 1000,

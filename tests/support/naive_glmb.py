@@ -76,7 +76,7 @@ class NaiveGlmb:
         self.frame += 1
 
     def fates(self, track, points, intensity, dt):
-        """(the longer track or None, its factor in the hypothesis weight) for death, a miss and each point."""
+        """(the longer track or None, its factor in the weight) for death, a miss and each point."""
         step, process, measure, noise, _ = system(self.model, dt)
         survival, detected = self.model.survival_probability**dt, self.model.detection_probability
         mean, covariance = self.gaussians[track]

@@ -162,3 +162,16 @@ def test_merging_keeps_the_weight_and_the_moments():
 
     assert (moments(apart)[0], moments(merged)[0]) == (2, 1)
     np.testing.assert_allclose(moments(merged)[1], moments(apart)[1])
+
+
+@pytest.mark.parametrize("cap", [1, 2])
+def test_groups_that_share_one_detection_keep_their_exact_marginals(cap):
+    """Belief propagation is exact where the graph of pairs has no loop."""
+    model = small_model()
+    tracker, naive = OpenTracker(model, max_group_size=cap), NaiveGlmb(model)
+    for points in ([[-0.5, 0], [0.5, 0], [0, 1]], [[0.1, 0.2]]):
+        tracker.step(np.array(points))
+        naive.step(np.array(points))
+    assert max(len(labels_of(group)) for group in tracker.groups()) == cap
+    for group in tracker.groups():
+        assert group == pytest.approx(marginal(naive.hypotheses, labels_of(group)), rel=1e-5)

@@ -6,8 +6,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.stats import chi2, norm
 from support.density import OpenTracker, labels_of
 
+from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.tracking.gate_partition import FALLING_GATE_PROBABILITIES, gate_leaders
+from glmbx.tracking.tracker import Tracker
 
 VARIANCE = 1 + 2 * 0.2**2  # of the second detection about the first
 
@@ -99,3 +101,15 @@ def test_the_rtree_partition_equals_one_from_all_pairs(dimensions):
 
 def test_gates_on_one_point_still_fit_the_cap():
     assert len(set(gate_leaders(np.zeros((30, 2)), np.ones((30, 2)), 0.99, 5))) == 30
+
+
+def test_a_group_grows_only_as_far_as_its_hypotheses_can_be_kept():
+    moving = walkers(side=20).model_copy(update={"motion": "constant_velocity", "birth_speed": 1})
+
+    def largest_group(max_hypotheses):
+        tracker = Tracker(moving, 1, filter=Filter(max_hypotheses=max_hypotheses))
+        for points in two_frames(0, side=20):
+            tracker.step(points)
+        return tracker._state()["group_shapes"][:, 1].max(initial=1)
+
+    assert largest_group(100) < largest_group(100_000) < 20

@@ -119,7 +119,18 @@ def test_learning_where_objects_are_born_confirms_them_sooner():
     true_rows = sum(map(len, truth[30:]))
 
     def shortfall(memory):
-        frames = links(model, [frame.position for frame in detections], filter=Filter(birth_memory=memory))
+        frames = links(model, [frame.position for frame in detections], filter=Filter(learning_memory=memory))
         return true_rows - sum(map(len, frames[30:]))
 
-    assert 0 < shortfall(Filter().birth_memory) < 0.9 * shortfall(0)
+    assert 0 < shortfall(Filter().learning_memory) < 0.9 * shortfall(0)
+
+
+def test_a_missed_track_is_reported_for_longer_while_few_are_dying():
+    def misses_reported(lifetime):
+        model, _, detections = crowd(objects=1500, side=1500, frames=50, lifetime=lifetime, speed=(0, 1))
+        tracker = Tracker(model.model_copy(update={"survival_probability": 0.999}), 1)
+        for frame in detections:
+            tracks = len(tracker.step(frame.position))
+        return sum(len(tracker.step([])) > tracks / 2 for _ in range(6))
+
+    assert misses_reported(lifetime=None) > misses_reported(lifetime=(20, 100))

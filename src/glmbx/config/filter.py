@@ -38,11 +38,11 @@ class Filter(Settings):
     """The most histories, each a Gaussian, that a label keeps."""
     merge_distance: NonNegative = 1.5
     """Histories that end on one detection merge when closer than this many sds. 0 merges none."""
-    birth_memory: NonNegative = 20
-    """Frames over which the birth intensity is learned from confirmed tracks. 0 keeps it uniform."""
+    learning_memory: NonNegative = 20
+    """Frames over which the birth intensity and the death rate are learned from tracks. 0 learns neither."""
     confirm_existence: Probability = 0.85
     """A label is first reported when its existence probability reaches this."""
-    keep_existence: Probability = 0.6
-    """After that it is reported while its existence probability is at least this."""
+    keep_existence: Probability = 0.8
+    """When it is missed later, it is reported while it exists with this probability, given the death rate."""
     smoothing_lag: Annotated[Count, Field(le=1000)] = 10
     """With `smooth`, each state sees at least this many later frames, and fewer than twice as many."""

@@ -66,7 +66,7 @@ class Table:
     """A table that can be read frame by frame, any number of times. Every frame has the column `row`.
 
     `dimensions` is 2 where z never changes. Times are ints where all are whole, and the frames between them
-    are then empty; but detections that were sampled at every n-th frame have float times.
+    are then empty; but detections that are never in two successive frames have float times.
     """
 
     def __init__(
@@ -133,9 +133,10 @@ class Table:
             return times
         whole = times.astype(np.int64)
         if self.kind == "detections" and len(whole) >= MIN_SAMPLED_FRAMES:
-            step = np.gcd.reduce(np.diff(whole))
+            step = np.diff(whole).min()
             if step > 1:
-                log.info("%s: frames are %d apart, so those between count as not observed", self.source, step)
+                notice = "%s: frames are %d or more apart, so those between count as not observed"
+                log.info(notice, self.source, step)
                 return times.astype(np.float64)
         return whole
 

@@ -3,7 +3,9 @@
 import logging
 from collections.abc import Iterator
 
+import numpy as np
 import yaml
+from numpy.typing import NDArray
 
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import PER_AXIS_KEYS, Model
@@ -31,7 +33,7 @@ def track_file(
         detections = in_model_space(opened, settings.known_model())
         carrier = Carrier(detections, detections.column_names if carry else [])
         template = carrier.join(empty_tracks(detections.dimensions))
-        labels = rows = 0
+        rows, written = 0, np.zeros(0, bool)
         with table_writer(output, "tracks", template, carrier.numeric_text) as write:
             model = complete_model(detections, settings, threads) if len(detections) else settings.model
             if len(detections) and settings.known_model().missing_keys():
@@ -39,12 +41,20 @@ def track_file(
                 log.info("%s", "\n".join(line for line in lines if not line.lstrip().startswith("#")))
             for frame in tracked_frames(detections, model, settings, threads):
                 write(carrier.join(frame))
-                labels, rows = max(labels, frame.columns["track"].max(initial=-1) + 1), rows + len(frame)
+                rows, written = rows + len(frame), _marked(written, frame.columns["track"])
     log.info(
         "%s: %s tracks in %s rows, from %s detections",
         output,
-        *map("{:,}".format, (labels, rows, len(opened))),
+        *map("{:,}".format, (written.sum(), rows, len(opened))),
     )
+
+
+def _marked(marks: NDArray[np.bool_], tracks: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """Smoothing removes false starts, so the highest track number does not count the tracks."""
+    if (highest := int(tracks.max(initial=-1))) >= len(marks):
+        marks = np.pad(marks, (0, highest + 1))
+    marks[tracks] = True
+    return marks
 
 
 def fitted_settings(source: PathLike, settings: Experiment, threads: int | None) -> str:

@@ -19,7 +19,7 @@ def default_halo(model: Model) -> Floats:
     step = np.asarray(model.process_noise, dtype=float)
     if model.motion_modes:
         step = step * math.sqrt(sum(mode.share * mode.scale**2 for mode in model.motion_modes))
-    if model.motion == "constant_velocity":
+    if model.motion != "random_walk":
         step = np.hypot(np.asarray(model.birth_speed), step * math.sqrt(SETTLING_FRAMES))
     return 1.5 * SETTLING_FRAMES * step + 5 * np.asarray(model.measurement_noise)
 

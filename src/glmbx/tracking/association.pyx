@@ -8,7 +8,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.density cimport BATCH, Density, Scan
 from glmbx.tracking.records cimport NONE, Detection, Gate, Pair
 
 cdef enum:
@@ -86,10 +86,10 @@ def propagate_beliefs(Density density):
     cdef Scan* scan = &density.scan
     cdef vector[int32_t] labels, detections
     cdef Py_ssize_t k, label_count, detection_count
-    cdef int _pass
+    cdef int _pass, threads = scan.threads
     density.select(scan.shared_detections, scan.detection_count, &density.contested)
     detection_count = density.contested.size()
-    for k in prange(detection_count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
+    for k in prange(detection_count, nogil=True, num_threads=threads, schedule="dynamic", chunksize=BATCH):
         first_answer(scan, density.contested[k])
 
     density.select(scan.shared_labels, scan.label_count, &labels)
@@ -98,7 +98,7 @@ def propagate_beliefs(Density density):
     with nogil:
         for _pass in range(PASSES):
             if _pass:
-                for k in prange(detection_count, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
+                for k in prange(detection_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
                     answer_labels(&scan.detections[detections[k]])
-            for k in prange(label_count, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
+            for k in prange(label_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
                 claim_detections(&scan.gates[labels[k]])

@@ -16,5 +16,5 @@ cdef extern from * nogil:
     }
     """
     T atomic_exchange "glmbx_exchange"[T](T* slot, T value) noexcept
-    void atomic_add "glmbx_add"(void* slot, long long value) noexcept
+    void atomic_add "glmbx_add"(void* integer, long long value) noexcept
     void atomic_raise_to "glmbx_raise_to"(float* slot, float value) noexcept

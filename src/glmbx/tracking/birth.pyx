@@ -58,7 +58,7 @@ cdef inline bint repeats(const Point* points, Py_ssize_t index) noexcept nogil:
 
 
 def weigh_detections(Density density, births, double dt):
-    """Give each detection the intensity that it has if no existing label made it: clutter, or a new object."""
+    """Note the intensity, at each detection, of what no existing label made: clutter and new objects."""
     cdef Scan* scan = &density.scan
     cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
     cdef const Point* points = scan.cells.points
@@ -145,7 +145,8 @@ def add_births(Density density, births):
         for index in prange(scan.detection_count, num_threads=scan.threads, schedule="static"):
             scan.patches[old + index] = birth_patch(scan, index)
         kept = bucket_order(
-            scan.patches, old + scan.detection_count, patch_count(scan), order, patch_starts.data(), scan.threads
+            scan.patches, old + scan.detection_count, patch_count(scan), order, patch_starts.data(),
+            scan.threads,
         )
         gathered = at_least(density.spare_labels, kept)
         for index in prange(0, kept, BATCH, num_threads=scan.threads, schedule="dynamic"):

@@ -8,7 +8,7 @@ from glmbx.tracking.kalman cimport Prediction, likelihood
 from glmbx.tracking.records cimport NONE, Component, Detection, Gate, Label, Pair, Parameters
 
 cdef enum:
-    BATCH = 1024  # labels that a thread takes at a time
+    BATCH = 1024  # items that a thread takes at a time
     LOOK_AHEAD = 8  # labels
 
 
@@ -22,6 +22,8 @@ cdef struct Scan:
     Py_ssize_t detection_count
     double largest_evidence
     double least_candidate  # the existence below which an unconfirmed label is dropped
+    double coasting_existence  # what a missed track needs to be reported
+    int32_t* tracks_ended  # inside the window, in this frame
     Label* labels
     Gate* gates  # for each label
     Detection* detections  # for each sorted point
@@ -39,6 +41,7 @@ cdef class Density:
     cdef Grid grid
     cdef int max_threads
     cdef public Py_ssize_t tracks_confirmed
+    cdef readonly int32_t tracks_ended
     cdef Py_ssize_t node_count
     cdef vector[Label] labels, spare_labels
     cdef vector[Arena] posterior_arenas, prior_arenas, pair_arenas
@@ -57,7 +60,9 @@ cdef inline const double* point_at(const Scan* scan, int32_t detection) noexcept
     return &scan.cells.points[detection].at[0]
 
 
-cdef inline double detection_factor(const Scan* scan, const Prediction* ahead, const Pair* pair) noexcept nogil:
+cdef inline double detection_factor(
+    const Scan* scan, const Prediction* ahead, const Pair* pair
+) noexcept nogil:
     """P_D g(z) / (the intensity of all else that could have made z: clutter, births and other groups)."""
     cdef double density = likelihood(&scan.p, ahead, scan.cells.points[pair.detection].at, scan.p.gate)
     return scan.p.detection * density * scan.detections[pair.detection].evidence * pair.vacancy
@@ -68,7 +73,8 @@ cdef inline int32_t patch_at(const Scan* scan, const Component* component) noexc
     cdef const Cells* cells = &scan.cells
     cdef int32_t z_cell = cell_along(cells, 2, component.axis[2].position) if scan.p.dimensions == 3 else 0
     cdef int32_t strip = strip_at(cells, cell_along(cells, 1, component.axis[1].position), z_cell)
-    return (strip >> 2) * ((cells.count[0] >> 4) + 1) + (cell_along(cells, 0, component.axis[0].position) >> 4)
+    cdef int32_t x_cell = cell_along(cells, 0, component.axis[0].position)
+    return (strip >> 2) * ((cells.count[0] >> 4) + 1) + (x_cell >> 4)
 
 
 cdef inline Py_ssize_t patch_count(const Scan* scan) noexcept nogil:
@@ -84,8 +90,3 @@ cdef inline void look_ahead(const Scan* scan, Py_ssize_t index) noexcept nogil:
 
 cdef inline double least_existence(const Scan* scan, const Label* label) noexcept nogil:
     return scan.least_candidate if label.track == NONE else scan.p.prune_threshold
-
-
-cdef inline void drop_label(const Scan* scan, int32_t index) noexcept nogil:
-    scan.labels[index].count = 0
-    scan.patches[index] = NONE

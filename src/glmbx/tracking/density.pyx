@@ -51,13 +51,16 @@ cdef class Density:
             clear_arena(&self.pair_arenas[thread])
         scan.pair_arenas = self.pair_arenas.data()
 
-    def begin_update(self):
+    def begin_update(self, double coasting_existence):
         """The posterior becomes the prior, and the prior's storage is freed for the new posterior."""
         cdef int thread
         self.posterior_arenas.swap(self.prior_arenas)
         for thread in range(self.max_threads):
             clear_arena(&self.posterior_arenas[thread])
         self.scan.posterior_arenas = self.posterior_arenas.data()
+        self.scan.coasting_existence = coasting_existence
+        self.tracks_ended = 0
+        self.scan.tracks_ended = &self.tracks_ended
 
     cdef void adopt_spare_labels(self, Py_ssize_t count) noexcept:
         self.labels.swap(self.spare_labels)

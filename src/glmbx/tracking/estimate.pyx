@@ -45,7 +45,9 @@ cdef Tally count_labels(const Label* labels, Py_ssize_t start, Py_ssize_t stop) 
     return tally
 
 
-cdef inline const Component* mean_state(const Parameters* p, const Label* label, Component* mean) noexcept nogil:
+cdef inline const Component* mean_state(
+    const Parameters* p, const Label* label, Component* mean
+) noexcept nogil:
     """The mean of the reported component and those near it. A far one would pull it where no object is."""
     cdef const Component* first = label.components
     cdef const Component* other
@@ -86,7 +88,9 @@ cdef void report_labels(
         out.track[at.reported] = label.track
         out.node[at.reported] = label.first_node
         out.existence[at.reported] = label.existence
-        out.detection[at.reported] = NONE if label.detection == NONE else scan.cells.points[label.detection].row
+        out.detection[at.reported] = NONE
+        if label.detection != NONE:
+            out.detection[at.reported] = scan.cells.points[label.detection].row
         state = mean_state(&scan.p, label, &mean)
         for a in range(dimensions):
             out.position[at.reported * dimensions + a] = state.axis[a].position
@@ -123,7 +127,7 @@ cdef inline void* address(array) except? NULL:
 
 
 def estimate(Density density):
-    """Number the newly confirmed tracks. Returns the reported labels' columns, and the new ones' birth cells."""
+    """Number the new tracks. Returns the reported labels' columns, and the new tracks' birth cells."""
     cdef Scan* scan = &density.scan
     cdef Py_ssize_t share, shares = scan.threads * SHARES_A_THREAD, count = scan.label_count
     cdef vector[Tally] starts
@@ -160,7 +164,8 @@ def estimate(Density density):
     )
     for share in prange(shares, nogil=True, num_threads=scan.threads, schedule="dynamic"):
         report_labels(
-            scan, share_start(count, share, shares), share_start(count, share + 1, shares), starts[share], &out
+            scan, share_start(count, share, shares), share_start(count, share + 1, shares), starts[share],
+            &out,
         )
     density.tracks_confirmed += total.confirmed
     density.node_count = total.nodes

@@ -12,8 +12,6 @@ from glmbx.tracking.density cimport BATCH, LOOK_AHEAD, Density, Scan, look_ahead
 from glmbx.tracking.kalman cimport Prediction, innovation_variance, predict
 from glmbx.tracking.records cimport NONE, Component, Gate, Label, Pair, Parameters, component_at
 
-import numpy as np
-
 from glmbx.errors import InputError
 
 cdef enum:
@@ -167,7 +165,9 @@ cdef inline void post_pairs(const Scan* scan, int32_t index, const Gate* gate, b
             atomic_raise_to(&scan.detections[pair.detection].strong_claim, pair.claim)
 
 
-cdef int gate_label(const Scan* scan, int32_t index, bint likely, Scratch* scratch, Arena* arena) except -1 nogil:
+cdef int gate_label(
+    const Scan* scan, int32_t index, bint likely, Scratch* scratch, Arena* arena
+) except -1 nogil:
     cdef const Parameters* p = &scan.p
     cdef const Cells* cells = &scan.cells
     cdef Bell* bells = scratch.bells.data()
@@ -210,7 +210,9 @@ cdef int gate_label(const Scan* scan, int32_t index, bint likely, Scratch* scrat
     return 0
 
 
-cdef int gate_batch(const Scan* scan, Py_ssize_t start, bint likely, Scratch* scratch, Arena* arena) except -1 nogil:
+cdef int gate_batch(
+    const Scan* scan, Py_ssize_t start, bint likely, Scratch* scratch, Arena* arena
+) except -1 nogil:
     cdef int32_t chosen[BATCH]
     cdef Py_ssize_t index, k, count = 0
     for index in range(start, min(start + <Py_ssize_t>BATCH, scan.label_count)):
@@ -251,29 +253,3 @@ def gate_labels(Density density):
                 f"a gate holds more than {budget:,} detections, the limit for {scan.label_count:,} labels: "
                 "the noises or birth_speed are too large for so crowded a frame, or are in another unit"
             )
-
-
-def predicted_measurements(Density density):
-    """The mean and sd, for each axis, of each label's predicted measurement."""
-    cdef const Scan* scan = &density.scan
-    cdef const Parameters* p = &scan.p
-    cdef double[:, :, ::1] moments = np.zeros((3, scan.label_count, p.dimensions))
-    cdef Component* component
-    cdef Prediction ahead
-    cdef Py_ssize_t index
-    cdef double weight, offset
-    cdef int c, mode, a
-    for index in range(scan.label_count):
-        for c in range(scan.labels[index].count):
-            component = component_at(p, scan.labels[index].components, c)
-            predict(p, component, &ahead)
-            for a in range(p.dimensions):
-                if c == 0:
-                    moments[0, index, a] = ahead.axis[a].position
-                offset = ahead.axis[a].position - moments[0, index, a]
-                for mode in range(p.modes):
-                    weight = component.weight / scan.labels[index].existence * ahead.mode_weight[mode]
-                    moments[1, index, a] += weight * offset
-                    moments[2, index, a] += weight * (offset**2 + innovation_variance(p, &ahead, mode, a))
-    origin, mean, square = np.asarray(moments)
-    return origin + mean, np.sqrt(square - mean**2)

@@ -50,9 +50,8 @@ cdef inline void predict(const Parameters* p, const Component* prior, Prediction
         )
     for mode in range(p.modes):
         if p.modes > 1:
-            weight = (
-                p.mode_persistence * mode_weights(p, prior)[mode] + (1 - p.mode_persistence) * p.mode_share[mode]
-            )
+            weight = p.mode_persistence * mode_weights(p, prior)[mode]
+            weight += (1 - p.mode_persistence) * p.mode_share[mode]
         volume = 1
         for a in range(p.dimensions):
             precision = 1 / innovation_variance(p, ahead, mode, a)
@@ -163,7 +162,9 @@ cdef inline void correct(
         correct_modes(p, ahead, point, posterior)
 
 
-cdef inline bint can_merge(const Parameters* p, const Component* heavy, const Component* light) noexcept nogil:
+cdef inline bint can_merge(
+    const Parameters* p, const Component* heavy, const Component* light
+) noexcept nogil:
     cdef int a
     cdef double shift, speedup, distance = 0
     if heavy.detection != light.detection:
@@ -179,12 +180,13 @@ cdef inline bint can_merge(const Parameters* p, const Component* heavy, const Co
 
 cdef inline void merge(const Parameters* p, Component* heavy, const Component* light) noexcept nogil:
     cdef int mode
+    cdef double* weights = mode_weights(p, heavy)
     heavy.weight += light.weight
     cdef double share = light.weight / heavy.weight
     blend_axes(p, heavy, light, share)
     if p.modes > 1:
         for mode in range(p.modes):
-            mode_weights(p, heavy)[mode] += share * (mode_weights(p, light)[mode] - mode_weights(p, heavy)[mode])
+            weights[mode] += share * (mode_weights(p, light)[mode] - weights[mode])
 
 
 cdef inline void copy_component(const Parameters* p, Component* to, const Component* source) noexcept nogil:

@@ -6,9 +6,9 @@ from libcpp.vector cimport vector
 
 from glmbx.tracking.arena cimport Arena, commit, reserve
 from glmbx.tracking.density cimport (
-    BATCH, LOOK_AHEAD, Density, Scan, detection_factor, drop_label, least_existence, look_ahead, point_at
+    BATCH, LOOK_AHEAD, Density, Scan, detection_factor, least_existence, look_ahead, point_at
 )
-from glmbx.tracking.estimate cimport settle_label
+from glmbx.tracking.estimate cimport drop_label, settle_label
 from glmbx.tracking.kalman cimport Prediction, can_merge, copy_component, correct, merge, predict
 from glmbx.tracking.records cimport NONE, Component, Gate, Label, Parameters, component_at
 

@@ -40,6 +40,7 @@ cdef int multiply(const Scan* scan, Group* group) except -1 nogil:
     """prior *= factor, keeping the `max_hypotheses` heaviest. Both are sorted, heaviest first."""
     cdef Py_ssize_t members = group.members.size(), width = group.factor.weights.size()
     cdef Py_ssize_t limit = scan.p.max_hypotheses, left, right, member, k
+    cdef int32_t entry
     group.ranks.clear()
     for left in range(<Py_ssize_t>group.prior.weights.size()):
         # (left + 1) (right + 1) products weigh at least as much as this one.
@@ -54,9 +55,8 @@ cdef int multiply(const Scan* scan, Group* group) except -1 nogil:
         group.product.weights.push_back(group.ranks[k].weight)
         for member in range(members):
             # The two are on different labels, so one of these entries is NONE.
-            group.product.entries.push_back(
-                max(group.prior.entries[left * members + member], group.factor.entries[right * members + member])
-            )
+            entry = group.prior.entries[left * members + member]
+            group.product.entries.push_back(max(entry, group.factor.entries[right * members + member]))
     group.prior.weights.swap(group.product.weights)
     group.prior.entries.swap(group.product.entries)
     return 0

@@ -1,4 +1,4 @@
-"""Split the labels into groups of bounded size, and share out the detections that several groups gate."""
+"""Split the labels into groups of bounded size."""
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport log
@@ -7,7 +7,7 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.tracking.density cimport Density, Scan
+from glmbx.tracking.density cimport BATCH, Density, Scan
 from glmbx.tracking.records cimport NONE, Detection, Gate, Label, Pair
 
 # The entropy of a label that may well not exist counts more: its groups have many more light hypotheses.
@@ -26,13 +26,7 @@ cdef struct Idler:
     int32_t label
 
 
-cdef struct Claim:
-    Pair* pair
-    int32_t leader
-
-
 cdef cppclass Finds:
-    vector[Claim] claims
     vector[Link] links
     vector[Idler] idlers
     char own_cache_line[128]
@@ -167,39 +161,6 @@ cdef int join_under_caps(const Scan* scan, const Forest* forest, const vector[Li
     return 0
 
 
-cdef cbool by_leader(const Claim& a, const Claim& b) noexcept nogil:
-    return a.leader < b.leader if a.leader != b.leader else a.pair.label < b.pair.label
-
-
-cdef int share_between_groups(const Scan* scan, const Detection* detection, Finds* finds) except -1 nogil:
-    """To each group, the other groups' claims on the detection count as more clutter."""
-    cdef Pair* pair = detection.pairs
-    cdef double total = 0, own
-    cdef int32_t leader
-    cdef size_t start = 0, stop, k
-    cdef bint any_grouped = False
-    finds.claims.clear()
-    while pair != NULL:
-        leader = pair.label
-        while scan.leaders[leader] != leader:
-            leader = scan.leaders[leader]
-        any_grouped |= leader != pair.label
-        finds.claims.push_back(Claim(pair, leader))
-        total += pair.claim
-        pair = pair.next
-    if any_grouped:
-        sort(finds.claims.begin(), finds.claims.end(), by_leader)
-    while start < finds.claims.size():
-        stop, own = start, 0
-        while stop < finds.claims.size() and finds.claims[stop].leader == finds.claims[start].leader:
-            own += finds.claims[stop].pair.claim
-            stop += 1
-        for k in range(start, stop):
-            finds.claims[k].pair.vacancy = 1 / (1 + max(total - own, 0.0))
-        start = stop
-    return 0
-
-
 cdef int find_links(Density density, const Forest* forest, vector[Finds]& finds) except -1:
     """Gather all links in the first thread's finds, and measure the entropy of their labels."""
     cdef Scan* scan = &density.scan
@@ -207,7 +168,7 @@ cdef int find_links(Density density, const Forest* forest, vector[Finds]& finds)
     cdef Py_ssize_t k, count = density.contested.size()
     cdef vector[Link]* links = &finds[0].links
     cdef vector[Idler]* idlers = &finds[0].idlers
-    for k in prange(count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
+    for k in prange(count, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=BATCH):
         link_rivals(scan, &scan.detections[contested[k]], &finds[threadid()])
     for k in range(1, scan.threads):
         links.insert(links.end(), finds[k].links.begin(), finds[k].links.end())
@@ -222,8 +183,7 @@ cdef int find_links(Density density, const Forest* forest, vector[Finds]& finds)
 def partition(Density density, const int32_t[::1] given_leaders=None):
     """Group the labels by association probability, or put each with its given leader."""
     cdef Scan* scan = &density.scan
-    cdef const int32_t* contested = density.contested.data()
-    cdef Py_ssize_t k, contested_count = density.contested.size()
+    cdef Py_ssize_t k
     # The last two borrow buffers that are idle between belief propagation and the update.
     cdef Forest forest = Forest(scan.leaders, scan.next_members, scan.shared_labels, scan.patches)
     cdef vector[Finds] finds
@@ -241,8 +201,6 @@ def partition(Density density, const int32_t[::1] given_leaders=None):
 
     with nogil:
         join_under_caps(scan, &forest, &finds[0].links)
-        for k in prange(contested_count, num_threads=scan.threads, schedule="dynamic", chunksize=1024):
-            share_between_groups(scan, &scan.detections[contested[k]], &finds[threadid()])
         for k in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
             forest.sizes[k] = 0 if forest.leaders[k] == k and forest.sizes[k] > 1 else NONE
     density.select(forest.sizes, scan.label_count, &density.group_leaders)

@@ -102,7 +102,6 @@ cdef struct Parameters:
     double candidate_threshold
     double merge_distance
     double confirm_existence
-    double keep_existence
     int max_group_size
     int max_pairs
     int max_hypotheses

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from glmbx.frame import VELOCITIES, Arrays, Floats, Frame
 from glmbx.tracking.estimate import history
-from glmbx.tracking.parameters import step_parameters
 from glmbx.tracking.smoothing_pass import Window
 from glmbx.tracking.tracker import Estimates, Tracker
 
@@ -45,7 +44,7 @@ class Smoother:
         self._first_track = 0
         self._ledger = np.empty(0, LEDGER)
         self._newest_tracks = np.empty(0, np.int32)
-        state_width = step_parameters(tracker.model, tracker.filter, 1)["stride"] // 8 - 2
+        state_width = tracker._parameters(1)["stride"] // 8 - 2
         self._carried = np.empty((0, state_width))
 
     def push(
@@ -90,7 +89,7 @@ class Smoother:
 
     def _hand_out(self, ready: int) -> list[Frame]:
         tracker, past = self._tracker, self._past
-        parameters = {dt: step_parameters(tracker.model, tracker.filter, dt) for dt in {f.dt for f in past}}
+        parameters = {dt: tracker._parameters(dt) for dt in {f.dt for f in past}}
         window = Window(past, [parameters[frame.dt] for frame in past], ready, tracker.threads)
         places = self._real_tracks()
         entries = self._ledger.take(places)

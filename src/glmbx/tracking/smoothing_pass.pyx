@@ -92,7 +92,7 @@ cdef class Window:
         self, const int32_t[::1] first, const int32_t[::1] last, const int32_t[::1] carried_rows,
         const double[:, ::1] carried,
     ):
-        """Filter each track from `first` to `last`, starting from its carried state if it has one; smooth back.
+        """Filter each track from `first` to `last`, from its carried state if it has one; smooth back.
 
         Returns the offsets of the ready frames; for each of their rows the track's index, position, velocity
         and detection; and each track's filtered state at the last ready frame, where it goes on past it.
@@ -137,7 +137,9 @@ cdef class Window:
                     row = cursors[share, frame]
                     cursors[share, frame] = row + 1
                     index[row] = track
-                    detection[row] = NONE if taken[frame, track] == NONE else past[frame].rows[taken[frame, track]]
+                    detection[row] = NONE
+                    if taken[frame, track] != NONE:
+                        detection[row] = past[frame].rows[taken[frame, track]]
                     for a in range(dimensions):
                         position[row, a] = steps[frame].position[a]
                         velocity[row, a] = steps[frame].velocity[a]
@@ -219,5 +221,6 @@ cdef void smooth_backward(const Past* past, int32_t first, int32_t last, Step* s
             axis = &step.filtered.axis[a]
             step.position[a] = axis.position + axis.pp * on_position + axis.pv * on_velocity
             step.velocity[a] = axis.velocity + axis.pv * on_position + axis.vv * on_velocity
-            on_position += step.pull[a] - step.position_gain[a] * on_position - step.velocity_gain[a] * on_velocity
+            on_position *= 1 - step.position_gain[a]
+            on_position += step.pull[a] - step.velocity_gain[a] * on_velocity
             on_velocity = past[frame].p.drift * on_position + past[frame].p.damping * on_velocity

@@ -17,13 +17,16 @@ from glmbx.threads import usable_threads
 from glmbx.tracking.association import propagate_beliefs
 from glmbx.tracking.birth import add_births, weigh_detections
 from glmbx.tracking.birth_intensity import BirthIntensity
+from glmbx.tracking.death_rate import DeathRate
 from glmbx.tracking.density import Density
 from glmbx.tracking.estimate import estimate, settle_disputes
-from glmbx.tracking.gating import gate_labels, predicted_measurements
+from glmbx.tracking.gate_moments import predicted_measurements
+from glmbx.tracking.gating import gate_labels
 from glmbx.tracking.joint_update import update_groups
 from glmbx.tracking.lone_update import update_lone_labels
-from glmbx.tracking.parameters import check_usable, step_parameters
+from glmbx.tracking.parameters import Parameters, check_usable, step_parameters
 from glmbx.tracking.partition import partition
+from glmbx.tracking.sharing import share_detections
 from glmbx.tracking.snapshot import export_density, import_density
 
 Arguments = ParamSpec("Arguments")
@@ -71,8 +74,9 @@ class Tracker:
         self._seed = seed
         self._steps = 0
         self._dt = 1.0
-        self._density = Density(step_parameters(model, self.filter, self._dt), self.threads)
-        self._births = BirthIntensity(model, self._window, self.filter.birth_memory)
+        self._density = Density(self._parameters(self._dt), self.threads)
+        self._births = BirthIntensity(model, self._window, self.filter.learning_memory)
+        self._deaths = DeathRate(model, self.filter)
         self._half_updated = False
         self._reported_nodes = np.empty(0, np.int32)
         self._group_counts = (0, 0)
@@ -90,20 +94,25 @@ class Tracker:
         run(gate_labels, density)
         run(propagate_beliefs, density)
         run(self._partition)
+        run(share_detections, density)
 
         self._half_updated = True
-        density.begin_update()
+        density.begin_update(self._deaths.coasting_existence())
         run(update_lone_labels, density)
         self._group_counts = run(update_groups, density)
         run(settle_disputes, density)
         run(add_births, density, births)
         columns, birth_cells = run(estimate, density)
         run(births.learn, birth_cells, dt)
+        self._deaths.learn(density.tracks_ended, len(columns["track"]), dt)
         self._steps += 1
         self._half_updated = False
 
         self._reported_nodes = columns.pop("node")
         return Estimates(**columns)
+
+    def _parameters(self, dt: float) -> Parameters:
+        return step_parameters(self.model.model_copy(update={"region": self._window}), self.filter, dt)
 
     def _sort_detections(self, points: ArrayLike, dt: float) -> None:
         dimensions = len(self._window)
@@ -121,7 +130,7 @@ class Tracker:
         if math.isnan(dt) or not SHORTEST_STEP <= dt <= LONGEST_STEP:
             raise InputError(f"a time step must lie between {SHORTEST_STEP:g} and {LONGEST_STEP:g}, not {dt}")
         if dt != self._dt:
-            self._density.set_parameters(step_parameters(self.model, self.filter, dt))
+            self._density.set_parameters(self._parameters(dt))
             self._dt = dt
         self._density.load_frame(array, self._window, ((self._seed << 32) + self._steps) % 2**64)
 
@@ -144,9 +153,11 @@ class Tracker:
         return result
 
     def _state(self) -> Arrays:
-        return export_density(self._density) | self._births.state() | {"steps": np.array([self._steps])}
+        learned = self._births.state() | self._deaths.state()
+        return export_density(self._density) | learned | {"steps": np.array([self._steps])}
 
     def _restore(self, state: Arrays) -> None:
         import_density(self._density, state)
         self._births.restore(state)
+        self._deaths.restore(state)
         self._steps = int(state["steps"][0])

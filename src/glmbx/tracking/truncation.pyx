@@ -4,8 +4,8 @@ from libc.math cimport exp
 from libc.stdint cimport int16_t, int32_t, uint64_t
 
 from glmbx.tracking.arena cimport Arena, allocate
-from glmbx.tracking.density cimport Scan, drop_label, least_existence, point_at
-from glmbx.tracking.estimate cimport settle_label
+from glmbx.tracking.density cimport Scan, least_existence, point_at
+from glmbx.tracking.estimate cimport drop_label, settle_label
 from glmbx.tracking.hypotheses cimport (
     Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
 )
@@ -84,7 +84,9 @@ cdef int rank_hypotheses(Group* group) except -1 nogil:
     return collapse(&group.ranks)
 
 
-cdef inline int32_t component_for(const Parameters* p, Group* group, size_t member, int32_t outcome) noexcept nogil:
+cdef inline int32_t component_for(
+    const Parameters* p, Group* group, size_t member, int32_t outcome
+) noexcept nogil:
     """The member's kept component with this outcome's Gaussian; else the next free place."""
     cdef const int32_t* kept = &group.kept_outcomes[member * p.max_components]
     cdef int32_t c
@@ -118,8 +120,9 @@ cdef int keep_hypotheses(const Parameters* p, Group* group) except -1 nogil:
             kept.entries.push_back(component)
         else:
             for member in range(members):
-                if kept.entries[start + member] == group.kept_counts[member]:
-                    group.kept_outcomes[member * p.max_components + group.kept_counts[member]] = outcomes[member]
+                component = kept.entries[start + member]
+                if component == group.kept_counts[member]:
+                    group.kept_outcomes[member * p.max_components + component] = outcomes[member]
                     group.kept_counts[member] += 1
             kept.weights.push_back(group.ranks[k].weight)
             total += group.ranks[k].weight
@@ -144,7 +147,9 @@ cdef Joint* store_joint(const Group* group, Arena* arena) except NULL nogil:
     return joint
 
 
-cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint* joint, Arena* arena) except -1 nogil:
+cdef int store_member(
+    const Scan* scan, const Group* group, size_t member, Joint* joint, Arena* arena
+) except -1 nogil:
     cdef const Parameters* p = &scan.p
     cdef const Hypotheses* kept = &group.posterior
     cdef int32_t c, index = group.members[member]
@@ -153,6 +158,12 @@ cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint
     cdef Component* component
     cdef double existence = 0
     cdef size_t h
+    for h in range(kept.weights.size()):
+        if kept.entries[h * group.members.size() + member] != NONE:
+            existence += kept.weights[h]
+    if not existence > least_existence(scan, label):
+        drop_label(scan, index)
+        return 0
     label.count = group.kept_counts[member]
     label.components = <Component*>allocate(arena, label.count * p.stride)
     for c in range(label.count):
@@ -164,12 +175,8 @@ cdef int store_member(const Scan* scan, const Group* group, size_t member, Joint
         c = kept.entries[h * group.members.size() + member]
         if c != NONE:
             component_at(p, label.components, c).weight += kept.weights[h]
-            existence += kept.weights[h]
     label.existence, label.joint, label.member = min(existence, 1.0), joint, member
-    if existence > least_existence(scan, label):
-        settle_label(scan, index, kept.entries[member] != NONE)
-    else:
-        drop_label(scan, index)
+    settle_label(scan, index, kept.entries[member] != NONE)
     return 0
 
 

@@ -1,0 +1,3 @@
+from glmbx.tracking.density import Density
+
+def share_detections(density: Density) -> None: ...

@@ -31,7 +31,7 @@ class OpenTracker:
 
     def step(self, points, dt=1.0):
         estimates = self.tracker.step(points, dt)
-        nodes, _, rows = history(self.tracker._density)
+        nodes, _, rows = history(self.tracker._density, np.arange(len(points)))
         self.tracks = [
             (
                 *(self.tracks[parent] if parent >= 0 else ()),

@@ -30,7 +30,7 @@ def test_weights_sum_to_one_detections_are_used_once_and_groups_fit(partition, s
         assert len(set(taken)) == len(taken)
         assert len(set(estimates.track)) == len(estimates)
 
-        state, (nodes, _, _) = tracker._state(), history(tracker._density)
+        state, (nodes, _, _) = tracker._state(), history(tracker._density, np.arange(len(frame)))
         counts, _, _, group_of, member_of = state["labels"].T
         first_nodes, weights = counts.cumsum() - counts, state["components"][:, 0]
         np.testing.assert_allclose(np.add.reduceat(weights, first_nodes), state["existence"])

@@ -172,23 +172,24 @@ def estimate(Density density):
     return columns, birth_cells[birth_cells != NONE]
 
 
-def history(Density density):
+def history(Density density, const int64_t[::1] input_rows):
     """After `estimate`: (parent, detection) for each component, and the sorted points with their rows."""
     cdef const Scan* scan = &density.scan
     cdef int32_t[:, ::1] nodes = np.empty((density.node_count, 2), np.int32)
     cdef double[:, ::1] points = np.empty((scan.detection_count, scan.p.dimensions))
-    cdef int32_t[::1] rows = np.empty(scan.detection_count, np.int32)
+    cdef int64_t[::1] rows = np.empty(scan.detection_count, np.int64)
     cdef Component* component
     cdef Py_ssize_t index
     cdef int c, a
     with nogil:
         for index in prange(scan.label_count, num_threads=scan.threads, schedule="static"):
+            look_ahead(scan, index + 2 * LOOK_AHEAD)
             for c in range(scan.labels[index].count):
                 component = component_at(&scan.p, scan.labels[index].components, c)
                 nodes[scan.labels[index].first_node + c, 0] = component.parent
                 nodes[scan.labels[index].first_node + c, 1] = component.detection
         for index in prange(scan.detection_count, num_threads=scan.threads, schedule="static"):
-            rows[index] = scan.cells.points[index].row
+            rows[index] = input_rows[scan.cells.points[index].row]
             for a in range(scan.p.dimensions):
                 points[index, a] = scan.cells.points[index].at[a]
     return np.asarray(nodes), np.asarray(points), np.asarray(rows)

@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 
 from glmbx.frame import VELOCITIES, Arrays, Floats, Frame
 from glmbx.tracking.estimate import history
+from glmbx.tracking.ledger import ENTRY, note_reports
 from glmbx.tracking.smoothing_pass import Window
 from glmbx.tracking.tracker import Estimates, Tracker
 
 NONE = -1
-# For each track: when it was last reported, as which component, and the highest existence it has had.
-LEDGER = np.dtype([("step", np.int64), ("node", np.int32), ("carried_row", np.int32), ("peak", np.float64)])
-UNSEEN = np.array((NONE, NONE, NONE, 0), LEDGER)
+UNSEEN = np.array((NONE, NONE, NONE, 0), ENTRY)
 # Even under a model in which nothing dies, a track this sure is no false start.
 LEAST_DEATH_PROBABILITY = 1e-3
 
@@ -42,7 +41,7 @@ class Smoother:
         self._past: list[PastFrame] = []
         self._first_step = 0
         self._first_track = 0
-        self._ledger = np.empty(0, LEDGER)
+        self._ledger = np.empty(0, ENTRY)
         self._newest_tracks = np.empty(0, np.int32)
         state_width = tracker._parameters(1)["stride"] // 8 - 2
         self._carried = np.empty((0, state_width))
@@ -51,17 +50,22 @@ class Smoother:
         self, time: int | float, dt: float, rows: NDArray[np.int64], estimates: Estimates
     ) -> list[Frame]:
         """Note the step that the tracker has just made."""
-        nodes, points, order = history(self._tracker._density)
+        tracker = self._tracker
+        nodes, points, rows = history(tracker._density, rows)
         self._newest_tracks = estimates.track
         if len(estimates):
             self._cover(int(estimates.track.min()), int(estimates.track.max()))
-            places = (estimates.track - self._first_track).astype(np.intp)
-            entries = self._ledger.take(places)
-            entries["step"] = self._first_step + len(self._past)
-            entries["node"] = self._tracker._reported_nodes
-            np.maximum(entries["peak"], estimates.existence, out=entries["peak"])
-            self._ledger.put(places, entries)
-        self._past.append(PastFrame(time, dt, nodes, points, rows.take(order)))
+            step, reported = self._first_step + len(self._past), tracker._reported_nodes
+            note_reports(
+                self._ledger,
+                self._first_track,
+                step,
+                estimates.track,
+                reported,
+                estimates.existence,
+                tracker.threads,
+            )
+        self._past.append(PastFrame(time, dt, nodes, points, rows))
         return self._hand_out(self._lag) if len(self._past) == 2 * self._lag else []
 
     def finish(self) -> list[Frame]:
@@ -97,18 +101,16 @@ class Smoother:
         first, last = window.trace_back(anchors, entries["node"].copy())
         carried_rows = entries["carried_row"].copy()
         first[carried_rows != NONE] = 0
-        starts, index, position, velocity, detection, self._carried = window.smooth(
-            first, last, carried_rows, self._carried
+        tracks = (places + self._first_track).astype(np.int32)
+        starts, columns, self._carried = window.smooth(
+            tracks, entries["peak"].copy(), first, last, carried_rows, self._carried
         )
-
-        tracks, peaks = (places + self._first_track).astype(np.int32), entries["peak"].copy()
-        frames = []
-        for frame, start, stop in zip(past, starts[:-1], starts[1:], strict=False):
-            own, rows = index[start:stop], slice(start, stop)
-            found = Estimates(
-                tracks.take(own), position[rows], velocity[rows], peaks.take(own), detection[rows]
+        frames = [
+            track_frame(
+                frame.time, Estimates(**{name: all_rows[start:stop] for name, all_rows in columns.items()})
             )
-            frames.append(track_frame(frame.time, found))
+            for frame, start, stop in zip(past, starts[:-1], starts[1:], strict=False)
+        ]
 
         going_on = np.flatnonzero((first < ready) & (last >= ready))
         self._ledger["carried_row"] = NONE
@@ -129,7 +131,7 @@ class Smoother:
             "smoother_times": np.array([frame.time for frame in self._past]),
             "smoother_dts": np.array([frame.dt for frame in self._past], float),
         }
-        state |= {f"ledger_{name}": self._ledger[name].copy() for name in LEDGER.names or ()}
+        state |= {f"ledger_{name}": self._ledger[name].copy() for name in ENTRY.names or ()}
         for k, frame in enumerate(self._past):
             state |= {f"past_{k}_{name}": getattr(frame, name) for name in ("nodes", "points", "rows")}
         return state
@@ -138,8 +140,8 @@ class Smoother:
         self._first_step, self._first_track = state["smoother_origin"].tolist()
         self._newest_tracks = state["smoother_newest_tracks"]
         self._carried = state["smoother_carried"]
-        self._ledger = np.empty(len(state["ledger_step"]), LEDGER)
-        for name in LEDGER.names or ():
+        self._ledger = np.empty(len(state["ledger_step"]), ENTRY)
+        for name in ENTRY.names or ():
             self._ledger[name] = state[f"ledger_{name}"]
         steps = zip(state["smoother_times"].tolist(), state["smoother_dts"].tolist(), strict=True)
         self._past = [

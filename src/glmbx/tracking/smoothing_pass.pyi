@@ -3,11 +3,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats
+from glmbx.frame import Arrays, Floats
 from glmbx.tracking.parameters import Parameters
 
 _Indices = NDArray[np.int32]
-_Rows = NDArray[np.int64]
 
 class Window:
     def __init__(
@@ -15,5 +14,11 @@ class Window:
     ) -> None: ...
     def trace_back(self, anchor_frames: _Indices, nodes: _Indices) -> tuple[_Indices, _Indices]: ...
     def smooth(
-        self, first: _Indices, last: _Indices, carried_rows: _Indices, carried: Floats
-    ) -> tuple[_Rows, _Indices, Floats, Floats, _Rows, Floats]: ...
+        self,
+        numbers: _Indices,
+        peaks: Floats,
+        first: _Indices,
+        last: _Indices,
+        carried_rows: _Indices,
+        carried: Floats,
+    ) -> tuple[NDArray[np.int64], Arrays, Floats]: ...

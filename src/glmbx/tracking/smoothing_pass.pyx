@@ -89,13 +89,13 @@ cdef class Window:
         return np.asarray(first), np.asarray(last)
 
     def smooth(
-        self, const int32_t[::1] first, const int32_t[::1] last, const int32_t[::1] carried_rows,
-        const double[:, ::1] carried,
+        self, const int32_t[::1] numbers, const double[::1] peaks, const int32_t[::1] first,
+        const int32_t[::1] last, const int32_t[::1] carried_rows, const double[:, ::1] carried,
     ):
         """Filter each track from `first` to `last`, from its carried state if it has one; smooth back.
 
-        Returns the offsets of the ready frames; for each of their rows the track's index, position, velocity
-        and detection; and each track's filtered state at the last ready frame, where it goes on past it.
+        Returns the offsets of the ready frames; the columns of their rows; and each track's filtered state
+        at the last ready frame, where it goes on past it.
         """
         cdef Py_ssize_t tracks = len(first), ready = self.ready, share, track, frame, row
         cdef int threads = threads_for(tracks, self.threads), dimensions = self.past[0].p.dimensions, a
@@ -111,7 +111,8 @@ cdef class Window:
         counts[...] = starts[:shares * ready].reshape(ready, shares).T
         total = starts[shares * ready]
 
-        cdef int32_t[::1] index = np.empty(total, np.int32)
+        cdef int32_t[::1] number = np.empty(total, np.int32)
+        cdef double[::1] existence = np.empty(total)
         cdef int64_t[::1] detection = np.empty(total, np.int64)
         cdef double[:, ::1] position = np.empty((total, dimensions)), velocity = np.empty((total, dimensions))
         cdef double[:, ::1] handed_on = np.zeros((tracks, width))
@@ -136,14 +137,18 @@ cdef class Window:
                 for frame in range(first[track], min(<Py_ssize_t>last[track] + 1, ready)):
                     row = cursors[share, frame]
                     cursors[share, frame] = row + 1
-                    index[row] = track
+                    number[row], existence[row] = numbers[track], peaks[track]
                     detection[row] = NONE
                     if taken[frame, track] != NONE:
                         detection[row] = past[frame].rows[taken[frame, track]]
                     for a in range(dimensions):
                         position[row, a] = steps[frame].position[a]
                         velocity[row, a] = steps[frame].velocity[a]
-        return starts[::shares], *map(np.asarray, (index, position, velocity, detection, handed_on))
+        columns = dict(
+            track=number, position=position, velocity=velocity, existence=existence, detection=detection
+        )
+        columns = {name: np.asarray(column) for name, column in columns.items()}
+        return starts[::shares], columns, np.asarray(handed_on)
 
 
 cdef int use_once(int32_t* taken, Py_ssize_t tracks, Py_ssize_t point_count) except -1 nogil:

@@ -60,7 +60,8 @@ class TrackStream:
         except InputError as error:
             raise InputError(f"frame {frame.time}: {error}") from None
         self._time = frame.time
-        rows = np.asarray(frame.columns["row"] if "row" in frame.columns else np.arange(len(frame)), np.int64)
+        rows = frame.columns["row"] if "row" in frame.columns else np.arange(len(frame))
+        rows = np.ascontiguousarray(rows, np.int64)
         if self._smoother:
             smoothed += self._smoother.push(frame.time, dt, rows, estimates)
         # The appended entry is what a detection of -1 picks.

@@ -21,7 +21,9 @@ from support.experiments import (
 )
 
 from glmbx.config.loading import load_experiment
+from glmbx.errors import InputWarning
 from glmbx.pipeline.files import RUN_FIGURES
+from glmbx.tasks.tracking import track_file
 from glmbx.threads import usable_threads
 
 AWKWARD_NAME = """it's "$(touch x)" | b; `a` & *"""
@@ -173,6 +175,17 @@ def test_a_table_without_truth_or_model_is_fitted_and_tracked(finished, tmp_path
     published = yaml.safe_load((tmp_path / "results/reference/small/settings.yaml").read_text())
     assert published["detections"] == "my spots.csv"
     assert published["model"]["motion"] == "constant_velocity"
+
+
+def test_a_model_that_disagrees_with_a_table_gives_the_warnings_of_glmbx_track(finished, tmp_path):
+    spots = read_tracks(finished[1] / "smoothed.h5").query("frame != 12")[["frame", "x", "y"]]
+    spots.to_csv(tmp_path / "spots.csv", index=False)
+    model = load_experiment(finished[0]).known_model().model_dump(mode="json") | {"clutter_rate": 2000}
+    path = write_experiment(tmp_path, base={"detections": "spots.csv", "model": model})
+    with pytest.warns(InputWarning, match="clutter_rate") as expected:
+        track_file(tmp_path / "spots.csv", tmp_path / "tracks.csv", load_experiment(path), 1, carry=False)
+    shown = re.findall(r"^Warning: (.*)", snakemake(path), re.MULTILINE)
+    assert shown == [str(warning.message) for warning in expected]
 
 
 def test_a_fault_in_the_settings_shows_no_traceback(tmp_path):

@@ -9,7 +9,7 @@ from glmbx.errors import InputError
 from glmbx.pipeline import needs, workspace
 from glmbx.pipeline.files import FILTERED, JOBS, RUN_FIGURES, SCORES, SETTINGS
 from glmbx.pipeline.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS
-from glmbx.pipeline.messages import plain_messages
+from glmbx.pipeline.messages import plain_messages, repeat_warnings
 from glmbx.pipeline.plan import Plan
 from glmbx.threads import usable_threads
 
@@ -30,10 +30,18 @@ if workflow.is_main_process and workflow.nodes is None:
 if workflow.is_main_process and not {"figures", "publish", "--report"} & set(sys.argv):
     print(workspace.estimate(plan, cores), file=sys.stderr)
 
+job_logs = []
+
 
 onstart:
+    jobs = list(workflow.dag.needrun_jobs())
+    job_logs.extend(Path(path) for job in jobs for path in job.log)
     with plain_messages():
-        workspace.prepare(plan, {job.rule.name for job in workflow.dag.needrun_jobs()})
+        workspace.prepare(plan, {job.rule.name for job in jobs})
+
+
+onsuccess:
+    repeat_warnings(sorted(job_logs))
 
 
 wildcard_constraints:

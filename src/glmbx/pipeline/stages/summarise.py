@@ -12,6 +12,7 @@ from glmbx.io.arrays import load_arrays
 from glmbx.io.blocks import BlockReader
 from glmbx.io.tables import write_csv
 from glmbx.io.text import write_text
+from glmbx.pipeline.disagreement import warn_of_disagreement
 from glmbx.pipeline.files import FILTERED, JOBS, PLAN, SCORES, SETTINGS, SMOOTHED, SNAPSHOTS, SWEEP, TIMINGS
 from glmbx.pipeline.provenance import settings_text
 from glmbx.pipeline.run import Job, Run, load_runs
@@ -35,6 +36,8 @@ def summarise(job: Job) -> None:
     # The file may have been a sweep before, or not have been one.
     (folder / (SNAPSHOTS if run.point else SWEEP)).unlink(missing_ok=True)
     write_text(folder / SETTINGS, settings_text(settings))
+    for each in runs:
+        warn_of_disagreement(each)
 
 
 def _scores(run: Run) -> pd.DataFrame:

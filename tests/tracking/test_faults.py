@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import traceback
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.errors import InputError
 from glmbx.frame import Frame
+from glmbx.tracking import tracker as tracker_module
 from glmbx.tracking.stream import LONGEST_GAP, TrackStream
 from glmbx.tracking.tracker import Tracker
 
@@ -85,6 +87,12 @@ def test_100000_detections_on_one_point_are_one_object():
     assert tracks == {0}
 
 
+def test_repeated_points_do_not_make_a_large_scene_too_crowded():
+    lattice = np.indices((100, 100)).reshape(2, -1).T * 10.0
+    frame = np.vstack([lattice, np.zeros((100_000, 2))])
+    assert len(tracks_of(Tracker(model(region=((0, 1000),) * 2)), [frame] * 3)[1]) == 10_000
+
+
 def test_gates_as_wide_as_the_region_work_in_a_small_scene_and_are_refused_in_a_large_one():
     random, wide = np.random.default_rng(0), model(motion="random_walk", process_noise=100)
     _, last = tracks_of(Tracker(wide), random.uniform(0, 100, (4, 200, 2)))
@@ -155,21 +163,12 @@ def test_100000_frames_keep_a_flat_state_and_positive_definite_covariances():
         visitor = [[5.0 + time // 20 % 40, 90]]
         stream.push(Frame(time, np.vstack([two_movers(0) + random.normal(0, 0.1, (2, 2)), visitor])))
         if time % 20_000 == 1999:
-            sizes.append(sum(array.nbytes for name, array in stream.state().items() if "ledger" not in name))
+            sizes.append(sum(array.nbytes for array in stream.state().values()))
     state = stream.state()
     _, _, pp, pv, vv = state["components"][:, 1:].reshape(-1, 5).T
     assert (pp > 0).all() and (pp * vv - pv**2 > 0).all()
-    assert {0, 1} <= set(state["labels"][:, 1])
+    assert len({0, 1, 2} & set(state["labels"][:, 1])) == 2  # the first frame's still objects
     assert max(sizes) < 1.2 * min(sizes)
-
-
-def crowd_script(body):
-    return [
-        sys.executable,
-        "-c",
-        "import numpy as np\nfrom glmbx import Filter, Model, Tracker\n"
-        f"keys = {KEYS!r}\nrandom = np.random.default_rng(0)\n" + textwrap.dedent(body),
-    ]
 
 
 @pytest.mark.skipif(
@@ -178,9 +177,9 @@ def crowd_script(body):
 @pytest.mark.parametrize("megabytes", [10, 60, 130])
 def test_a_failed_allocation_is_a_memory_error(megabytes):
     script = f"""
-        import resource
-        tracker = Tracker(Model(**keys | {{"region": ((0, 5000),) * 2}}), threads=2)
-        points = random.uniform(0, 5000, (400_000, 2))
+        import resource, numpy, glmbx
+        tracker = glmbx.Tracker({KEYS | {"region": ((0, 5000),) * 2}}, threads=2)
+        points = numpy.random.default_rng(0).uniform(0, 5000, (400_000, 2))
         tracker.step(points[:5000])
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + {megabytes} * 2**20, -1))
@@ -190,28 +189,31 @@ def test_a_failed_allocation_is_a_memory_error(megabytes):
         except MemoryError:
             print("out of memory")
     """
-    result = subprocess.run(crowd_script(script), capture_output=True, text=True, timeout=120)
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stdout) == (0, "out of memory\n"), result.stderr
 
 
-def test_ctrl_c_stops_a_long_step():
-    script = """
-        slow = Filter(gibbs_sweeps=20_000)
-        tracker = Tracker(Model(**keys | {"region": ((0, 500),) * 2, "birth_rate": 1e5}), filter=slow)
-        tracker.step(random.uniform(0, 500, (100_000, 2)))
-        print("started", flush=True)
-        try:
-            tracker.step(random.uniform(0, 500, (100_000, 2)))
-        except KeyboardInterrupt:
-            print("interrupted")
-    """
-    with subprocess.Popen(crowd_script(script), stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stdout.readline() == "started\n"
-            with pytest.raises(subprocess.TimeoutExpired):
-                process.wait(2)
-            process.send_signal(signal.SIGINT)
-            # The step itself would take many minutes.
-            assert process.communicate(timeout=60)[0] == "interrupted\n"
-        finally:
-            process.kill()
+@pytest.mark.parametrize(
+    ("kernel", "process_noise", "settings"),
+    [("update_groups", 1, Filter(gibbs_sweeps=2000)), ("gate_labels", 7, Filter(prune_threshold=0))],
+)
+def test_ctrl_c_stops_a_long_kernel_midway(kernel, process_noise, settings, monkeypatch):
+    crowded = model(motion="random_walk", process_noise=process_noise, region=((0, 500),) * 2)
+    tracker = Tracker(crowded, 1, filter=settings)
+    first, second = np.random.default_rng(0).uniform(0, 500, (2, 100_000, 2))
+    tracker.step(first)
+    real = getattr(tracker_module, kernel)
+
+    def interrupted(density):
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        return real(density)
+
+    monkeypatch.setattr(tracker_module, kernel, interrupted)
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as stop:
+            tracker.step(second)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
+    assert traceback.extract_tb(stop.tb)[-1].filename.endswith(".pyx")

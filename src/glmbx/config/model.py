@@ -14,7 +14,7 @@ PER_AXIS_KEYS = ("process_noise", "measurement_noise", "birth_speed")
 class MotionMode(Settings):
     """One level of a mixture of process noises."""
 
-    scale: NonNegative
+    scale: Annotated[NonNegative, Field(le=1e6)]
     """Multiplies `process_noise`."""
     share: Annotated[Probability, Field(gt=0)]
     """The fraction of all steps that are taken at this level."""

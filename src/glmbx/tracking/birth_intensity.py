@@ -70,6 +70,7 @@ class BirthIntensity:
             kept = math.exp(-dt / self.memory)
             self.nominal_share *= kept
             self.learned *= kept
+            self.learned += 1e-200  # never fades into denormal numbers, which are slow
             if len(birth_cells):
                 cells = (birth_cells[:, None] + self._neighbours).ravel()
                 gains = np.tile(self._spread * ((1 - kept) / dt), len(birth_cells))

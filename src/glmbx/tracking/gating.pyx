@@ -1,5 +1,6 @@
 """Find the detections that each label could have made."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, exp, log, sqrt
 from libc.stdint cimport int32_t
@@ -16,8 +17,10 @@ from glmbx.errors import InputError
 
 cdef enum:
     # A frame may spend this many comparisons, and a label in any case this many; past both it is refused.
-    FRAME_BUDGET = 400_000_000
+    FRAME_BUDGET = 100_000_000
     LABEL_BUDGET = 2000
+    GLANCES_A_COMPARISON = 16
+    COMPARISONS_BETWEEN_SIGNAL_CHECKS = 5_000_000
     LONGEST_PLAIN_SCAN = 16
 
 cdef double LIKELY = 0.5
@@ -42,7 +45,8 @@ cdef cppclass Scratch:
     vector[Bell] bells
     vector[int32_t] shortlist
     double full_gate_peak  # a lower bell has a narrower gate
-    Py_ssize_t budget
+    Py_ssize_t budget  # for a label
+    Py_ssize_t spent
     bint over_budget
     char own_cache_line[128]
 
@@ -178,7 +182,7 @@ cdef int gate_label(
     cdef int32_t first_y = cell_along(cells, 1, box.low[1]), last_y = cell_along(cells, 1, box.high[1])
     cdef int32_t first_z = 0, last_z = 0, y_cell, z_cell, start, stop, point
     cdef double ratio
-    cdef Py_ssize_t k, seen = 0, listed = 0
+    cdef Py_ssize_t k, cost, seen = 0, listed = 0
     if p.dimensions == 3:
         first_z, last_z = cell_along(cells, 2, box.low[2]), cell_along(cells, 2, box.high[2])
 
@@ -189,12 +193,14 @@ cdef int gate_label(
                 start = first_from(cells, start, stop, box.low[0])
                 stop = first_from(cells, start, stop, box.high[0])
             seen += stop - start
-            if seen > scratch.budget:
-                scratch.over_budget = True
-                return 0
             if scratch.shortlist.size() < <size_t>seen:
                 scratch.shortlist.resize(2 * seen)
             listed += shortlist(scan, &box, likely, start, stop, scratch.shortlist.data() + listed)
+    cost = listed + seen // GLANCES_A_COMPARISON
+    scratch.spent += cost
+    if cost > scratch.budget:
+        scratch.over_budget = True
+        return 0
 
     for k in range(listed):
         point = scratch.shortlist[k]
@@ -224,6 +230,10 @@ cdef int gate_batch(
             look_ahead(scan, chosen[k + LOOK_AHEAD])
         if not scratch.over_budget:
             gate_label(scan, chosen[k], likely, scratch, arena)
+    if scratch.spent > COMPARISONS_BETWEEN_SIGNAL_CHECKS:
+        scratch.spent = 0
+        with gil:
+            PyErr_CheckSignals()
     return 0
 
 
@@ -240,7 +250,7 @@ def gate_labels(Density density):
     for thread in range(scan.threads):
         scratches[thread].bells.resize(scan.p.max_components * scan.p.modes)
         scratches[thread].full_gate_peak = full_gate_peak
-        scratches[thread].budget = budget
+        scratches[thread].budget, scratches[thread].spent = budget, 0
         scratches[thread].over_budget = False
 
     with nogil:

@@ -23,6 +23,7 @@ cdef struct Rank:
 
 cdef struct Outcome:
     # A member's component survives, and takes a detection or is missed.
+    int32_t label
     int32_t prediction
     int32_t parent
     int32_t detection

@@ -90,14 +90,14 @@ cdef int add_outcomes(
     group.predictions.push_back(ahead)
     if missed > 0:
         add_option(group, missed, group.outcomes.size(), NONE)
-        group.outcomes.push_back(Outcome(prediction, label.first_node + c, NONE, NONE, 0))
+        group.outcomes.push_back(Outcome(index, prediction, label.first_node + c, NONE, NONE, 0))
     for k in range(gate.count):
         detection = gate.pairs[k].detection
         weight = alive * detection_factor(scan, &ahead, &gate.pairs[k])
         # Any hypothesis with a lighter option is negligible beside its twin without a detection.
         if weight > p.prune_threshold * max(missed, absent):
             add_option(group, weight, group.outcomes.size(), column_of(group, detection))
-            group.outcomes.push_back(Outcome(prediction, label.first_node + c, detection, NONE, 0))
+            group.outcomes.push_back(Outcome(index, prediction, label.first_node + c, detection, NONE, 0))
     return 0
 
 
@@ -203,7 +203,7 @@ def update_groups(Density density):
     cdef Scan* scan = &density.scan
     cdef const int32_t* leaders = density.group_leaders.data()
     cdef Py_ssize_t k, start = 0, stop, sampled = 0, count = density.group_leaders.size()
-    cdef Py_ssize_t batch = 64 * scan.threads
+    cdef Py_ssize_t least_batch = 64 * scan.threads, batch = least_batch
     cdef vector[Group] groups
     groups.resize(scan.threads)
     for k in range(scan.threads):
@@ -213,7 +213,7 @@ def update_groups(Density density):
         for k in prange(start, stop, nogil=True, num_threads=scan.threads, schedule="dynamic", chunksize=16):
             sampled += update_group(scan, leaders[k], &groups[threadid()], &scan.posterior_arenas[threadid()])
         PyErr_CheckSignals()
-        if time.monotonic() - began < SECONDS_BETWEEN_SIGNAL_CHECKS:
-            batch *= 2
+        batch = batch * 2 if time.monotonic() - began < SECONDS_BETWEEN_SIGNAL_CHECKS else batch // 2
+        batch = max(batch, least_batch)
         start = stop
     return count, sampled

@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 
 from glmbx.frame import VELOCITIES, Arrays, Floats, Frame
 from glmbx.tracking.estimate import history
-from glmbx.tracking.ledger import ENTRY, note_reports
+from glmbx.tracking.ledger import NONE, Ledger
+from glmbx.tracking.ledger_entries import note_reports
 from glmbx.tracking.smoothing_pass import Window
 from glmbx.tracking.tracker import Estimates, Tracker
 
-NONE = -1
-UNSEEN = np.array((NONE, NONE, NONE, 0), ENTRY)
 # Even under a model in which nothing dies, a track this sure is no false start.
 LEAST_DEATH_PROBABILITY = 1e-3
 
@@ -40,9 +39,8 @@ class Smoother:
         self._lag = tracker.filter.smoothing_lag
         self._past: list[PastFrame] = []
         self._first_step = 0
-        self._first_track = 0
-        self._ledger = np.empty(0, ENTRY)
-        self._newest_tracks = np.empty(0, np.int32)
+        self._ledger = Ledger()
+        self._newest_places = np.empty(0, np.int32)
         state_width = tracker._parameters(1)["stride"] // 8 - 2
         self._carried = np.empty((0, state_width))
 
@@ -52,58 +50,39 @@ class Smoother:
         """Note the step that the tracker has just made."""
         tracker = self._tracker
         nodes, points, rows = history(tracker._density, rows)
-        self._newest_tracks = estimates.track
-        if len(estimates):
-            self._cover(int(estimates.track.min()), int(estimates.track.max()))
-            step, reported = self._first_step + len(self._past), tracker._reported_nodes
-            note_reports(
-                self._ledger,
-                self._first_track,
-                step,
-                estimates.track,
-                reported,
-                estimates.existence,
-                tracker.threads,
-            )
+        places = self._newest_places = self._ledger.places(estimates.track)
+        step, reported = self._first_step + len(self._past), tracker._reported_nodes
+        note_reports(self._ledger.entries, places, step, reported, estimates.existence, tracker.threads)
         self._past.append(PastFrame(time, dt, nodes, points, rows))
         return self._hand_out(self._lag) if len(self._past) == 2 * self._lag else []
 
     def finish(self) -> list[Frame]:
         return self._hand_out(len(self._past)) if self._past else []
 
-    def _cover(self, lowest: int, highest: int) -> None:
-        before = max(self._first_track - lowest, 0)
-        after = max(highest + 1 - self._first_track - len(self._ledger), 0)
-        if before or after:
-            spare = len(self._ledger) // 8 if after else 0
-            self._ledger = np.concatenate([UNSEEN.repeat(before), self._ledger, UNSEEN.repeat(after + spare)])
-            self._first_track -= before
-
     def _real_tracks(self) -> NDArray[np.intp]:
         """Ledger places of the tracks in the window, without false starts; the present ones in spatial order.
 
         A track that has ended was real if "it existed and died" is likelier than "it never existed".
         """
-        ledger, newest = self._ledger, self._first_step + len(self._past) - 1
+        ledger, newest = self._ledger.entries, self._first_step + len(self._past) - 1
         ended = np.flatnonzero((ledger["step"] >= self._first_step) & (ledger["step"] < newest))
         death = max(1 - (self._tracker.model.survival_probability or 0), LEAST_DEATH_PROBABILITY)
         peak = ledger["peak"][ended]
         real = (peak * death > 1 - peak) | (ledger["carried_row"][ended] != NONE)
-        return np.concatenate([self._newest_tracks - self._first_track, ended[real]])
+        return np.concatenate([self._newest_places, ended[real]])
 
     def _hand_out(self, ready: int) -> list[Frame]:
         tracker, past = self._tracker, self._past
         parameters = {dt: tracker._parameters(dt) for dt in {f.dt for f in past}}
         window = Window(past, [parameters[frame.dt] for frame in past], ready, tracker.threads)
         places = self._real_tracks()
-        entries = self._ledger.take(places)
+        entries = self._ledger.entries.take(places)
         anchors = (entries["step"] - self._first_step).astype(np.int32)
         first, last = window.trace_back(anchors, entries["node"].copy())
         carried_rows = entries["carried_row"].copy()
         first[carried_rows != NONE] = 0
-        tracks = (places + self._first_track).astype(np.int32)
         starts, columns, self._carried = window.smooth(
-            tracks, entries["peak"].copy(), first, last, carried_rows, self._carried
+            entries["track"].copy(), entries["peak"].copy(), first, last, carried_rows, self._carried
         )
         frames = [
             track_frame(
@@ -113,36 +92,33 @@ class Smoother:
         ]
 
         going_on = np.flatnonzero((first < ready) & (last >= ready))
-        self._ledger["carried_row"] = NONE
-        self._ledger["carried_row"][places[going_on]] = going_on
+        self._ledger.entries["carried_row"] = NONE
+        self._ledger.entries["carried_row"][places[going_on]] = going_on
         self._past = past[ready:]
         self._first_step += ready
-        recent = self._ledger["step"] >= self._first_step
-        forgotten = int(recent.argmax()) if recent.any() else 0
-        self._ledger = self._ledger[forgotten:]
-        self._first_track += forgotten
+        newest = entries["track"][: len(self._newest_places)].copy()
+        self._ledger.forget_before(self._first_step)
+        self._newest_places = self._ledger.places(newest)
         return frames
 
     def state(self) -> Arrays:
         state: Arrays = {
-            "smoother_origin": np.array([self._first_step, self._first_track]),
-            "smoother_newest_tracks": self._newest_tracks,
+            "smoother_first_step": np.array([self._first_step]),
+            "smoother_newest_places": self._newest_places,
             "smoother_carried": self._carried,
             "smoother_times": np.array([frame.time for frame in self._past]),
             "smoother_dts": np.array([frame.dt for frame in self._past], float),
         }
-        state |= {f"ledger_{name}": self._ledger[name].copy() for name in ENTRY.names or ()}
+        state |= self._ledger.state()
         for k, frame in enumerate(self._past):
             state |= {f"past_{k}_{name}": getattr(frame, name) for name in ("nodes", "points", "rows")}
         return state
 
     def restore(self, state: Arrays) -> None:
-        self._first_step, self._first_track = state["smoother_origin"].tolist()
-        self._newest_tracks = state["smoother_newest_tracks"]
+        self._first_step = int(state["smoother_first_step"][0])
+        self._newest_places = state["smoother_newest_places"]
         self._carried = state["smoother_carried"]
-        self._ledger = np.empty(len(state["ledger_step"]), ENTRY)
-        for name in ENTRY.names or ():
-            self._ledger[name] = state[f"ledger_{name}"]
+        self._ledger.restore(state)
         steps = zip(state["smoother_times"].tolist(), state["smoother_dts"].tolist(), strict=True)
         self._past = [
             PastFrame(time, dt, state[f"past_{k}_nodes"], state[f"past_{k}_points"], state[f"past_{k}_rows"])

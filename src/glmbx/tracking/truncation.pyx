@@ -34,7 +34,7 @@ cdef void weigh_outcomes(Group* group) noexcept nogil:
 
 
 cdef int correct_outcomes(const Scan* scan, Group* group) except -1 nogil:
-    """Give each outcome a Gaussian. Those that are nearly the same share one, whatever their label."""
+    """Give each outcome a Gaussian. Near-equal ones share it, and across labels if they took one detection."""
     cdef const Parameters* p = &scan.p
     cdef Outcome* outcome
     cdef Component* fresh
@@ -52,8 +52,10 @@ cdef int correct_outcomes(const Scan* scan, Group* group) except -1 nogil:
         fresh = &group.states[states]
         correct(p, &group.predictions[outcome.prediction], point_at(scan, outcome.detection), fresh)
         fresh.weight, fresh.detection = outcome.weight, outcome.detection
+        # Until it is stored, a state's parent is the label that may share it, or NONE for any.
+        fresh.parent = outcome.label if outcome.detection == NONE else NONE
         for state in range(states):
-            if can_merge(p, &group.states[state], fresh):
+            if group.states[state].parent == fresh.parent and can_merge(p, &group.states[state], fresh):
                 merge(p, &group.states[state], fresh)
                 outcome.state = state
                 break

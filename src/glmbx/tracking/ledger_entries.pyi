@@ -6,10 +6,9 @@ from glmbx.frame import Floats
 ENTRY: np.dtype[np.void]
 
 def note_reports(
-    ledger: NDArray[np.void],
-    first_track: int,
+    entries: NDArray[np.void],
+    places: NDArray[np.int32],
     step: int,
-    tracks: NDArray[np.int32],
     nodes: NDArray[np.int32],
     existence: Floats,
     threads: int,

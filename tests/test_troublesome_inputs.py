@@ -130,3 +130,9 @@ def test_too_few_rows_to_fit_a_model():
     Path("in.csv").write_text("frame,x,y\n0,0,0\n1,1,0\n")
     message = refusal("track in.csv -o out.csv")
     assert "in.csv" in message and "process_noise" in message and "measurement_noise" in message
+
+
+def test_a_few_uneven_whole_times_give_one_track(track):
+    times = (0, 4, 8, 25, 29, 33)
+    tracks, _ = track([(t, t / 2, 0) for t in times], MODEL | {"process_noise": 0.01})
+    assert_follows(tracks, [0] * len(times))

@@ -47,6 +47,23 @@ class Chains:
         """The displacement of each link."""
         return np.diff(self.point, axis=0)[~self.first[1:]]
 
+    def rms_bend(self) -> Floats:
+        """For each axis, the rms change of velocity from one link of a chain to the next."""
+        elapsed = np.diff(self.ticks.dt.cumsum()[self.tick])
+        linked = ~self.first[1:]
+        velocity = np.diff(self.point, axis=0) / np.where(linked, elapsed, 1)[:, None]
+        bends = np.diff(velocity, axis=0)[linked[1:] & linked[:-1]]
+        return np.sqrt((bends**2).sum(axis=0) / max(len(bends), 1))
+
+    def links_not_in(self, other: "Chains") -> int:
+        """How many of these links are missing from other chains of the same detections."""
+        return int((~np.isin(self._link_codes, other._link_codes)).sum())
+
+    @cached_property
+    def _link_codes(self) -> Indices:
+        rank = np.lexsort([*self.point.T, self.tick]).argsort()
+        return (rank[:-1] * len(rank) + rank[1:])[~self.first[1:]]
+
     def thinned(self, links: int, longest: int) -> "Chains":
         """About so many links, in pieces of chains taken evenly from the whole sample."""
         rows = np.arange(len(self.first))

@@ -49,6 +49,11 @@ class Dynamics:
         scales = np.append(self.scales, TAIL_SCALE * self.scales[widest])
         return replace(self, scales=scales, shares=shares / shares.sum())
 
+    def widened(self, factor: float) -> "Dynamics":
+        """Scaling both noises widens the gates, and leaves the filter's gains as they are."""
+        process, measurement = factor * self.process_noise, factor * self.measurement_noise
+        return replace(self, process_noise=process, measurement_noise=measurement)
+
     def obeying(self, given: Model) -> "Dynamics":
         """With the values that the user gave in place of its own."""
         axes = len(self.process_noise)

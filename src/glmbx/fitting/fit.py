@@ -3,21 +3,23 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import PER_AXIS_KEYS, Model
 from glmbx.errors import InputError, InputWarning
-from glmbx.fitting.chains import link
+from glmbx.fitting.chains import Chains, link
 from glmbx.fitting.displacements import find_excess
 from glmbx.fitting.dynamics import Dynamics, guess_dynamics, likelihood_of
 from glmbx.fitting.noises import NoiseFit
 from glmbx.fitting.rates import count_events, guess_rates
 from glmbx.fitting.report import rounded
 from glmbx.fitting.sample import Clip, draw_clips, shortened
+from glmbx.fitting.strays import count_strays
 from glmbx.fitting.survey import Survey, survey
 from glmbx.frame import Floats, Frame
 
@@ -26,6 +28,13 @@ LEAST_LINKS = 4
 TRIAL_ROUNDS, MAX_ROUNDS = 2, 5
 # The rounds stop when one adds less log-likelihood than this for each detection.
 LEAST_GAIN = 0.003
+# A calm mode can fit interpolated or frozen stretches exactly. That would decide the choice of motion, and
+# lose a constant-velocity track at each corner. So modes get a floor of noise: this share of a second
+# difference.
+LEAST_BEND_SHARE = 0.3
+# Factors on the noises that are tried where detections stray. Healing a stray is worth five changed links.
+WIDENINGS, CHANGED_LINK_COST = (1.4, 2, 3, 4.5, 7), 0.2
+MOST_CHANGED_LINKS = 0.04
 
 
 def fit_model(
@@ -40,13 +49,19 @@ def fit_model(
         return given
     table = survey(frames())
     region = _region(table, given)
-    counts = table.counts[table.counts > 0]
-    keys = None
-    if np.minimum(counts[1:], counts[:-1]).sum() >= LEAST_LINKS:
+    keys, detections = None, float(table.counts.max(initial=1))
+    if _possible_links(table.counts) >= LEAST_LINKS:
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
-        keys = _Search(frames(), table, given, region, filter, threads).run()
-    keys = keys or _fallbacks(table, given, region)
+        search = _Search(frames(), table, given, region, filter, threads)
+        keys, detections = search.run(), max(search.detections, 1)
+    keys = keys or _fallbacks(table, given, region, detections)
     return _completed(given, rounded(keys | {"region": region.tolist()}))
+
+
+def _possible_links(counts: ArrayLike) -> int:
+    counts = np.asarray(counts)
+    counts = counts[counts > 0]
+    return int(np.minimum(counts[1:], counts[:-1]).sum())
 
 
 def _completed(given: Model, keys: dict[str, Any]) -> Model:
@@ -63,7 +78,8 @@ def _region(table: Survey, given: Model) -> Floats:
         return np.array(given.region)
     if not axes:
         raise InputError(f"there are no detections to fit a model to: give {_listed(given.missing_keys())}")
-    return table.region(least_width=4 * np.ones(axes) * (given.measurement_noise or 0))
+    # Within a region only a few noises wide, a lone still object would look like clutter.
+    return table.region(least_width=np.where(table.flat, 20, 4) * (given.measurement_noise or 0))
 
 
 def _listed(keys: Sequence[str]) -> str:
@@ -75,16 +91,17 @@ def _typical_dt(table: Survey) -> float:
     return float(np.median(np.diff(table.times))) if uneven else 1.0
 
 
-def _fallbacks(table: Survey, given: Model, region: Floats) -> dict[str, Any]:
+def _fallbacks(table: Survey, given: Model, region: Floats, detections: float) -> dict[str, Any]:
     """For a table too small to learn from. The motion and the noises must have been given."""
     needed = [key for key in given.missing_keys() if key in ("motion", "process_noise", "measurement_noise")]
     if needed:
         where = " inside model.region" if given.region else ""
         raise InputError(
             f"too few rows{where} to fit a model (the table has {table.counts.sum()}, "
-            f"in {np.count_nonzero(table.counts)} frame(s)): give {_listed(needed)}"
+            f"in {np.count_nonzero(table.counts)} frame(s); rows at one point count once): "
+            f"give {_listed(needed)}"
         )
-    dt, detections = _typical_dt(table), float(table.counts.max(initial=1))
+    dt = _typical_dt(table)
     keys: dict[str, Any] = guess_rates(detections, 1, dt)
     if given.motion == "constant_velocity":
         keys["birth_speed"] = np.diff(region).max() / detections ** (1 / len(region)) / 2 / dt
@@ -117,13 +134,15 @@ class _Search:
         extents = np.diff(region)[:, 0]
         self._volume = float(extents.prod())
         scanned = sum(len(clip.frames) * np.diff(clip.window).prod() for clip in self._clips)
-        self._detections = float(self._rows / scanned * self._volume)
-        self._spacing = extents / max(self._detections, 1) ** (1 / len(extents))
+        self.detections = float(self._rows / scanned * self._volume)
+        self._spacing = extents / max(self.detections, 1) ** (1 / len(extents))
         # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
         self._least_noise = np.where(table.flat & (given.region is None), extents / 4, 0)
 
     def run(self) -> dict[str, Any] | None:
         """Try each motion from its own first guess, and go on from the better. None if there is no guess."""
+        if sum(_possible_links([len(frame) for frame in clip.frames]) for clip in self._clips) < LEAST_LINKS:
+            return None
         motions = [self._given.motion] if self._given.motion else MOTIONS
         short = [shortened(self._clips)]
         trials = []
@@ -134,8 +153,9 @@ class _Search:
         if not trials:
             return None
         best = self._improve(max(trials, key=lambda trial: trial.score), self._clips, motions)
+        bend_share = 0 if best.dynamics.motion == "random_walk" else LEAST_BEND_SHARE
         for _ in range(MAX_ROUNDS):
-            before, best = best, self._improve(best, self._clips, [best.dynamics.motion])
+            before, best = best, self._improve(best, self._clips, [best.dynamics.motion], bend_share)
             if not best.score - before.score > LEAST_GAIN * self._rows:
                 break
         if not best.links:
@@ -145,7 +165,27 @@ class _Search:
                 InputWarning,
                 stacklevel=3,
             )
-        return self._keys(best)
+        return self._keys(self._widened(best))
+
+    def _widened(self, fitted: _Candidate) -> _Candidate:
+        """With noises wide enough to take in strays, as far as that leaves the other links alone."""
+        if not fitted.links or self._given.measurement_noise is not None:
+            return fitted
+        narrow = self._link(fitted, self._clips)
+        unit = narrow.rms_bend() * self._dt
+        best, least = fitted, count_strays(narrow, unit)
+        for factor in WIDENINGS if least else ():
+            wider = replace(fitted, dynamics=fitted.dynamics.widened(factor).obeying(self._given))
+            chains = self._link(wider, self._clips)
+            changed = narrow.links_not_in(chains)
+            if changed > MOST_CHANGED_LINKS * narrow.links + LEAST_LINKS:
+                break
+            strays, harm = count_strays(chains, unit), CHANGED_LINK_COST * changed
+            if strays + harm < least:
+                best, least = replace(wider, rates=self._rates(chains, self._clips)), strays + harm
+            if harm >= least or not strays:
+                break
+        return best
 
     def _keys(self, candidate: _Candidate) -> dict[str, Any]:
         fitted_modes = candidate.links and not self._given.motion_modes
@@ -157,17 +197,28 @@ class _Search:
         for motion in motions:
             if excess := find_excess(self._clips, motion, self._dt):
                 dynamics = guess_dynamics(motion, excess, self._dt).obeying(self._given)
-                guesses.append(_Candidate(dynamics, guess_rates(self._detections, excess.share, self._dt)))
+                guesses.append(_Candidate(dynamics, guess_rates(self.detections, excess.share, self._dt)))
         return guesses
 
-    def _improve(self, candidate: _Candidate, clips: list[Clip], motions: Sequence[str]) -> _Candidate:
+    def _link(self, candidate: _Candidate, clips: list[Clip]) -> Chains:
+        return link(clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
+
+    def _rates(self, chains: Chains, clips: list[Clip]) -> dict[str, float]:
+        return count_events(chains, clips, inner=True).keys(self._volume, self._dt)
+
+    def _improve(
+        self,
+        candidate: _Candidate,
+        clips: list[Clip],
+        motions: Sequence[str],
+        bend_share: float = LEAST_BEND_SHARE,
+    ) -> _Candidate:
         """One round: track the clips with the candidate, and estimate everything from the links."""
-        chains = link(clips, _completed(self._given, self._keys(candidate)), self._filter, self._threads)
+        chains = self._link(candidate, clips)
         if not chains.links:
             return _Candidate(candidate.dynamics, candidate.rates)
-        noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing)
+        noises = NoiseFit(chains, self._given, self._dt, self._least_noise, self._spacing, bend_share)
         dynamics = noises.best(motions, candidate.dynamics)
         score = likelihood_of(chains, dynamics.motion)(dynamics)
         score += count_events(chains, clips, inner=False).log_likelihood(self._dt)
-        rates = count_events(chains, clips, inner=True).keys(self._volume, self._dt)
-        return _Candidate(dynamics, rates, score, chains.links)
+        return _Candidate(dynamics, self._rates(chains, clips), score, chains.links)

@@ -24,7 +24,10 @@ MAX_ITERATIONS = 30
 class NoiseFit:
     """Maximum likelihood over what `given` leaves open. Simpler dynamics win unless the data object."""
 
-    def __init__(self, chains: Chains, given: Model, dt: float, least_noise: Floats, spacing: Floats) -> None:
+    def __init__(
+        self, chains: Chains, given: Model, dt: float, least_noise: Floats, spacing: Floats, bend_share: float
+    ) -> None:
+        """With modes, measurement noise is at least `bend_share` of the rms second difference."""
         self._chains = chains.thinned(MAX_LINKS, LONGEST_PIECE)
         self._given, self._dt = given, dt
         steps = chains.steps()
@@ -33,6 +36,7 @@ class NoiseFit:
         # Noise-free input has no likeliest noise. The fewer the links, the less we trust a small one.
         floor = self._step / np.clip(chains.links, 10, 1000)
         self._floor = np.max([floor, least_noise, _rounding_noise(steps, self._step)], axis=0)
+        self._floor_with_modes = np.maximum(self._floor, bend_share * chains.rms_bend() * dt)
         self._penalty = math.log(self._chains.links + 1) / 2  # for a parameter, as in Schwarz's criterion
 
     def best(self, motions: Sequence[str], previous: Dynamics) -> Dynamics:
@@ -62,6 +66,9 @@ class NoiseFit:
         mixed_score -= LEAST_MODE_GAIN * links + 3 * self._penalty
         return (mixed, mixed_score) if mixed_score > score else (plain, score)
 
+    def _least_noise(self, dynamics: Dynamics) -> Floats:
+        return self._floor_with_modes if len(dynamics.scales) > 1 else self._floor
+
     def _free_keys(self, dynamics: Dynamics) -> list[str]:
         unused = "birth_speed" if dynamics.motion == "random_walk" else None
         return [key for key in PER_AXIS_KEYS if getattr(self._given, key) is None and key != unused]
@@ -74,7 +81,7 @@ class NoiseFit:
             "measurement_noise": self._step,
             "birth_speed": self._step / dt,
         }
-        least = np.log(self._floor / self._step)
+        least = np.log(self._least_noise(start) / self._step)
         free: dict[str, tuple[Any, Any, Any]] = {}  # each block of parameters: start, lowest, highest
         for key in self._free_keys(start):
             lowest = least if key == "measurement_noise" else np.minimum(least, 0) - 3
@@ -119,7 +126,7 @@ class NoiseFit:
             values = getattr(dynamics, key)
             shared = np.full_like(values, np.sqrt((values**2).mean()))
             pooled = replace(dynamics, **{key: shared})
-            allowed = key != "measurement_noise" or (shared >= self._floor).all()
+            allowed = key != "measurement_noise" or (shared >= self._least_noise(dynamics)).all()
             if allowed and evaluate(pooled) > evaluate(dynamics) - self._penalty * (len(values) - 1):
                 dynamics = pooled
         return dynamics

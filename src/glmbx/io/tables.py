@@ -27,7 +27,8 @@ from glmbx.io.sorting import Scratch
 
 __all__ = ["Table", "in_same_space", "open_table", "write_csv"]
 
-MIN_SAMPLED_FRAMES = 8
+# Frames that never follow one another were sampled, if there are so many and they skip so many in all.
+MIN_SAMPLED_FRAMES, MIN_SKIPPED_FRAMES = 4, 7
 
 log = logging.getLogger("glmbx")
 
@@ -134,7 +135,7 @@ class Table:
         whole = times.astype(np.int64)
         if self.kind == "detections" and len(whole) >= MIN_SAMPLED_FRAMES:
             step = np.diff(whole).min()
-            if step > 1:
+            if (step - 1) * (len(whole) - 1) >= MIN_SKIPPED_FRAMES:
                 notice = "%s: frames are %d or more apart, so those between count as not observed"
                 log.info(notice, self.source, step)
                 return times.astype(np.float64)

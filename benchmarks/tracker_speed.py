@@ -21,7 +21,8 @@ from glmbx.scenario.simulate import simulate
 from glmbx.tracking.stream import TrackStream
 from glmbx.tracking.tracker import Tracker
 
-WARM_FROM, TIMED_FROM, PEAK = 350, 381, 400
+WARM_FROM, STORED_FROM, PEAK = 330, 357, 400
+TIMED_FRAMES = 24  # the last ones, when the buffers and the smoother's window have grown to their size
 
 
 def in_own_process(function, *arguments):
@@ -39,7 +40,7 @@ def prepare(folder, seed, threads):
     tracker = Tracker(scenario.nominal_model(), threads)
     slowest = 0
     for truth, detections in simulate(scenario, seed, start=WARM_FROM, stop=PEAK + 1):
-        if detections.time < TIMED_FROM:
+        if detections.time < STORED_FROM:
             slowest = max(slowest, seconds(tracker.step, detections.position))
         else:
             np.save(folder / f"{detections.time}.npy", random.permutation(detections.position))
@@ -55,18 +56,19 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - start
 
 
-def timed_frames(folder):
-    return (Frame(frame, np.load(folder / f"{frame}.npy")) for frame in range(TIMED_FROM, PEAK + 1))
+def stored_frames(folder):
+    return (Frame(frame, np.load(folder / f"{frame}.npy")) for frame in range(STORED_FROM, PEAK + 1))
 
 
 def time_steps(folder, threads):
     tracker = Tracker(Scenario().nominal_model(), threads)
     tracker._restore(pickle.loads((folder / "state").read_bytes()))
     times = defaultdict(list)
-    for frame in timed_frames(folder):
-        times["step"].append(seconds(tracker.step, frame.position))
-        for stage, spent in tracker._stage_seconds.items():
-            times[stage.strip("_")].append(spent)
+    for frame in stored_frames(folder):
+        whole = {"step": seconds(tracker.step, frame.position)}
+        if frame.time > PEAK - TIMED_FRAMES:
+            for stage, spent in (whole | tracker._stage_seconds).items():
+                times[stage.strip("_")].append(spent)
     gigabytes = peak_gigabytes()
     last, this = (np.load(folder / f"{frame}.npy") for frame in (PEAK - 1, PEAK))
     times["yardstick"] = [seconds(lambda: cKDTree(this).query(last, workers=threads)) for _ in range(3)]
@@ -76,11 +78,12 @@ def time_steps(folder, threads):
 
 
 def time_stream(folder, threads, smooth):
-    """Mean seconds a frame over a cycle of the smoother: its window is filled first, and once handed out."""
+    """The mean, not the median, since the smoother works in bursts."""
     stream = TrackStream(Scenario().nominal_model(), smooth=smooth, threads=threads)
     stream._tracker._restore(pickle.loads((folder / "state").read_bytes()))
-    lag = stream._tracker.filter.smoothing_lag
-    return np.mean([seconds(stream.push, frame) for frame in timed_frames(folder)][-lag:]), peak_gigabytes()
+    return np.mean(
+        [seconds(stream.push, frame) for frame in stored_frames(folder)][-TIMED_FRAMES:]
+    ), peak_gigabytes()
 
 
 def main():

@@ -157,12 +157,12 @@ def test_a_state_from_other_settings_is_refused():
 def test_100000_frames_keep_a_flat_state_and_positive_definite_covariances():
     random = np.random.default_rng(0)
     still = model(process_noise=0, survival_probability=1, birth_rate=1)
-    stream = TrackStream(still, Filter(smoothing_lag=50), smooth=True)
+    stream = TrackStream(still, Filter(smoothing_lag=40), smooth=True)
     sizes = []
     for time in range(100_000):
         visitor = [[5.0 + time // 20 % 40, 90]]
         stream.push(Frame(time, np.vstack([two_movers(0) + random.normal(0, 0.1, (2, 2)), visitor])))
-        if time % 20_000 == 1999:
+        if time % 24_000 == 2399:
             sizes.append(sum(array.nbytes for array in stream.state().values()))
     state = stream.state()
     _, _, pp, pv, vv = state["components"][:, 1:].reshape(-1, 5).T

@@ -58,7 +58,7 @@ def naive_rts(model, times, points):
 @pytest.mark.parametrize("motion", ["constant_velocity", "random_walk"])
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_states_equal_a_textbook_rts_smoother_over_the_frames_seen(motion, dimensions):
-    random, lag = np.random.default_rng(dimensions), 6
+    random, lag, batch = np.random.default_rng(dimensions), 4, 6
     model = lone_model(motion, dimensions)
     times = np.cumsum(random.uniform(0.6, 1.4, 27))
     points = [
@@ -71,7 +71,7 @@ def test_states_equal_a_textbook_rts_smoother_over_the_frames_seen(motion, dimen
     _, smoothed = run(TrackStream(model, Filter(smoothing_lag=lag), smooth=True), frames)
     assert [frame.time for frame in smoothed] == times.tolist()
     for k, frame in enumerate(smoothed):
-        seen = (k // lag + 2) * lag
+        seen = (k // batch + 1) * batch + lag
         expected = naive_rts(model, times[:seen], points[:seen])[k]
         np.testing.assert_allclose(frame.position, [expected[::2]], atol=1e-9)
         np.testing.assert_allclose(frame.columns["vx"], expected[1], atol=1e-9)

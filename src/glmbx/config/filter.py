@@ -44,5 +44,5 @@ class Filter(Settings):
     """A label is first reported when its existence probability reaches this."""
     keep_existence: Probability = 0.8
     """When it is missed later, it is reported while it exists with this probability, given the death rate."""
-    smoothing_lag: Annotated[Count, Field(le=1000)] = 10
-    """With `smooth`, each state sees at least this many later frames, and fewer than twice as many."""
+    smoothing_lag: Annotated[Count, Field(le=1000)] = 8
+    """With `smooth`, each state sees at least this many later frames, and fewer than 2.5 times as many."""

@@ -5,6 +5,7 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport share_start
+from glmbx.tracking.columns cimport Columns, address, make_columns
 from glmbx.tracking.density cimport LOOK_AHEAD, Density, Scan, look_ahead
 from glmbx.tracking.kalman cimport copy_component, merge
 from glmbx.tracking.records cimport NONE, Component, Label, Pair, Parameters, component_at
@@ -24,13 +25,9 @@ cdef struct Tally:
     Py_ssize_t nodes
 
 
-cdef struct Columns:
-    int32_t* track
+cdef struct Report:
+    Columns columns
     int32_t* node
-    int64_t* detection
-    double* position
-    double* velocity
-    double* existence
     int32_t* birth_cell
     Py_ssize_t first_new_track
 
@@ -67,7 +64,7 @@ cdef inline const Component* mean_state(
 
 
 cdef void report_labels(
-    const Scan* scan, Py_ssize_t start, Py_ssize_t stop, Tally at, const Columns* out
+    const Scan* scan, Py_ssize_t start, Py_ssize_t stop, Tally at, const Report* out
 ) noexcept nogil:
     cdef Label* label
     cdef Component mean
@@ -85,16 +82,16 @@ cdef void report_labels(
             label.track = out.first_new_track + at.confirmed
             out.birth_cell[at.confirmed] = label.birth_cell
             at.confirmed += 1
-        out.track[at.reported] = label.track
+        out.columns.track[at.reported] = label.track
         out.node[at.reported] = label.first_node
-        out.existence[at.reported] = label.existence
-        out.detection[at.reported] = NONE
+        out.columns.existence[at.reported] = label.existence
+        out.columns.detection[at.reported] = NONE
         if label.detection != NONE:
-            out.detection[at.reported] = scan.cells.points[label.detection].row
+            out.columns.detection[at.reported] = scan.cells.points[label.detection].row
         state = mean_state(&scan.p, label, &mean)
         for a in range(dimensions):
-            out.position[at.reported * dimensions + a] = state.axis[a].position
-            out.velocity[at.reported * dimensions + a] = state.axis[a].velocity
+            out.columns.position[at.reported * dimensions + a] = state.axis[a].position
+            out.columns.velocity[at.reported * dimensions + a] = state.axis[a].velocity
         at.reported += 1
 
 
@@ -122,10 +119,6 @@ def settle_disputes(Density density):
             keep_one_report(scan, contested[k])
 
 
-cdef inline void* address(array) except? NULL:
-    return <void*><size_t>array.__array_interface__["data"][0]
-
-
 def estimate(Density density):
     """Number the new tracks. Returns the reported labels' columns, and the new tracks' birth cells."""
     cdef Scan* scan = &density.scan
@@ -143,25 +136,11 @@ def estimate(Density density):
     if max(density.tracks_confirmed + total.confirmed, total.nodes) > INT32_MAX:
         raise InputError(f"the limit is {INT32_MAX:,} tracks in a run, and as many histories in a frame")
 
-    columns = {
-        "track": np.empty(total.reported, np.int32),
-        "node": np.empty(total.reported, np.int32),
-        "detection": np.empty(total.reported, np.int64),
-        "position": np.empty((total.reported, scan.p.dimensions)),
-        "velocity": np.empty((total.reported, scan.p.dimensions)),
-        "existence": np.empty(total.reported),
-    }
-    birth_cells = np.empty(total.confirmed, np.int32)
-    cdef Columns out = Columns(
-        <int32_t*>address(columns["track"]),
-        <int32_t*>address(columns["node"]),
-        <int64_t*>address(columns["detection"]),
-        <double*>address(columns["position"]),
-        <double*>address(columns["velocity"]),
-        <double*>address(columns["existence"]),
-        <int32_t*>address(birth_cells),
-        density.tracks_confirmed,
-    )
+    cdef Report out
+    columns = make_columns(total.reported, scan.p.dimensions, &out.columns)
+    columns["node"], birth_cells = np.empty(total.reported, np.int32), np.empty(total.confirmed, np.int32)
+    out.node, out.birth_cell = <int32_t*>address(columns["node"]), <int32_t*>address(birth_cells)
+    out.first_new_track = density.tracks_confirmed
     for share in prange(shares, nogil=True, num_threads=scan.threads, schedule="dynamic"):
         report_labels(
             scan, share_start(count, share, shares), share_start(count, share + 1, shares), starts[share],

@@ -1,5 +1,6 @@
 """Fixed-lag trajectories from the filter's association history."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from glmbx.tracking.ledger_entries import note_reports
 from glmbx.tracking.smoothing_pass import Window
 from glmbx.tracking.tracker import Estimates, Tracker
 
+# The lag is smoothed again with each batch, so a longer batch saves time and costs memory.
+BATCH_OVER_LAG = 1.5
 # Even under a model in which nothing dies, a track this sure is no false start.
 LEAST_DEATH_PROBABILITY = 1e-3
 
@@ -32,11 +35,12 @@ def track_frame(time: int | float, estimates: Estimates) -> Frame:
 
 
 class Smoother:
-    """Holds up to 2 x lag frames. When it has them all, it hands out the older half."""
+    """Hands out frames in batches, each time a batch and the lag after it are in."""
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
         self._lag = tracker.filter.smoothing_lag
+        self._batch = math.ceil(BATCH_OVER_LAG * self._lag)
         self._past: list[PastFrame] = []
         self._first_step = 0
         self._ledger = Ledger()
@@ -54,7 +58,7 @@ class Smoother:
         step, reported = self._first_step + len(self._past), tracker._reported_nodes
         note_reports(self._ledger.entries, places, step, reported, estimates.existence, tracker.threads)
         self._past.append(PastFrame(time, dt, nodes, points, rows))
-        return self._hand_out(self._lag) if len(self._past) == 2 * self._lag else []
+        return self._hand_out(self._batch) if len(self._past) == self._batch + self._lag else []
 
     def finish(self) -> list[Frame]:
         return self._hand_out(len(self._past)) if self._past else []
@@ -81,15 +85,10 @@ class Smoother:
         first, last = window.trace_back(anchors, entries["node"].copy())
         carried_rows = entries["carried_row"].copy()
         first[carried_rows != NONE] = 0
-        starts, columns, self._carried = window.smooth(
+        columns, self._carried = window.smooth(
             entries["track"].copy(), entries["peak"].copy(), first, last, carried_rows, self._carried
         )
-        frames = [
-            track_frame(
-                frame.time, Estimates(**{name: all_rows[start:stop] for name, all_rows in columns.items()})
-            )
-            for frame, start, stop in zip(past, starts[:-1], starts[1:], strict=False)
-        ]
+        frames = [track_frame(f.time, Estimates(**own)) for f, own in zip(past, columns, strict=False)]
 
         going_on = np.flatnonzero((first < ready) & (last >= ready))
         self._ledger.entries["carried_row"] = NONE

@@ -6,6 +6,8 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from glmbx.spatial.buckets cimport share_start, threads_for
+from glmbx.spatial.memory cimport prefetch
+from glmbx.tracking.columns cimport Columns, make_columns
 from glmbx.tracking.kalman cimport Prediction, correct, predict, start_at
 from glmbx.tracking.records cimport NONE, Axis, Component, Parameters, mode_weights
 
@@ -13,6 +15,7 @@ import numpy as np
 
 cdef enum:
     SHARES_A_THREAD = 8
+    LOOK_AHEAD = 2  # tracks
 
 
 cdef struct Past:
@@ -94,7 +97,7 @@ cdef class Window:
     ):
         """Filter each track from `first` to `last`, from its carried state if it has one; smooth back.
 
-        Returns the offsets of the ready frames; the columns of their rows; and each track's filtered state
+        Returns the columns of each ready frame, and each track's filtered state
         at the last ready frame, where it goes on past it.
         """
         cdef Py_ssize_t tracks = len(first), ready = self.ready, share, track, frame, row
@@ -107,14 +110,14 @@ cdef class Window:
                 for frame in range(first[track], min(<Py_ssize_t>last[track] + 1, ready)):
                     cursors[share, frame] += 1
         counts = np.asarray(cursors)[:, :ready]
-        starts = np.concatenate([[0], np.cumsum(counts.T)])
-        counts[...] = starts[:shares * ready].reshape(ready, shares).T
-        total = starts[shares * ready]
-
-        cdef int32_t[::1] number = np.empty(total, np.int32)
-        cdef double[::1] existence = np.empty(total)
-        cdef int64_t[::1] detection = np.empty(total, np.int64)
-        cdef double[:, ::1] position = np.empty((total, dimensions)), velocity = np.empty((total, dimensions))
+        ends = counts.cumsum(axis=0)
+        counts[...] = ends - counts
+        # Arrays of one frame each are small enough for the allocator to use again, without the system.
+        cdef vector[Columns] columns
+        columns.resize(ready)
+        sizes = ends[shares - 1]
+        frames = [make_columns(sizes[frame], dimensions, &columns[frame]) for frame in range(ready)]
+        cdef const Columns* out
         cdef double[:, ::1] handed_on = np.zeros((tracks, width))
         cdef int32_t[:, ::1] taken = self.taken
         cdef const Past* past = self.past.data()
@@ -125,6 +128,8 @@ cdef class Window:
         for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
             steps = &scratch[threadid() * (self.past.size() + 1)]
             for track in range(share_start(tracks, share, shares), share_start(tracks, share + 1, shares)):
+                if track + LOOK_AHEAD < tracks:
+                    fetch_points(past, self.past.size(), &taken[0, track + LOOK_AHEAD], tracks)
                 if first[track] > last[track] or first[track] >= ready:
                     continue
                 state = NULL
@@ -137,18 +142,16 @@ cdef class Window:
                 for frame in range(first[track], min(<Py_ssize_t>last[track] + 1, ready)):
                     row = cursors[share, frame]
                     cursors[share, frame] = row + 1
-                    number[row], existence[row] = numbers[track], peaks[track]
-                    detection[row] = NONE
+                    out = &columns[frame]
+                    out.track[row] = numbers[track]
+                    out.existence[row] = peaks[track]
+                    out.detection[row] = NONE
                     if taken[frame, track] != NONE:
-                        detection[row] = past[frame].rows[taken[frame, track]]
+                        out.detection[row] = past[frame].rows[taken[frame, track]]
                     for a in range(dimensions):
-                        position[row, a] = steps[frame].position[a]
-                        velocity[row, a] = steps[frame].velocity[a]
-        columns = dict(
-            track=number, position=position, velocity=velocity, existence=existence, detection=detection
-        )
-        columns = {name: np.asarray(column) for name, column in columns.items()}
-        return starts[::shares], columns, np.asarray(handed_on)
+                        out.position[row * dimensions + a] = steps[frame].position[a]
+                        out.velocity[row * dimensions + a] = steps[frame].velocity[a]
+        return frames, np.asarray(handed_on)
 
 
 cdef int use_once(int32_t* taken, Py_ssize_t tracks, Py_ssize_t point_count) except -1 nogil:
@@ -163,6 +166,18 @@ cdef int use_once(int32_t* taken, Py_ssize_t tracks, Py_ssize_t point_count) exc
             else:
                 used[taken[track]] = True
     return 0
+
+
+cdef inline void fetch_points(
+    const Past* past, size_t frames, const int32_t* taken, Py_ssize_t stride
+) noexcept nogil:
+    cdef size_t frame
+    cdef Py_ssize_t point
+    for frame in range(frames):
+        point = taken[frame * stride]
+        if point != NONE:
+            prefetch(past[frame].points + point * past.p.dimensions)
+            prefetch(past[frame].rows + point)
 
 
 cdef inline void note_gains(

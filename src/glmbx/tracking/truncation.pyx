@@ -34,7 +34,7 @@ cdef void weigh_outcomes(Group* group) noexcept nogil:
 
 
 cdef int correct_outcomes(const Scan* scan, Group* group) except -1 nogil:
-    """Give each outcome a Gaussian. Near-equal ones share it, and across labels if they took one detection."""
+    """Give each outcome a Gaussian. Near-equal ones share it; across labels, only on one detection."""
     cdef const Parameters* p = &scan.p
     cdef Outcome* outcome
     cdef Component* fresh

@@ -4,7 +4,6 @@ The estimates are the truth with a filter's kind of faults, so that no tracking 
 an axis, tracks that start three frames late, and breaks, each followed by two frames with no estimate.
 """
 
-import resource
 import statistics
 import time
 from collections import defaultdict
@@ -18,6 +17,7 @@ from glmbx.config.evaluation import Evaluation
 from glmbx.config.scenario import Scenario
 from glmbx.frame import Frame
 from glmbx.metrics.window import Window
+from glmbx.pipeline.usage import peak_mb
 from glmbx.scenario.simulate import simulate
 from glmbx.threads import usable_threads
 
@@ -89,8 +89,7 @@ def main(threads: int | None, points: int, seed: int) -> None:
         f"A point of OSPA(2): median {statistics.median(point):.3f} s, longest {max(point):.3f} s "
         f"(target {TARGET_SECONDS} s)"
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    click.echo(f"Peak memory, the simulation included: {peak / 1e9:.2f} GB")
+    click.echo(f"Peak memory, the simulation included: {peak_mb() / 1000:.2f} GB")
 
 
 if __name__ == "__main__":

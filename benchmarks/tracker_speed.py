@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 
 from glmbx.config.scenario import Scenario
 from glmbx.frame import Frame
+from glmbx.pipeline.usage import peak_mb
 from glmbx.scenario.simulate import simulate
 from glmbx.tracking.stream import TrackStream
 from glmbx.tracking.tracker import Tracker
@@ -31,7 +32,7 @@ def in_own_process(function, *arguments):
 
 
 def peak_gigabytes():
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return peak_mb() / 1000
 
 
 def prepare(folder, seed, threads):

@@ -6,10 +6,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.vector cimport vector
 
 from glmbx.metrics.encounters cimport BLOCK, Encounter, Encounters, EncounterView
-from glmbx.metrics.intrinsics cimport fixed_power, power, prefetch
+from glmbx.metrics.intrinsics cimport fixed_power, power
 from glmbx.metrics.ledger cimport Account, Ledger, mean_distance
 from glmbx.metrics.pairs cimport Pair, Pairs
 from glmbx.metrics.roster cimport Presence, frames_with_either
+from glmbx.spatial.memory cimport prefetch
 
 import numpy as np
 

@@ -11,7 +11,6 @@ cdef extern from *:
     }
     """
     int count_bits "glmbx_count_bits"(uint64_t bits) noexcept nogil
-    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
 
 cdef enum:
     LOOK_AHEAD = 16  # items between a prefetch and its use

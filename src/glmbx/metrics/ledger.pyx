@@ -7,9 +7,10 @@ all its partners but one bounds what any of those can gain, however many brief e
 from cython.parallel cimport prange
 
 from glmbx.metrics.encounters cimport BLOCK, Encounters, EncounterView
-from glmbx.metrics.intrinsics cimport LOOK_AHEAD, fixed_power, power, prefetch
+from glmbx.metrics.intrinsics cimport LOOK_AHEAD, fixed_power, power
 from glmbx.metrics.roster cimport Presence, frames_with_either
 from glmbx.spatial.buckets cimport threads_for
+from glmbx.spatial.memory cimport prefetch
 
 import numpy as np
 

@@ -2,8 +2,9 @@
 
 from cython.parallel cimport prange
 
-from glmbx.metrics.intrinsics cimport LOOK_AHEAD, prefetch
+from glmbx.metrics.intrinsics cimport LOOK_AHEAD
 from glmbx.spatial.buckets cimport threads_for
+from glmbx.spatial.memory cimport prefetch
 
 import numpy as np
 

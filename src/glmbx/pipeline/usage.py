@@ -22,12 +22,12 @@ class Meter:
 
     @contextmanager
     def frame(self, frame: float) -> Iterator[None]:
-        self._peak_mb = max(self._peak_mb, _peak_mb())
+        self._peak_mb = max(self._peak_mb, peak_mb())
         with suppress(OSError):  # only Linux can start the peak afresh
             Path("/proc/self/clear_refs").write_text("5")
         start = time.perf_counter()
         yield
-        self._frames.append((frame, time.perf_counter() - start, _peak_mb()))
+        self._frames.append((frame, time.perf_counter() - start, peak_mb()))
 
     def save(self, path: Path, threads: int) -> dict[str, Any]:
         """Write the job's record, and return its totals."""
@@ -37,13 +37,13 @@ class Meter:
             "start": self._started,
             "seconds": time.time() - self._started,
             "cpu_seconds": time.process_time(),
-            "memory_mb": max(self._peak_mb, _peak_mb()),
+            "memory_mb": max(self._peak_mb, peak_mb()),
         }
         write_text(path, json.dumps(totals | {"frames": self._frames}))
         return totals
 
 
-def _peak_mb() -> float:
+def peak_mb() -> float:
     with suppress(OSError, IndexError):
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     return (

@@ -3,6 +3,8 @@
 from libc.math cimport exp, fabs, log
 from libc.stdint cimport int64_t, uint64_t
 
+from glmbx.spatial.splitmix cimport mix
+
 cdef enum:
     LAYERS = 256
 
@@ -13,20 +15,13 @@ cdef struct Ziggurat:
     double height[LAYERS + 1]
 
 
-cdef inline uint64_t scramble(uint64_t bits) noexcept nogil:
-    """SplitMix64's finaliser."""
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
-    return bits ^ (bits >> 31)
-
-
 cdef inline uint64_t open_stream(uint64_t key, uint64_t track, uint64_t frame) noexcept nogil:
-    return scramble(key + (track << 32 | frame) * 0x9E3779B97F4A7C15ULL)
+    return mix(key + (track << 32 | frame) * 0x9E3779B97F4A7C15ULL)
 
 
 cdef inline uint64_t next_bits(uint64_t* stream) noexcept nogil:
     stream[0] += 0x9E3779B97F4A7C15ULL
-    return scramble(stream[0])
+    return mix(stream[0])
 
 
 cdef inline double uniform(uint64_t* stream) noexcept nogil:

@@ -2,6 +2,8 @@
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint64_t
 
+from glmbx.spatial.splitmix cimport mix
+
 cdef extern from *:
     # Threads add probabilities as integers, so that their order does not matter.
     const double CERTAIN "0x1p56"
@@ -119,8 +121,5 @@ cdef inline double* mode_weights(const Parameters* p, const Component* component
 
 
 cdef inline uint64_t scramble(uint64_t value) noexcept nogil:
-    """The SplitMix64 mixing function: a hash, and a random stream when fed a counter."""
-    value += 0x9E3779B97F4A7C15ULL
-    value = (value ^ (value >> 30)) * 0xBF58476D1CE4E5B9ULL
-    value = (value ^ (value >> 27)) * 0x94D049BB133111EBULL
-    return value ^ (value >> 31)
+    """A hash, also of 0, and a random stream when fed a counter."""
+    return mix(value + 0x9E3779B97F4A7C15ULL)

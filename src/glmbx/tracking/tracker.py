@@ -1,6 +1,5 @@
 """The partitioned GLMB filter, one frame at a time."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -127,7 +126,7 @@ class Tracker:
                 f"the model's region has {dimensions} axes, so points must have shape (n, {dimensions}), "
                 f"not {array.shape}"
             )
-        if math.isnan(dt) or not SHORTEST_STEP <= dt <= LONGEST_STEP:
+        if not SHORTEST_STEP <= dt <= LONGEST_STEP:
             raise InputError(f"a time step must lie between {SHORTEST_STEP:g} and {LONGEST_STEP:g}, not {dt}")
         if dt != self._dt:
             self._density.set_parameters(self._parameters(dt))

@@ -1,15 +1,26 @@
-"""Track public tables with no settings and with smoothing, and score the links. See docs/fitting.md."""
+"""Track tables with known ids, with no settings and with smoothing, and score them. See docs/fitting.md.
+
+Each of TABLES has a row a detection, with its true `id`, or -1. If it has `width` and `height` they are
+features, a `well` is a group, and with `parent` it is also tracked with divisions.
+"""
 
 import time
+import warnings
 from pathlib import Path
 
 import click
 import numpy as np
 import pandas as pd
+from field_scenes import SCENES
+from scipy.optimize import linear_sum_assignment
 
 import glmbx
+from glmbx.lineage import graph_edges
+from glmbx.metrics.divisions import lineage_scores
 from glmbx.metrics.links import link_scores
 
+COLUMNS = "Table", "Rows", "Fit (s)", "Track (s)", "Tracks, true", "Link F1", "Identity F1"
+LINEAGE_COLUMNS = "Lineage Jaccard", "Division F1", "Warnings"
 EMBRYO_LAST_FRAME = 139
 EMBRYO_MICRONS = [0.08651, 0.08651, 0.5]
 DROPPED_SHARE, FALSE_SHARE = 0.1, 0.25
@@ -17,13 +28,13 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 def read_embryo(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path).rename(columns={"time": "frame", "cell": "track"})
+    table = pd.read_csv(path).rename(columns={"time": "frame", "cell": "id"})
     table = table[table["frame"].between(1, EMBRYO_LAST_FRAME)]
-    return table[["frame", "track"]].join(table[["x", "y", "z"]] * EMBRYO_MICRONS)
+    return table[["frame", "id"]].join(table[["x", "y", "z"]] * EMBRYO_MICRONS)
 
 
 def read_trackmate(path: Path) -> pd.DataFrame:
-    names = {"FRAME": "frame", "TRACK_ID": "track", "POSITION_X": "x", "POSITION_Y": "y"}
+    names = {"FRAME": "frame", "TRACK_ID": "id", "POSITION_X": "x", "POSITION_Y": "y"}
     return pd.read_csv(path, skiprows=[1, 2, 3], usecols=list(names)).rename(columns=names)
 
 
@@ -31,12 +42,12 @@ def read_btrack(objects_path: Path, tracks_path: Path) -> pd.DataFrame:
     """Each object with the id of the track that has its position."""
     objects, tracks = pd.read_csv(objects_path), pd.read_csv(tracks_path)
     table = objects[["t", "x", "y"]].merge(tracks.drop_duplicates(["t", "x", "y"]), how="left")
-    return table.rename(columns={"t": "frame", "ID": "track"})
+    return table.rename(columns={"t": "frame", "ID": "id"})
 
 
 def read_mot(path: Path) -> pd.DataFrame:
     frame, track, left, top, width, height = pd.read_csv(path, header=None, usecols=range(6)).T.to_numpy()
-    return pd.DataFrame({"frame": frame, "track": track, "x": left + width / 2, "y": top + height / 2})
+    return pd.DataFrame({"frame": frame, "id": track, "x": left + width / 2, "y": top + height / 2})
 
 
 def degraded(table: pd.DataFrame, seed: int) -> pd.DataFrame:
@@ -49,50 +60,77 @@ def degraded(table: pd.DataFrame, seed: int) -> pd.DataFrame:
     return pd.concat([kept, pd.DataFrame(false, columns=axes).assign(frame=frames.to_numpy())])
 
 
-def report(name: str, table: pd.DataFrame, show_model: bool) -> None:
-    """Track `table` without its ids, and score against them."""
-    start = time.process_time()
-    tracks = glmbx.track(table.drop(columns="track"), smooth=True, threads=1)
-    seconds = time.process_time() - start
-    scores = link_scores(table.assign(detection=np.arange(len(table))), tracks)
-    model = tracks.attrs["model"]
-    modes = len(model["motion_modes"]) if "motion_modes" in model else 1
-    print(
-        f"| {name} | {len(table):,} | {model['motion']}, {modes} | {seconds:.1f} "
-        f"| {scores.precision:.4f} | {scores.recall:.4f} | {scores.f1:.4f} |",
-        flush=True,
+def identity_f1(true: pd.DataFrame, found: pd.DataFrame) -> float:
+    """The share of the detections of both that the best pairing of their tracks agrees on."""
+    shared = true.merge(found, on="detection").groupby(["track_x", "track_y"]).size().unstack(fill_value=0)
+    counts = shared.to_numpy()
+    return 2 * counts[linear_sum_assignment(counts, maximize=True)].sum() / (len(true) + len(found))
+
+
+def lineage_cells(true: pd.DataFrame, found: pd.DataFrame) -> list[str]:
+    """The Jaccard index of the links and descents together, and division F1 or the tracks with a parent."""
+    mothers = [rows.groupby("track")["parent"].first() for rows in (true, found)]
+    wanted, made = (
+        set(map(tuple, rows["detection"].to_numpy()[graph_edges(rows, own)]))
+        for rows, own in zip((true, found), mothers, strict=True)
     )
-    if show_model:
-        print(model)
+    scores = lineage_scores(true, found, *mothers)
+    divisions = f"{scores.division_f1:.3f}" if scores.true_divisions else f"{(mothers[1] >= 0).sum()} parents"
+    return [f"{len(wanted & made) / len(wanted | made):.4f}", divisions]
+
+
+def report(name: str, table: pd.DataFrame, divisions: bool = False) -> None:
+    """Track `table` without its ids, and score against them."""
+    table = table.rename(columns={"time": "frame"}).reset_index(drop=True)
+    options = {"features": [side for side in ("width", "height") if side in table], "threads": 1}
+    options |= {"group": "well" if "well" in table else None, "divisions": divisions}
+    hidden = table.drop(columns=["id", "parent"], errors="ignore")
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        start = time.process_time()
+        model = glmbx.fit(hidden, **options)
+        fitted, doubts = time.process_time(), len(warned)
+        tracks = glmbx.track(hidden, model, smooth=True, **options)
+    seconds = fitted - start, time.process_time() - fitted
+    true = table.assign(track=table["id"], detection=table.index)[table["id"].notna() & (table["id"] != -1)]
+    found = tracks[tracks["detection"] >= 0]
+    cells = [name + ", with divisions" * divisions, f"{len(table):,}", *map("{:.1f}".format, seconds)]
+    cells += [f"{found['track'].nunique()}, {true['track'].nunique()}", f"{link_scores(true, found).f1:.4f}"]
+    cells += [f"{identity_f1(true, found):.3f}", *(lineage_cells(true, found) if divisions else ["", ""])]
+    print("|", " | ".join(cells), f"| {doubts or ''} |", flush=True)
 
 
 @click.command(help=__doc__)
-@click.option("--embryo", type=FILE, help="CD20241108_JIM767_25_L5.csv")
+@click.argument("tables", type=FILE, nargs=-1)
+@click.option("--embryo", type=FILE, help="CD20241108_JIM767_25_L5.csv, which is tracked degraded.")
 @click.option("--trackmate", type=FILE, help="A TrackMate export of spots.")
 @click.option("--btrack", type=FILE, nargs=2, help="objects.csv and tracks.csv")
 @click.option("--mot", type=FILE, multiple=True, help="A MOTChallenge gt.txt.")
-@click.option("--seeds", default=3, show_default=True, help="Degraded copies of each table with true ids.")
-@click.option("--show-models", is_flag=True)
+@click.option("--seeds", default=3, show_default=True, help="Of each simulated scene and degraded table.")
 def main(
+    tables: tuple[Path, ...],
     embryo: Path | None,
     trackmate: Path | None,
     btrack: tuple[Path, Path] | None,
     mot: tuple[Path, ...],
     seeds: int,
-    show_models: bool,
 ) -> None:
-    print("| Table | Rows | Motion, modes | Fit and track (s) | Precision | Recall | Link F1 |")
-    print("|---|---|---|---|---|---|---|")
-    with_truth = {"embryo": read_embryo(embryo)} if embryo else {}
-    with_truth |= {path.parent.name: read_mot(path) for path in mot}
-    for name, table in with_truth.items():
-        report(name, table, show_models)
-        for seed in range(1, seeds + 1):
-            report(f"{name}, degraded, seed {seed}", degraded(table, seed), show_models)
+    print("|", " | ".join(COLUMNS + LINEAGE_COLUMNS), "|\n" + "|---" * len(COLUMNS + LINEAGE_COLUMNS) + "|")
+    for path in tables:
+        table = pd.read_csv(path)
+        for divisions in (False, True) if "parent" in table else (False,):
+            report(path.stem, table, divisions)
+    for path in mot:
+        report(path.parent.name, read_mot(path))
     if trackmate:
-        report("against TrackMate", read_trackmate(trackmate), show_models)
+        report("against TrackMate", read_trackmate(trackmate))
     if btrack:
-        report("against btrack", read_btrack(*btrack), show_models)
+        report("against btrack", read_btrack(*btrack))
+    for seed in range(1, 1 + seeds * bool(embryo)):
+        report(f"embryo, degraded, seed {seed}", degraded(read_embryo(embryo), seed))
+    for scene in SCENES:
+        for seed in range(1, seeds + 1):
+            table = scene(np.random.default_rng(seed))
+            report(f"{scene.__name__}, seed {seed}", table, "parent" in table)
 
 
 if __name__ == "__main__":

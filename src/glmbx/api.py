@@ -118,6 +118,7 @@ def track(
     feature: Names | None = None,
     features: Names | None = None,
     keep_unlinked: bool = False,
+    divisions: bool = False,
     columns: Columns | None = None,
     scale: Scale | None = None,
     filter: Filter | Keys | None = None,
@@ -134,10 +135,11 @@ def track(
 
     `group` names a column whose values are tracked apart. `features`, or `feature`, names columns that an
     object keeps, such as its size. `keep_unlinked` adds each unused detection as a track of one row.
+    With `divisions`, objects may divide in two, and `parent` is the mother's track or -1.
     """
     keys: dict[str, Any]
     keys = {"model": model, "filter": filter, "columns": columns, "scale": scale, "seed": seed}
-    keys |= {"smooth": bool(smooth), "covariance": bool(covariance)}
+    keys |= {"smooth": bool(smooth), "covariance": bool(covariance), "divisions": bool(divisions)}
     keys |= {"group": group, "feature": feature, "features": features, "keep_unlinked": bool(keep_unlinked)}
     settings = _settings("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     table = as_pandas(table, "detections")
@@ -160,6 +162,7 @@ def fit(
     group: str | None = None,
     feature: Names | None = None,
     features: Names | None = None,
+    divisions: bool = False,
     columns: Columns | None = None,
     scale: Scale | None = None,
     skipped_frames: SkippedFrames | None = None,
@@ -167,7 +170,7 @@ def fit(
 ) -> Model:
     """`model`, with every key that it leaves out estimated from a table of detections."""
     keys: dict[str, Any] = {"model": model, "columns": columns, "scale": scale}
-    keys |= {"group": group, "feature": feature, "features": features}
+    keys |= {"group": group, "feature": feature, "features": features, "divisions": bool(divisions)}
     settings = _settings("fit", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     with open_table(table, "detections", settings, with_details=True) as opened:
         detections = in_model_space(opened, settings.model)

@@ -26,6 +26,8 @@ class Estimates:
     """The entries of the state after the position and the velocity, such as a turn rate, if it has any."""
     covariance: Floats | None = None
     """On request, a matrix over the state: the position, any velocity, and any further entries."""
+    parent: NDArray[np.int32] | None = None
+    """Where objects divide: the mother's track, or -1."""
 
     def __len__(self) -> int:
         return len(self.track)
@@ -38,6 +40,8 @@ def track_frame(time: int | float, estimates: Estimates, names: Sequence[str]) -
         columns |= zip(further_names(names), estimates.further.T, strict=True)
     columns |= {"existence": estimates.existence, "detection": estimates.detection}
     columns["link_probability"] = estimates.link_probability
+    if estimates.parent is not None:
+        columns["parent"] = estimates.parent
     if estimates.covariance is not None:
         for row, column in itertools.combinations_with_replacement(range(len(names)), 2):
             columns[f"cov_{names[row]}_{names[column]}"] = estimates.covariance[:, row, column]
@@ -48,7 +52,7 @@ def further_names(names: Sequence[str]) -> list[str]:
     return [name for name in names if name not in AXES + VELOCITIES]
 
 
-def no_tracks(names: Sequence[str], covariance: bool = False) -> Frame:
+def no_tracks(names: Sequence[str], covariance: bool = False, divisions: bool = False) -> Frame:
     """A frame with the columns of the tracker's output for such a state, and no rows."""
     points, further = np.empty((0, len(set(names) & set(AXES)))), len(further_names(names))
     estimates = Estimates(
@@ -60,5 +64,6 @@ def no_tracks(names: Sequence[str], covariance: bool = False) -> Frame:
         np.empty(0),
         np.empty((0, further)) if further else None,
         np.empty((0, len(names), len(names))) if covariance else None,
+        np.empty(0, np.int32) if divisions else None,
     )
     return track_frame(0, estimates, names)

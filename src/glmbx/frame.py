@@ -37,6 +37,16 @@ class Frame:
         return Frame(self.time, self.position.take(indices, axis=0), columns)
 
 
+def named_apart(states: Sequence[Arrays], prefix: str) -> Arrays:
+    """The arrays of several parts as one set, for a checkpoint."""
+    return {f"{prefix}{k}:{name}": values for k, state in enumerate(states) for name, values in state.items()}
+
+
+def part_of(state: Arrays, prefix: str, index: int) -> Arrays:
+    start = f"{prefix}{index}:"
+    return {name.removeprefix(start): values for name, values in state.items() if name.startswith(start)}
+
+
 def stack(frames: Sequence[Frame]) -> Frame:
     """The rows of frames that share a time, with the columns of the first."""
     columns = {name: np.concatenate([frame.columns[name] for frame in frames]) for name in frames[0].columns}

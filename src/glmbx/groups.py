@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.details import GROUP
-from glmbx.errors import InputError
-from glmbx.frame import Arrays, Frame, stack
+from glmbx.frame import Arrays, Frame, named_apart, part_of
+from glmbx.ids import ID_COLUMNS, check_track_limit, interleaved
 from glmbx.stream import TrackStream
-
-MAX_TRACK = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True)
@@ -47,26 +45,20 @@ class GroupedStream:
             stream.warn()
 
     def state(self) -> Arrays:
-        states = enumerate(stream.state() for stream in self._streams)
-        return {f"{index}:{name}": values for index, state in states for name, values in state.items()}
+        return named_apart([stream.state() for stream in self._streams], "group")
 
     def restore(self, state: Arrays) -> None:
-        states: list[Arrays] = [{} for _ in self._streams]
-        for key, values in state.items():
-            index, name = key.split(":")
-            states[int(index)][name] = values
-        for stream, own in zip(self._streams, states, strict=True):
-            stream.restore(own)
+        for index, stream in enumerate(self._streams):
+            stream.restore(part_of(state, "group", index))
 
     def _in_step(self, outputs: Sequence[list[Frame]]) -> list[Frame]:
         return [self._merged(frames) for frames in zip(*outputs, strict=True)]
 
     def _merged(self, frames: Sequence[Frame]) -> Frame:
-        merged, codes = stack(frames), np.repeat(np.arange(len(frames)), list(map(len, frames)))
-        tracks = merged.columns["track"].astype(np.int64) * len(frames) + codes
-        if tracks.max(initial=0) > MAX_TRACK:
-            raise InputError(f"track ids pass the limit of {MAX_TRACK:,}: track fewer groups at a time")
-        added = {"track": tracks.astype(np.int32), self._groups.column: self._groups.values.take(codes)}
+        merged = interleaved(frames)
+        check_track_limit(merged.columns["track"].max(initial=0), ": track fewer groups at a time")
+        added = {name: merged.columns[name].astype(np.int32) for name in ID_COLUMNS if name in merged.columns}
+        added[self._groups.column] = self._groups.values.take(added["track"] % len(frames))
         return Frame(merged.time, merged.position, merged.columns | added)
 
 

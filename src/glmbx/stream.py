@@ -16,12 +16,15 @@ from glmbx.errors import InputError
 from glmbx.estimates import no_tracks, track_frame
 from glmbx.filtering.glmb import GlmbFilter
 from glmbx.filtering.scans.dense import DenseScans
-from glmbx.frame import Arrays, Floats, Frame
+from glmbx.frame import Arrays, Floats, Frame, named_apart, part_of
 from glmbx.models.sensors.frames import split_by_sensor
+from glmbx.recurring import Screen
 from glmbx.smoothing.smoother import Smoother
 
 # Past this many empty frames in a row, every track has ended.
 LONGEST_GAP = 200
+
+log = logging.getLogger("glmbx")
 
 
 class TrackStream:
@@ -43,9 +46,10 @@ class TrackStream:
         self._clock = clock or Clock()
         model = model.model_copy(update={"time_step": model.time_step or self._clock.step})
         self.glmb = GlmbFilter(model, threads, filter=filter, seed=seed, window=window, covariance=covariance)
-        self.template = no_tracks(self.glmb.scans.names, covariance)
+        self.template = no_tracks(self.glmb.scans.names, covariance, bool(model.divisions))
         """A frame with the columns of those that it hands out."""
         self._smoother = Smoother(self.glmb, revise) if smooth else None
+        self._screens = [Screen(model) for _ in range(1 + smooth)] if model.recurring_clutter else []
         self._time: int | float | None = None
         self.shifts: dict[int | float, Floats] = {}
         """Of the whole view, by the frame that first shows each."""
@@ -69,18 +73,28 @@ class TrackStream:
                 self.glmb.density.clear()
             dt *= clock.steps_between(earlier, frame.time) - empty
         self._step(frame, scanned, dt, filtered, smoothed)
+        for screen, frames in zip(self._screens, (filtered, smoothed), strict=False):
+            screen.expect(frame)
+            frames[:] = screen.shown(frames)
         return filtered, smoothed
 
     def finish(self) -> list[Frame]:
         """The smoothed frames that were still waiting for later ones."""
-        return self._smoother.finish() if self._smoother else []
+        frames = self._smoother.finish() if self._smoother else []
+        return self._screens[-1].shown(frames) if self._screens else frames
 
     def warn(self) -> None:
-        """After the last frame: say where a cap has cost accuracy, and whether the view has shifted."""
+        """After the last frame: say where a cap cost accuracy, what was left out, and if the view moved."""
         self.glmb.cuts.warn()
+        if self._screens and self._screens[-1].withheld:
+            log.info(
+                "%s rows are left out, of tracks whose scores are those of false detections; "
+                "model.recurring_clutter: 0 keeps them",
+                f"{self._screens[-1].withheld:,}",
+            )
         if self.shifts:
             time, shift = next(iter(self.shifts.items()))
-            logging.getLogger("glmbx").info(
+            log.info(
                 "The whole view shifted in %d frame(s), first by (%s) at %s. The tracks follow it, and their "
                 "velocities leave it out; filter.follow_view turns this off",
                 len(self.shifts),
@@ -114,10 +128,13 @@ class TrackStream:
 
     def state(self) -> Arrays:
         state = self.glmb.state() | {"time": np.array([] if self._time is None else [self._time])}
+        state |= named_apart([screen.state() for screen in self._screens], "screen")
         return state | (self._smoother.state() if self._smoother else {})
 
     def restore(self, state: Arrays) -> None:
         self.glmb.restore(state)
         self._time = next(iter(state["time"].tolist()), None)
+        for index, screen in enumerate(self._screens):
+            screen.restore(part_of(state, "screen", index))
         if self._smoother:
             self._smoother.restore(state)

@@ -9,6 +9,7 @@ from glmbx.config.model import Model
 from glmbx.details import GROUP
 from glmbx.errors import InputError
 from glmbx.frame import Arrays, Frame, stack
+from glmbx.ids import NO_PARENT, spread_ids
 
 if TYPE_CHECKING:  # the tracker would slow the start of jobs that need none
     from glmbx.groups import Groups
@@ -21,6 +22,11 @@ def check_can_keep_unlinked(model: Model) -> None:
         )
 
 
+def linked_only(tracks: Frame) -> Frame:
+    """Of a frame that `with_unlinked` made."""
+    return tracks.take(tracks.columns["track"] % 2 == 0)
+
+
 def with_unlinked(
     tracks: Iterable[Frame], detections: Iterable[Frame], groups: "Groups | None"
 ) -> Iterator[Frame]:
@@ -28,9 +34,7 @@ def with_unlinked(
     waiting, count = filter(len, detections), 0
     seen = next(waiting, None)
     for frame in tracks:
-        frame = Frame(
-            frame.time, frame.position, frame.columns | {"track": frame.columns["track"] * np.int64(2)}
-        )
+        frame = spread_ids(frame, 2, 0)
         if seen is not None and seen.time == frame.time:
             lone = seen.take(~np.isin(seen.columns["row"], frame.columns["detection"]))
             columns: Arrays = {name: np.full(len(lone), np.nan) for name in frame.columns}
@@ -38,6 +42,7 @@ def with_unlinked(
                 "track": 2 * np.arange(count, count + len(lone)) + 1,
                 "detection": lone.columns["row"],
             }
+            columns |= {"parent": np.full(len(lone), NO_PARENT)} if "parent" in columns else {}
             columns |= {groups.column: groups.values.take(lone.columns[GROUP])} if groups else {}
             frame = stack([frame, Frame(frame.time, lone.position, columns)])
             seen, count = next(waiting, None), count + len(lone)

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from support.field_scenes import flights, table_of, tracked, walks
 
 import glmbx
@@ -92,3 +93,26 @@ def test_a_single_object_is_no_clutter(seed):
     random = np.random.default_rng(seed)
     table = table_of(random, walks(random, 6 + seed, 1, 100, np.array([1, 4])), 0, seen=1)
     assert glmbx.track(table.drop(columns="id"), smooth=True)["detection"].tolist() == list(range(6 + seed))
+
+
+@pytest.mark.parametrize("recurs", [True, False], ids=["short and false", "faint but lasting"])
+def test_tracks_with_the_scores_of_clutter_are_withheld_unless_they_last(random, recurs):
+    ages = np.arange(60)[:, None] - random.integers(0, 52, 30)
+    seen = (np.arange(30) < 12) | ((ages >= 0) & (ages < 8)) | (not recurs)
+    table = table_of(random, flights(random, 60, 30, 900, 1), 0.5, seen=0.95 * seen)
+    x, y = random.uniform(0, 900, (2, 200))
+    table = pd.concat(
+        [table, pd.DataFrame({"frame": random.integers(60, size=200), "x": x, "y": y, "id": -1})]
+    )
+    table["score"] = random.uniform(0, 0.4, len(table)) + 0.6 * table["id"].between(0, 11)
+    model, _, tracks = tracked(table.reset_index(drop=True))
+    assert ("recurring_clutter" in model) == recurs
+    assert tracks["track"].nunique() == (12 if recurs else 30)
+
+
+def test_a_velocity_that_fades_is_found(random):
+    velocities = lfilter([1], [1, -0.7], random.normal(size=(60, 40, 2)), axis=0)
+    model, f1, _ = tracked(
+        table_of(random, walks(random, 60, 40, 900, 0) + velocities.cumsum(axis=0), 0.05, seen=1)
+    )
+    assert model["velocity_persistence"] == pytest.approx(0.65, abs=0.12) and f1 > 0.99

@@ -3,8 +3,10 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from glmbx.fitting.chains import Chains, Ticks
-from glmbx.fitting.dynamics import Dynamics, likelihood_of
+from glmbx.fitting.dynamics import Dynamics, densities_of
 from glmbx.fitting.likelihood import feature_likelihood, presence_likelihood
+from glmbx.fitting.maximum import maximise
+from glmbx.models.details import level_changes
 
 DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
@@ -35,7 +37,34 @@ def joint_gaussian(motion, ticks, points):
 def test_one_mode_equals_the_joint_gaussian(motion):
     chains = chains_of([0, 1, 4, 5, 3, 1, 2, 3], [True, False, False, False, True, True, False, False])
     expected = sum(joint_gaussian(motion, chains.tick[k], chains.point[k]) for k in (slice(4), slice(5, 8)))
-    assert likelihood_of(chains, motion)(Dynamics(motion, *NOISES)) == pytest.approx(expected)
+    assert np.log(densities_of(chains, motion)(Dynamics(motion, *NOISES))).sum() == pytest.approx(expected)
+
+
+def test_a_fading_velocity_with_wander_equals_the_joint_gaussian():
+    chains, kept, wander = chains_of([0, 1, 4, 5], [True, False, False, False]), 0.7, np.array([0.4, 0.1])
+    times, expected = DT.cumsum()[chains.tick] - DT[0], 0
+    for axis, (process, measurement, speed) in enumerate(zip(*NOISES, strict=True)):
+        # Each column is one independent cause: the first velocity, then each step's push and its wander.
+        state, positions = np.zeros((2, 1 + 2 * times[-1])), []
+        state[1, 0] = speed
+        for step in range(times[-1]):
+            state = np.array([[1, (1 + kept) / 2], [0, kept]]) @ state
+            state[:, 1 + 2 * step : 3 + 2 * step] = [[process / 2, wander[axis]], [process, 0]]
+            positions.append(state[0])
+        effect = np.array(positions)[times[1:] - 1]
+        covariance = effect @ effect.T + measurement**2 * (1 + np.eye(3))
+        expected += multivariate_normal(cov=covariance).logpdf(chains.point[1:, axis] - chains.point[0, axis])
+    dynamics = Dynamics("constant_velocity", *NOISES, wander=wander, velocity_persistence=kept)
+    assert np.log(densities_of(chains, "constant_velocity")(dynamics)).sum() == pytest.approx(expected)
+
+
+def test_the_maximum_of_a_bounded_likelihood_is_found():
+    values = np.random.default_rng(0).normal(3, (0.02, 40), (500, 2))
+    blocks = {"log_sds": ((0, 0), -9, (9, 3))}
+    parts, _ = maximise(
+        lambda p: norm.logpdf(values, 3, np.exp(p["log_sds"])).sum(axis=1), blocks, np.ones(500)
+    )
+    np.testing.assert_allclose(np.exp(parts["log_sds"]), (np.std(values[:, 0]), np.exp(3)), rtol=0.03)
 
 
 def test_modes_of_an_exactly_measured_walk_equal_the_hidden_markov_sum():
@@ -46,19 +75,25 @@ def test_modes_of_an_exactly_measured_walk_equal_the_hidden_markov_sum():
         forward = persistence**dt * forward + (1 - persistence**dt) * shares * forward.sum()
         forward = forward * norm.pdf(step, scale=np.outer(scales, NOISES[0]) * np.sqrt(dt)).prod(axis=1)
     dynamics = Dynamics("random_walk", NOISES[0], np.full(2, 1e-9), NOISES[2], scales, shares, persistence)
-    assert likelihood_of(chains, "random_walk")(dynamics) == pytest.approx(np.log(forward.sum()))
+    assert densities_of(chains, "random_walk")(dynamics).prod() == pytest.approx(forward.sum())
 
 
 def test_hits_misses_and_an_end_equal_a_product_of_matrices():
     detection, shares, survival, kept = np.array([0.9, 0.1]), np.array([0.7, 0.3]), 0.95, 0.8
+    paces = np.array([1, 0.25])
+    leaving = 1 - kept**paces
+    changes = np.diag(1 - leaving) + np.outer(leaving, shares * leaving / (shares @ leaving))
+    np.testing.assert_allclose(shares @ changes, shares)
     step = np.eye(3)  # the last state is that of having ended
-    step[:2] = np.column_stack([survival * (kept * np.eye(2) + (1 - kept) * shares), [1 - survival] * 2])
+    step[:2] = np.column_stack([survival * changes, [1 - survival] * 2])
     forward = np.append(shares * detection / (shares @ detection), 0)
     for detected in (True, False, False, True, False, False):
         forward = forward @ step * (np.append(detection, 0) if detected else np.append(1 - detection, 1))
     chain = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
-    found = presence_likelihood(*chain, np.full(7, survival), np.full(7, kept), detection, shares)
-    assert found == pytest.approx(np.log(forward.sum()))
+    found = presence_likelihood(
+        *chain, np.full(7, survival), *level_changes(np.full(7, kept), shares, paces), detection, shares
+    )
+    assert found.sum() == pytest.approx(np.log(forward.sum()))
 
 
 def test_a_feature_without_outliers_equals_the_joint_gaussian():
@@ -66,4 +101,4 @@ def test_a_feature_without_outliers_equals_the_joint_gaussian():
     covariance = 1 + 0.02 * np.minimum.outer(times, times) + 0.1 * np.eye(4)
     expected = multivariate_normal(cov=covariance).logpdf(values) - norm.logpdf(values[0], scale=1.1**0.5)
     found = feature_likelihood(values, times, times == 0, 0.1, 0.02, 0)
-    assert found == pytest.approx(expected - norm.logpdf(values[1:]).sum())
+    assert found.sum() == pytest.approx(expected - norm.logpdf(values[1:]).sum())

@@ -28,6 +28,7 @@ DETAILS = HIDING | {
     "outlier_share": 0.1,
     "outlier_noise": (1.5, 2),
     "uncertainty_scale": 0.7,
+    "time_noise": 0.4,
     "features": {"size": SIZE},
 }
 SPARSE = {"region": ((0, 100),) * 2, "process_noise": 0.02, "measurement_noise": 0.1, "clutter_rate": 0.01}
@@ -125,7 +126,9 @@ def test_an_uncertain_detection_is_taken_but_hardly_moves_its_track():
 
 def test_threads_and_a_checkpoint_change_nothing():
     model, frames, _ = dense_crowd(0, 0.01, 400, frames=12)
-    model = glmbx.Model(**dict(model) | DETAILS | {"outlier_share": 0.01, "outlier_noise": 0.5})
+    model = glmbx.Model(
+        **dict(model) | DETAILS | {"outlier_share": 0.01, "outlier_noise": 0.5, "time_noise": 0.01}
+    )
     random = np.random.default_rng(0)
     for frame in frames:
         frame.columns.update(

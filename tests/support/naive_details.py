@@ -22,7 +22,7 @@ class Seen(NamedTuple):
 
 
 class NaiveObject:
-    """It has two motion modes, two detection modes, outliers, uncertainties and the feature `size`."""
+    """It has two modes of motion and of detection, outliers, time noise, uncertainties and a `size`."""
 
     def __init__(self, model, seen):
         self.model, self.motion, self.feature = model, NaiveMotion(model), model.features["size"]
@@ -32,11 +32,16 @@ class NaiveObject:
         self.modes, self.sight = self.shares, self.sight_shares * self.detections
         self.sight = self.sight / self.sight.sum()
         self.mean, self.covariance = np.r_[seen.point, 0, 0], self.motion.birth_covariance.copy()
+        self.gap_noise, self.timing = np.zeros((4, 4)), self.covariance[2:, 2:].copy()
         self.covariance[:2, :2] = self.noise(model.measurement_noise, seen)
         self.size = self.sized(self.feature.mean, self.feature.spread**2, seen.size)
 
     def noise(self, sd, seen):
-        return diagonal(sd, 2) + (self.model.uncertainty_scale * seen.uncertainty) ** 2 * np.eye(2)
+        return (
+            diagonal(sd, 2)
+            + (self.model.uncertainty_scale * seen.uncertainty) ** 2 * np.eye(2)
+            + self.model.time_noise**2 * self.timing
+        )
 
     def sized(self, mean, variance, value):
         gain = variance / (variance + self.feature.noise**2)
@@ -52,14 +57,17 @@ class NaiveObject:
         )
         self.sight, self.size = sight / sight.sum(), (self.size[0], self.size[1] + self.feature.drift**2)
         moved = self.motion.transition(self.mean, 1)
+        # One level serves a whole gap, so its noise is kept apart until a detection.
         mean, covariance = moved @ self.mean, moved @ self.covariance @ moved.T
+        self.gap_noise = moved @ self.gap_noise @ moved.T + self.motion.noise(1)
+        if not seen:
+            self.mean, self.covariance = mean, covariance
+            return sight.sum()
         ahead = [
-            (w, mean, covariance + s**2 * self.motion.noise(1))
+            (w, mean, covariance + s**2 * self.gap_noise)
             for w, s in zip(self.modes, self.scales, strict=True)
         ]
-        if not seen:
-            _, self.mean, self.covariance = matched(ahead)
-            return sight.sum()
+        self.gap_noise, self.timing = np.zeros((4, 4)), np.diag(mean[2:] ** 2 + covariance.diagonal()[2:])
         levels = (
             (1 - model.outlier_share, model.measurement_noise),
             (model.outlier_share, model.outlier_noise),

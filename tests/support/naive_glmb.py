@@ -74,20 +74,24 @@ class NaiveGlmb:
         posterior = defaultdict(float)
         for hypothesis, weight in self.hypotheses.items():
             for choice in itertools.product(*(fates[track] for track in hypothesis)):
-                rows = [track[-1][1] for track, _ in choice if track[-1][1] is not None]
+                rows = [row for track, _ in choice for row in self.rows_taken(track)]
                 if len(rows) == len(set(rows)):
                     posterior[frozenset(t for t, _ in choice)] += weight * np.prod([f for _, f in choice])
         total = sum(posterior.values())
         self.hypotheses = {hypothesis: weight / total for hypothesis, weight in posterior.items()}
+        self.start_labels(newborns, intensities)
+        self.scan += 1
 
-        taken = np.zeros(len(points))
+    def rows_taken(self, track):
+        return [] if track[-1][1] is None else [track[-1][1]]
+
+    def start_labels(self, newborns, intensities):
+        taken = np.zeros(len(newborns))
         for track, weight in self.track_weights().items():
-            if track[-1][1] is not None:
-                taken[track[-1][1]] += weight
+            taken[self.rows_taken(track)] += weight
         for row, (intensity, gaussian) in enumerate(newborns):
             if intensity:
                 self.add(((self.scan, row),), intensity / intensities[row] * (1 - taken[row]), gaussian)
-        self.scan += 1
 
     def surplus(self, sensor, points):
         """The density of objects, beyond the births, under which the first scan is likeliest."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from support.experiments import assert_same_results, plan_of, read_tracks, run_directly, write_experiment
 from support.gliders import gliders
+from support.lineages import SPARSE, assert_sound_lineage, cell_scenario, divisions_of
 
 import glmbx
 from glmbx.io.arrays import load_arrays
@@ -182,3 +183,24 @@ def test_three_dimensions_are_tiled_too(tmp_path):
         for name, tiles in (("one", [1, 1]), ("four", [2, 1, 2]))
     )
     assert four["ospa2"].mean() == pytest.approx(one["ospa2"].mean(), rel=0.02)
+
+
+def test_tiles_and_blocks_find_the_divisions_of_one_tile(tmp_path):
+    scenario = cell_scenario(
+        **SPARSE | {"initial_objects": 150, "region": [[0, 600], [0, 400]], "frames": 26}
+    )
+    base = {
+        "scenario": scenario.model_dump(mode="json", exclude_none=True),
+        "divisions": True,
+        "smooth": True,
+    }
+    base |= {"model": {"process_noise": 0.9, "birth_rate": 0.2}, "evaluation": {"cutoff": 3, "window": 5}}
+    tilings = {"whole": {"block_frames": 13}, "tiled": {"tiles": [3, 2], "block_frames": 13}}
+    whole, tiled = (
+        run_directly(write_experiment(tmp_path / k, base=base, tiling=v)) for k, v in tilings.items()
+    )
+    for name in STREAM_FILES:
+        tracks = read_tracks(tiled / name)
+        assert_sound_lineage(tracks)
+        found, expected = divisions_of(tracks), divisions_of(read_tracks(whole / name))
+        assert len(expected) > 400 and len(found ^ expected) < 0.02 * len(expected)

@@ -44,7 +44,7 @@ def main() -> None:
 
 @main.command()
 @click.argument("detections", type=FILE)
-@output_option("The table of tracks to write, .csv or .h5.")
+@output_option("The table of tracks to write: .csv, .h5 or .geff.")
 @click.option(
     "--smooth/--no-smooth", default=None, help="Use later frames too: fuller and more exact tracks."
 )
@@ -137,7 +137,7 @@ def evaluate(
     """Score tracks against the truth by OSPA, OSPA(2), GOSPA, link F1, MOTA, IDF1 and HOTA.
 
     TRUTH and TRACKS have the columns frame, track and x, and any y and z. Link F1 is shown if TRUTH is the
-    table that was tracked, or with --detections.
+    table that was tracked, or with --detections. If TRUTH has a column `parent`, so are division F1 and LNK.
     """
     from glmbx.commands.evaluating import evaluate_files
     from glmbx.config.evaluation import Evaluation
@@ -169,7 +169,7 @@ def evaluate(
 @main.command()
 @click.argument("experiment")
 @output_option("The table of detections to write, .csv or .h5.")
-@click.option("--truth", type=FILE, metavar="FILE", help="Also write the true tracks, as .csv or .h5.")
+@click.option("--truth", type=FILE, metavar="FILE", help="Also write the true tracks, as .csv, .h5 or .geff.")
 @threads_option
 @seed_option
 @reported
@@ -203,7 +203,7 @@ def simulate(
 @reading_options
 @reported
 def convert(source: Path, output: Path, kind: str | None, **options: Any) -> None:
-    """Rewrite a table as .csv or .h5, sorted by frame and with glmbx's column names."""
+    """Rewrite a table as .csv, .h5 or .geff, sorted by frame and with glmbx's column names."""
     from glmbx.commands.converting import convert_file
 
     check_output(output, [source, options["config"]])
@@ -226,7 +226,7 @@ def convert(source: Path, output: Path, kind: str | None, **options: Any) -> Non
 @reading_options
 @reported
 def plot(tracks: Path, output: Path, detections: Path | None, view: Any, colour: str, **options: Any) -> None:
-    """Draw tracks over their detections, as a picture or an animation."""
+    """Draw tracks over their detections, as a picture or an animation. A picture has any lineage tree."""
     from glmbx.commands.plotting import plot_files
 
     check_output(output, [tracks, detections, options["config"]])

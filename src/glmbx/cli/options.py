@@ -42,7 +42,7 @@ def reported(command: Command) -> Command:
 
 
 def detail_options(command: Command) -> Command:
-    """Add --feature and --group."""
+    """Add --feature, --group and --divisions."""
     feature = click.option(
         "--feature",
         "features",
@@ -54,7 +54,10 @@ def detail_options(command: Command) -> Command:
     group = click.option(
         "--group", metavar="COLUMN", help="Track the rows of each value of this column apart."
     )
-    return feature(group(command))
+    divisions = click.option(
+        "--divisions/--no-divisions", default=None, help="Objects may divide in two. Tracks get a `parent`."
+    )
+    return feature(group(divisions(command)))
 
 
 def reading_options(command: Command) -> Command:

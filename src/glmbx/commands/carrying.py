@@ -5,10 +5,8 @@ import pandas as pd
 
 from glmbx.details import GROUP
 from glmbx.frame import AXES, Arrays, Frame
-from glmbx.io.sheets.names import ESTIMATES, RESERVED, Roles, free_name
+from glmbx.io.sheets.names import TRACK_COLUMNS, Roles, free_name
 from glmbx.io.tables import Table
-
-TRACK_COLUMNS = (*RESERVED, *ESTIMATES)
 
 
 class Carrier:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,14 @@ from glmbx.files.atomic import PathLike
 from glmbx.frame import Frame
 from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
+from glmbx.io.formats import GEFF, HDF5, table_format
 from glmbx.io.output import (
-    is_hdf5_name,
     table_writer,
     to_dataframe,
     with_missing_ids,
     with_numbers,
 )
+from glmbx.io.parents import read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.names import RESERVED, free_name
 from glmbx.io.tables import Table, open_table
@@ -25,9 +27,13 @@ from glmbx.io.tables import Table, open_table
 
 def convert_file(source: PathLike, output: PathLike, kind: str | None, reading: Reading) -> None:
     """Write every column under glmbx's names, sorted by frame. HDF5 also keeps the row numbers."""
-    keeps_rows = is_hdf5_name(output, [".csv"])
+    form = table_format(output, writing=True)
     with open_table(source, kind, reading, keep_others=True, copying=True) as table:
-        template, frames = _in_full(table, keeps_rows and table.kind != "tracks")
+        template, frames = _in_full(table, form == HDF5 and table.kind != "tracks")
+        if form == GEFF and (lineage := read_lineage(table)) is not None:
+            with_ids = partial(_with_parent_ids, name=str(table.parent_column), mothers=lineage["parent"])
+            template, frames = with_ids(template), map(with_ids, frames)
+            table.numeric_text = table.numeric_text - {"parent"}
         with table_writer(
             output,
             table.kind,
@@ -54,6 +60,13 @@ def load_table(source: PathLike, kind: str | None, reading: Reading) -> pd.DataF
     if table.calendar and table.stamp_column:
         loaded = loaded.assign(**{table.stamp_column: pd.to_datetime(loaded[table.stamp_column])})
     return with_missing_ids(with_dates(loaded, table.calendar), _optional_ids(table)).set_index("row")
+
+
+def _with_parent_ids(frame: Frame, name: str, mothers: pd.Series) -> Frame:
+    """With the numbers of the tracks in place of the table's own column of parents."""
+    columns = {key: values for key, values in frame.columns.items() if key != name}
+    columns["parent"] = mothers.reindex(frame.columns["track"]).to_numpy(np.int64)
+    return Frame(frame.time, frame.position, columns)
 
 
 def _optional_ids(table: Table) -> list[str]:

@@ -11,16 +11,21 @@ from glmbx.config.model import Model
 from glmbx.details import FEATURE, GROUP, SCORE, UNCERTAINTY
 from glmbx.groups import Groups
 from glmbx.io.degrees import Projection
-from glmbx.io.sheets.names import ESTIMATES, RESERVED, free_name
+from glmbx.io.sheets.names import TRACK_COLUMNS, free_name
+from glmbx.models.dense_model import motion_of
 from glmbx.models.details import used_features
 
 log = logging.getLogger("glmbx")
 
 
-def groups_of(details: Mapping[str, str], values: NDArray[Any]) -> Groups | None:
-    return (
-        Groups(free_name(details[GROUP], (), (*RESERVED, *ESTIMATES)), values) if GROUP in details else None
-    )
+def groups_of(details: Mapping[str, str], values: NDArray[Any], model: Model) -> Groups | None:
+    """The group's column leaves the tracker's own their names."""
+    if GROUP not in details:
+        return None
+    name = details[GROUP]
+    state = () if model.is_separable else motion_of(model).names
+    reserved = {*TRACK_COLUMNS, "parent", *state, *([name] if name.startswith("cov_") else [])}
+    return Groups(free_name(name, (), reserved), values)
 
 
 def announce_details(model: Model, details: Mapping[str, str], source: object) -> None:

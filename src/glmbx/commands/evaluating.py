@@ -11,11 +11,13 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.io.dates import Calendar, shared_calendar, with_dates
+from glmbx.io.parents import lineage_if_sound, read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.tables import Table, in_same_space, open_table, write_csv
 from glmbx.metrics.alignment import Recording
 from glmbx.metrics.comparison import Comparison
+from glmbx.metrics.divisions import LineageScores, lineage_scores
 from glmbx.metrics.identity import IdentityScores
 from glmbx.metrics.links import LinkScores, link_scores
 from glmbx.metrics.scores import GOSPA, power_mean
@@ -25,6 +27,9 @@ SAMPLE_ROWS = 20_000
 LEAST_AGREEMENT = 0.9
 # MOTA, IDF1 and HOTA hold every pair of tracks that meet, so a larger truth has them only on request.
 MOST_IDENTITY_ROWS = 20_000_000
+
+Nodes = tuple[pd.DataFrame, pd.DataFrame]
+"""Of the truth and of the tracks: the frame, the track and the detection of each row that has one."""
 
 
 def evaluate_files(
@@ -44,18 +49,20 @@ def evaluate_files(
     """
     with ExitStack() as stack:
         temporary = stack.enter_context(atomic_path(output)) if output else None
-        true = stack.enter_context(open_table(truth, "truth", reading))
-        estimated = stack.enter_context(open_table(tracks, "tracks", reading))
-        links: LinkScores | None
+        true = known = stack.enter_context(open_table(truth, "truth", reading, with_parents=True))
+        estimated = stack.enter_context(open_table(tracks, "tracks", reading, with_parents=True))
+        nodes: Nodes | None = None
         if detections:
-            known = stack.enter_context(open_table(detections, "detections", reading, with_ids=True))
-            links = _checked_links(known, estimated, evaluation.annotated)
-        else:
-            links = (
-                _links(true, estimated, evaluation.annotated)
-                if _took_rows_of(*in_same_space(true, estimated))
-                else None
+            known = stack.enter_context(
+                open_table(detections, "detections", reading, with_ids=True, with_parents=True)
             )
+            nodes = _annotated(*_checked_rows(known, estimated), evaluation.annotated)
+        elif _took_rows_of(*in_same_space(true, estimated)):
+            rows = _rows_taken(true, "row"), _rows_taken(estimated, "detection")
+            nodes = _annotated(*rows, evaluation.annotated)
+        links = link_scores(*nodes) if nodes else None
+        has_own_lineage = bool(known.parent_column)
+        mothers = _mothers(known if has_own_lineage else true, estimated)
         comparison, calendar = _compared(true, estimated, evaluation, reading)
         scores = comparison.scores(threads)
         lines = [_summary(scores, evaluation, links)]
@@ -63,6 +70,11 @@ def evaluate_files(
             lines.append("MOTA, IDF1 and HOTA are not scored for so many rows, unless you give --identity")
         elif identity is not False and len(scores):
             lines.append(_identity_summary(comparison.identity_scores(threads)))
+        if mothers and (nodes and has_own_lineage):
+            lines.append(_lineage_summary(lineage_scores(*nodes, *mothers), "by their detections"))
+        elif mothers and identity is not False and (identity or len(true) <= MOST_IDENTITY_ROWS):
+            matched = comparison.matched_nodes(threads)
+            lines.append(_lineage_summary(lineage_scores(*matched, *mothers), "within the cutoff"))
         if temporary:
             write_csv(with_dates(scores, calendar, as_text=True), temporary)
     return "\n".join(lines)
@@ -103,7 +115,7 @@ def _took_rows_of(truth: Table, tracks: Table) -> bool:
     return agreeing > LEAST_AGREEMENT * total
 
 
-def _checked_links(known: Table, tracks: Table, annotated: str | None) -> LinkScores:
+def _checked_rows(known: Table, tracks: Table) -> Nodes:
     if "track" not in known.column_names:
         raise InputError(f"{known.source}: link F1 needs a column of ids; name it with --column track=NAME")
     if "detection" not in tracks.column_names:
@@ -115,16 +127,21 @@ def _checked_links(known: Table, tracks: Table, annotated: str | None) -> LinkSc
         raise InputError(
             f"{tracks.source} was not made from {known.source}: data row {row} is not in frame {time} there"
         )
-    return _annotated_links(rows[rows["track"] != NO_ID], taken, annotated)
+    return rows[rows["track"] != NO_ID], taken
 
 
-def _links(truth: Table, tracks: Table, annotated: str | None) -> LinkScores:
-    return _annotated_links(_rows_taken(truth, "row"), _rows_taken(tracks, "detection"), annotated)
-
-
-def _annotated_links(true: pd.DataFrame, taken: pd.DataFrame, annotated: str | None) -> LinkScores:
+def _annotated(true: pd.DataFrame, taken: pd.DataFrame, annotated: str | None) -> Nodes:
     column = "frame" if annotated == "frames" else "detection"
-    return link_scores(true, taken[taken[column].isin(true[column])] if annotated else taken)
+    return true, taken[taken[column].isin(true[column])] if annotated else taken
+
+
+def _mothers(truth: Table, tracks: Table) -> tuple[pd.Series, pd.Series] | None:
+    """The parent of each track of both, if the truth has a lineage. The tracks need none."""
+    true = read_lineage(truth) if tracks.parent_column else lineage_if_sound(truth)
+    if true is None:
+        return None
+    estimated = lineage_if_sound(tracks)
+    return true["parent"], pd.Series(dtype=np.int64) if estimated is None else estimated["parent"]
 
 
 def _rows_taken(table: Table, column: str) -> pd.DataFrame:
@@ -167,6 +184,14 @@ def _summary(scores: pd.DataFrame, evaluation: Evaluation, links: LinkScores | N
             f"{links.true_links:,} true links)"
         )
     return "\n".join(lines)
+
+
+def _lineage_summary(scores: LineageScores, matching: str) -> str:
+    return (
+        f"division F1   {scores.division_f1:.4f} ({scores.shared_divisions:,} right of "
+        f"{scores.estimated_divisions:,} found; {scores.true_divisions:,} true)\n"
+        f"LNK           {scores.lnk:.4f} (rows matched {matching})"
+    )
 
 
 def _identity_summary(scores: IdentityScores) -> str:

@@ -9,6 +9,7 @@ from glmbx.figures.tracks import plot_tracks
 from glmbx.files.atomic import PathLike
 from glmbx.frame import Frame
 from glmbx.io.output import to_dataframe
+from glmbx.io.parents import lineage_if_sound
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, on_map_of, open_table
 
@@ -28,12 +29,13 @@ def plot_files(
     """`view` is (left, right, bottom, top). `by_link` colours each link by its probability."""
     if view and not (view[0] < view[1] and view[2] < view[3]):
         raise InputError("--view: each lower bound should be below its upper bound")
-    with open_table(tracks, "tracks", reading) as table:
+    with open_table(tracks, "tracks", reading, with_parents=True) as table:
         shown, under = _in_view(table, view, ["track", *["link_probability"] * by_link]), None
+        lineage = lineage_if_sound(table)
         if detections:
             with open_table(detections, "detections", reading) as seen:
                 under = _in_view(on_map_of(table, seen), view, [])
-    plot_tracks(shown, under, str(output), table.calendar, by_link)
+    plot_tracks(shown, under, str(output), table.calendar, by_link, lineage)
 
 
 def _in_view(table: Table, view: View | None, names: list[str]) -> pd.DataFrame:

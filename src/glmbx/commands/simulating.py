@@ -10,7 +10,7 @@ from glmbx.frame import Frame
 from glmbx.io.output import table_writer
 from glmbx.io.progress import progress_bar
 from glmbx.io.sensor_tables import SensorColumns
-from glmbx.scenario.simulate import simulate
+from glmbx.scenario.simulate import simulate, truth_columns
 
 
 def simulate_files(
@@ -24,7 +24,7 @@ def simulate_files(
         write_detections = stack.enter_context(
             table_writer(detections, "detections", template, sensors=sensors)
         )
-        no_truth = Frame(0, no_points, {"track": np.empty(0, np.int64)})
+        no_truth = Frame(0, no_points, dict.fromkeys(truth_columns(scenario), np.empty(0, np.int64)))
         write_truth = stack.enter_context(table_writer(truth, "truth", no_truth)) if truth else None
         bar = stack.enter_context(progress_bar("simulating", scenario.frames, "frames"))
         done = 0

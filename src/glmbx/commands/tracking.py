@@ -17,13 +17,13 @@ from glmbx.config.model import PER_AXIS_KEYS, Model
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.estimates import no_tracks
-from glmbx.files.atomic import PathLike, check_writable
+from glmbx.files.atomic import PathLike
 from glmbx.fitting.diagnosis import Diagnosis
 from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
 from glmbx.frame import AXES, VELOCITIES, Frame
 from glmbx.groups import stream_for
-from glmbx.io.output import is_hdf5_name, table_writer
+from glmbx.io.output import check_table_writable, table_writer
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, open_table
 from glmbx.metrics.tally import LinkTally
@@ -39,8 +39,7 @@ def track_file(
     """Write the tracks of a file of detections, with its other columns if `carry`."""
     with open_table(source, "detections", settings, keep_others=carry, with_details=True) as opened:
         detections = in_model_space(opened, settings.known_model())
-        is_hdf5_name(output, [".csv"])
-        check_writable(output)
+        check_table_writable(output)
         run = TableTracking(detections, settings, threads)
         if len(detections) and settings.known_model().needs_fit(detections.details):
             lines = model_yaml(run.model, settings.known_model()).splitlines()
@@ -132,9 +131,11 @@ class TableTracking:
             self.model = complete_model(detections, self._clock, settings, threads)
         if self.model.missing_keys():
             axes = detections.dimensions
-            self.template = no_tracks(AXES[:axes] + VELOCITIES[:axes], settings.covariance)
+            self.template = no_tracks(
+                AXES[:axes] + VELOCITIES[:axes], settings.covariance, bool(self.model.divisions)
+            )
             return
-        self._groups = groups_of(detections.details, detections.group_values)
+        self._groups = groups_of(detections.details, detections.group_values, self.model)
         if settings.keep_unlinked:
             check_can_keep_unlinked(self.model)
         make_stream = partial(
@@ -167,7 +168,7 @@ class TableTracking:
 
     def _tracks(self) -> Iterator[Frame]:
         detections, settings, model = self._detections, self._settings, self.model
-        stream, is_given = self._stream, settings.known_model() != Model()
+        stream, is_given = self._stream, bool(settings.scenario) or settings.model != Model()
         groups = len(detections.group_values) or 1
         diagnosis = Diagnosis(model, self._clock, groups) if is_given and model.is_separable else None
         for frame in with_progress(detections.frames(), "tracking", len(detections)):

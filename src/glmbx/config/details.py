@@ -17,6 +17,8 @@ class DetectionMode(Settings):
     """Multiplies `detection_probability`, up to 1."""
     share: Annotated[Probability, Field(gt=0)]
     """The fraction of the time that objects spend at this level."""
+    pace: Annotated[Positive, Field(le=1e6)] = 1
+    """The level is kept with `detection_persistence` to this power: with 0.1 it lasts ten times as long."""
 
 
 class ClutterPatch(Settings):
@@ -45,6 +47,25 @@ class FeatureModel(Settings):
     """The chance that a value says nothing of its object, or that the object's has jumped."""
     log: StrictBool = False
     """For a size or a brightness, whose errors go with the value."""
+    split_ratio: Positive = 1
+    """With divisions: a daughter's value over her mother's, as in the column. 0.5 for an area that halves."""
+    split_noise: NonNegative | None = None
+    """The sd about that. If absent, `spread`: the feature then says little of descent."""
+
+
+class Divisions(Settings):
+    """How objects divide in two. None means "fit it"."""
+
+    rate: NonNegative | None = None
+    """How often a mature object divides, in a unit of time."""
+    maturity: NonNegative | None = None
+    """Below this age, a daughter's rate is lower, by the fourth power of her age over it, down to 1%."""
+    separation: Positive | tuple[Positive, ...] | None = None
+    """The median distance between two daughters when they appear. One, or one an axis."""
+    separation_spread: Annotated[Number, Field(ge=0.01, le=2)] | None = None
+    """The sd of its logarithm."""
+    centre_noise: NonNegative | tuple[NonNegative, ...] | None = None
+    """Sd of their midpoint about where the mother would have been. One, or one an axis."""
 
 
 def _rising(knots: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:

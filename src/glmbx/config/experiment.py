@@ -87,6 +87,8 @@ class Experiment(Reading):
     """Track the rows of each value of this column apart."""
     keep_unlinked: StrictBool = False
     """Write each detection that no track took as a track of one row."""
+    divisions: StrictBool = False
+    """Objects may divide in two. What `model.divisions` leaves out is fitted, and tracks get a `parent`."""
     tiling: Tiling = Tiling()
     """How the workflow divides the run into jobs."""
     storage: Storage = Storage()
@@ -121,8 +123,11 @@ class Experiment(Reading):
         return any(sensor.kind not in SENSOR_KINDS for sensor in self.known_model().sensors or ())
 
     def known_model(self, source: object = "the experiment") -> Model:
-        """`model`, with the keys that it leaves out taken from the scenario if there is one."""
-        if self.scenario is None:
+        """`model`, with any scenario's keys where it has none, and with divisions if they are asked for."""
+        if self.scenario is None and (self.model.divisions or not self.divisions):
             return self.model
+        keys = self.scenario.nominal_model().model_dump() if self.scenario else {}
         given = self.model.model_dump(exclude_none=True)
-        return validated(Model, self.scenario.nominal_model().model_dump() | given, f"{source}: model")
+        divides = self.divisions or "divisions" in given
+        divisions = (keys.get("divisions") or {}) | given.get("divisions", {}) if divides else None
+        return validated(Model, keys | given | {"divisions": divisions}, f"{source}: model")

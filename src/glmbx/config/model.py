@@ -1,7 +1,7 @@
 """What the tracker is told about the objects and the sensor."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, StrictBool, model_validator
@@ -19,21 +19,22 @@ from glmbx.config.base import (
 )
 from glmbx.config.births import BirthSite, BirthTerm
 from glmbx.config.classes import as_name, built_in_or_class
-from glmbx.config.details import ClutterPatch, DetectionMode, Features, ScoreOdds
+from glmbx.config.details import ClutterPatch, DetectionMode, Divisions, Features, ScoreOdds
 from glmbx.config.sensors import Sensors
 from glmbx.details import FEATURE, SCORE, UNCERTAINTY, is_detail
 
 MAX_MOTION_MODES = 4
 PER_AXIS_KEYS = ("process_noise", "measurement_noise", "birth_speed")
-LENGTH_KEYS = (*PER_AXIS_KEYS, "outlier_noise")
-LASTING_KEYS = ("survival_probability", "mode_persistence", "detection_persistence")
+LENGTH_KEYS = (*PER_AXIS_KEYS, "outlier_noise", "wander")
+LASTING_KEYS = ("survival_probability", "mode_persistence", "detection_persistence", "velocity_persistence")
 SEPARABLE_MOTIONS = ("constant_velocity", "white_acceleration", "random_walk")
 MOTIONS = (*SEPARABLE_MOTIONS, "coordinated_turn")
 # With any of these, the axes are not independent or a detection is no plain position.
 DENSE_KEYS = ("process_covariance", "measurement_covariance", "sensors", "birth_sites", "birth_mixture")
 SEPARABLE_KEYS = (
-    *("outlier_share", "uncertainty_scale", "detection_modes", "longest_gap"),
-    *("clutter_patches", "score_odds", "features", "periodic"),
+    "velocity_persistence",
+    *("wander", "outlier_share", "time_noise", "uncertainty_scale", "detection_modes", "longest_gap"),
+    *("clutter_patches", "score_odds", "recurring_clutter", "features", "periodic", "divisions"),
 )
 
 Motion = Annotated[
@@ -77,10 +78,16 @@ class Model(PublicSettings):
     """Levels of process noise, for heavy tails or a mix of still and moving objects. One level if absent."""
     mode_persistence: Probability | None = None
     """The chance that an object keeps its level for a unit of time, rather than draw one. 0 if absent."""
+    velocity_persistence: Annotated[Probability, Field(gt=0)] | None = None
+    """With constant_velocity: the share of it that an object keeps for a unit of time. 1 if absent."""
+    wander: NonNegative | tuple[NonNegative, ...] | None = None
+    """Sd, in a unit of time, of a random walk on top of a velocity. The levels scale it too."""
     outlier_share: Annotated[Probability, Field(lt=1)] | None = None
     """The share of an object's detections that have `outlier_noise` in place of `measurement_noise`."""
     outlier_noise: Positive | tuple[Positive, ...] | None = None
     """Their sd. One, or one an axis."""
+    time_noise: NonNegative | None = None
+    """Sd of a detection's time. This times the object's speed is an error beside `measurement_noise`."""
     uncertainty_scale: NonNegative | None = None
     """This times a detection's `uncertainty` is an error beside `measurement_noise`. 0 ignores the column."""
     detection_modes: (
@@ -95,8 +102,12 @@ class Model(PublicSettings):
     """Places where false detections gather. Uniform if absent."""
     score_odds: ScoreOdds | None = None
     """Pairs of a score and how much likelier it is for an object than for clutter. [] ignores scores."""
+    recurring_clutter: Annotated[Probability, Field(lt=1)] | None = None
+    """The share of tracks that follow a false detection which recurs. Their scores give them away."""
     features: Features | None = None
     """By the name of its column, how a feature varies; or null, to ignore it."""
+    divisions: Divisions | None = None
+    """How objects divide in two. If absent they do not, unless the option `divisions` has this fitted."""
     periodic: tuple[StrictBool, ...] | None = None
     """For each axis, whether the two sides of `region` are one place."""
     origin: tuple[Annotated[Number, Field(ge=-90, le=90)], Number] | None = None
@@ -145,6 +156,8 @@ class Model(PublicSettings):
                 raise ValueError(
                     f"{key} cannot go with a turn, a class, a covariance, sensors or birth places"
                 )
+        if self.velocity_persistence and self.motion != "constant_velocity":
+            raise ValueError("velocity_persistence is a key of the motion constant_velocity")
         if self.turn_noise is not None and self.motion != "coordinated_turn":
             raise ValueError("turn_noise is a key of the motion coordinated_turn")
         if self.motion_arguments and not (self.has_own_motion and isinstance(self.motion, str)):
@@ -164,6 +177,13 @@ class Model(PublicSettings):
             raise ValueError(
                 "periodic needs region, which gives the periods, and true or false for each axis"
             )
+        if self.divisions and any(self.periodic or ()):
+            raise ValueError("divisions cannot go with periodic axes")
+        if self.divisions and self.recurring_clutter:
+            raise ValueError("divisions cannot go with recurring_clutter")
+        for key, value in self.divisions or ():
+            if isinstance(value, tuple) and len(value) not in allowed:
+                raise ValueError(f"divisions.{key} has {len(value)} values: give one, or one for each axis")
         for patch in self.clutter_patches or ():
             sds = len(patch.sd) if isinstance(patch.sd, tuple) else len(patch.centre)
             if len(patch.centre) not in allowed or sds != len(patch.centre):
@@ -209,7 +229,8 @@ class Model(PublicSettings):
             "turn_noise": turns,
             "birth_spread": turns and self.has_uniform_births,
         }
-        return [key for key, is_needed in needed.items() if is_needed and getattr(self, key) is None]
+        missing = [key for key, is_needed in needed.items() if is_needed and getattr(self, key) is None]
+        return missing + [f"divisions.{key}" for key, value in self.divisions or () if value is None]
 
     def undescribed(self, details: Iterable[str]) -> list[str]:
         """Those of a table's `details` for which a separable model has no key yet."""
@@ -233,12 +254,11 @@ class Model(PublicSettings):
     def in_unit_of_time(self, unit: float) -> "Model":
         """A separable model for times that are divided by `unit`. `process_noise` needs a known `motion`."""
         powers = {"process_noise": noise_power(str(self.motion)), "birth_speed": 1, "birth_rate": 1}
-        powers["longest_gap"] = -1
-        changes: dict[str, Any] = {
-            key: _scaled(value, unit**power)
-            for key, power in powers.items()
-            if (value := getattr(self, key)) is not None
-        }
+        powers |= {"wander": 0.5, "time_noise": -1, "longest_gap": -1}
+        changes = _in_unit(self, powers, unit)
+        if self.divisions:
+            timed = _in_unit(self.divisions, {"rate": 1, "maturity": -1}, unit)
+            changes["divisions"] = self.divisions.model_copy(update=timed)
         changes |= {key: (getattr(self, key) or 1) / unit for key in ("time_step", "probability_interval")}
         if self.features:
             changes["features"] = {
@@ -251,6 +271,11 @@ class Model(PublicSettings):
 def noise_power(motion: str) -> float:
     """Over a step of length dt, process noise moves an object by about its sd times dt to this power."""
     return {"random_walk": 0.5, "white_acceleration": 1.5}.get(motion, 2)
+
+
+def _in_unit(settings: Settings, powers: Mapping[str, float], unit: float) -> dict[str, Any]:
+    given = {key: value for key in powers if (value := getattr(settings, key)) is not None}
+    return {key: _scaled(value, unit ** powers[key]) for key, value in given.items()}
 
 
 def _scaled(value: float | tuple[float, ...], factor: float) -> float | tuple[float, ...]:

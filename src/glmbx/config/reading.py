@@ -19,7 +19,10 @@ from pydantic import (
 from glmbx.clock import SkippedFrames
 from glmbx.config.base import NonNegative, Number, Positive, Settings
 
-ROLES = ("frame", "track", "x", "y", "z", "lat", "lon", "score", "uncertainty", "sensor", "bearing", "range")
+ROLES = (
+    *("frame", "track", "parent", "x", "y", "z", "lat", "lon"),
+    *("score", "uncertainty", "sensor", "bearing", "range"),
+)
 
 
 def _known_encoding(name: str) -> str:

@@ -18,6 +18,7 @@ from glmbx.config.base import (
     Whole,
 )
 from glmbx.config.births import BirthSite, BirthTerm
+from glmbx.config.dividing import Dividing
 from glmbx.config.listed import ListedObject
 from glmbx.config.model import DENSE_KEYS, MOTIONS, Model, Motion
 from glmbx.config.sensors import Sensors
@@ -26,6 +27,7 @@ from glmbx.frame import Floats
 
 MAX_FRAMES = 10**7
 MAX_OBJECTS = 2 * 10**9  # track ids are int32
+MAX_COLONY = 10**8
 MAX_CLUTTER_RATE = 10**8
 MAX_SCANS_A_FRAME = 1000
 # The tracker is told these as they are.
@@ -110,6 +112,8 @@ class Scenario(Settings):
     """The number of frames that an object lasts is uniform in this range. With null, none dies."""
     survival_probability: Annotated[Probability, Field(lt=1)] | None = None
     """In place of `lifetime`: the chance that an object lasts one more frame."""
+    divisions: Dividing | None = None
+    """Objects divide in two, and the truth has a `parent`. The tracker is told so only with `divisions`."""
     motion_arguments: dict[str, Any] | None = None
     """The keyword arguments of a motion class of your own."""
     turn_noise: NonNegative | None = None
@@ -165,6 +169,10 @@ class Scenario(Settings):
             raise ValueError(
                 f"births and initial_objects give more than the limit of {MAX_OBJECTS:,} objects"
             )
+        if self.divisions and not self.is_compiled:
+            raise ValueError("divisions need a random walk or constant_velocity, and one plain sensor")
+        if self.divisions and not self.expected_objects().max() < MAX_COLONY:
+            raise ValueError(f"divisions give more than the limit of {MAX_COLONY:,} objects in a frame")
         if self.expected_clutter() > MAX_CLUTTER_RATE:
             raise ValueError(f"clutter_rate is above the limit of {MAX_CLUTTER_RATE:,} a frame")
         return self
@@ -243,6 +251,10 @@ class Scenario(Settings):
 
     def expected_objects(self) -> Floats:
         """Roughly how many objects each frame shows. It errs high, since it lets leavers come back."""
+        if self.divisions:
+            births = self.birth_rates()
+            births[0] += self.initial_objects
+            return self.divisions.with_descendants(births, self._survival_by_age()) * self._observed_share()
         presence = self._presence_by_age()
         objects = self.initial_objects * presence
         total = np.concatenate([[0], presence.cumsum()])
@@ -277,6 +289,7 @@ class Scenario(Settings):
             survival_probability=survival if self.survival_probability is None else self.survival_probability,
             clutter_rate=self.clutter_rate * self._observed_share(),
             region=self.observed_region,
+            divisions=self.divisions.nominal() if self.divisions else None,
             time_step=None if self.has_whole_times else 1,
         )
 

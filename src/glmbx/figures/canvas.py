@@ -6,10 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from glmbx.files.atomic import atomic_path
+from glmbx.frame import Floats
+from glmbx.io.dates import Calendar, shown_time
 
 # Okabe and Ito's colour-blind safe palette, without its yellow and black.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -54,6 +60,20 @@ def drawing(stem: str | Path, width: float, height: float) -> Iterator[Figure]:
         yield figure
         for extension in ("png", "pdf"):
             save(figure, Path(f"{stem}.{extension}"))
+
+
+def colours_of(ids: NDArray[Any]) -> Floats:
+    """Each depends on its id alone."""
+    return to_rgba_array(list(PALETTE))[pd.util.hash_array(ids.astype(np.int64)) % len(PALETTE)]
+
+
+def label_times(axes: Axes, calendar: Calendar | None) -> None:
+    """Of an x axis that is time."""
+    axes.set_xlabel("Frame")
+    if calendar:
+        axes.xaxis.set_major_formatter(lambda time, _: shown_time(time, calendar))
+        axes.locator_params("x", nbins=3)
+        axes.tick_params("x", labelsize="small")
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -8,22 +8,35 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
 from glmbx.errors import InputError
-from glmbx.figures.canvas import PALETTE, TRUTH_COLOUR, drawing, save, say_empty, styled, with_unit
+from glmbx.figures.canvas import (
+    PALETTE,
+    TRUTH_COLOUR,
+    colours_of,
+    drawing,
+    label_times,
+    save,
+    say_empty,
+    styled,
+    with_unit,
+)
+from glmbx.figures.lineage import draw_tree
 from glmbx.files.atomic import atomic_path
 from glmbx.frame import Floats
 from glmbx.io.dates import Calendar, shown_time
+from glmbx.lineage import founders, graph_edges
 
 STILL_FORMATS = (".png", ".pdf", ".svg")
 DETECTION_COLOUR = "#8C8C8C"
 MAX_VECTOR_ROWS = 5000
 MAX_PICTURES = 200
 TRAIL_FRAMES = 15
+TREE_INCHES = 5.5
 # Most links are nearly sure, so the colours change fastest near 1.
 LINK_COLOURS = LinearSegmentedColormap.from_list(
     "links", [(0, "#7A0403"), (0.5, PALETTE[1]), (0.85, PALETTE[4]), (1, PALETTE[0])]
@@ -50,19 +63,27 @@ def plot_tracks(
     path: str | Path,
     calendar: Calendar | None = None,
     by_link: bool = False,
+    lineage: pd.DataFrame | None = None,
 ) -> None:
     """Draw all rows to one file: a still picture, or an animation if its name ends in .gif.
 
-    `by_link` colours the lines by the column `link_probability`, and not by track.
+    `by_link` colours the lines by the column `link_probability`, and not by track. With a `lineage`, as
+    `track_spans` gives it, relatives share a colour and a still picture has their tree.
     """
     path = Path(path)
     if path.suffix.lower() not in (*STILL_FORMATS, ".gif"):
         raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)} or .gif")
+    if lineage is not None:
+        tracks = tracks.assign(
+            founder=tracks["track"].map(pd.Series(lineage.index[founders(lineage)], lineage.index))
+        )
     with styled(7, 7) as figure:
         if path.suffix.lower() == ".gif":
             _animate(figure, tracks, detections, path, calendar, by_link)
         else:
             _draw_still(figure, tracks, detections, None, "", calendar, by_link)
+            if lineage is not None and len(tracks):
+                _add_tree(figure, tracks, lineage, calendar)
             save(figure, path)
 
 
@@ -93,6 +114,23 @@ def _draw_still(
         _add_colour_bar(figure, axes)
     (_draw_links if by_link else _draw_tracks)(axes, tracks)
     figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+
+
+def _add_tree(figure: Figure, tracks: pd.DataFrame, lineage: pd.DataFrame, calendar: Calendar | None) -> None:
+    """Beside the map, on which a dotted line then joins each mother to her daughters."""
+    in_view = lineage[lineage.index[founders(lineage)].isin(tracks["founder"])]
+    if not in_view["parent"].isin(in_view.index).any():
+        return
+    scene, grid = figure.axes[0], figure.add_gridspec(1, 2, width_ratios=[figure.get_figwidth(), TREE_INCHES])
+    scene.set_subplotspec(grid[0])
+    figure.set_size_inches(figure.get_figwidth() + TREE_INCHES, max(figure.get_figheight(), TREE_INCHES))
+    edges, ids = graph_edges(tracks, lineage["parent"]), tracks["track"].to_numpy()
+    edges = edges[ids[edges[:, 0]] != ids[edges[:, 1]]]
+    descents = list(tracks[_plane(tracks)].to_numpy(float)[edges])
+    lines = LineCollection(descents, colors=TRUTH_COLOUR, linewidths=0.6, linestyles=":")
+    lines.set_rasterized(len(tracks) > MAX_VECTOR_ROWS)
+    scene.add_collection(lines, autolim=False)
+    draw_tree(figure.add_subplot(grid[1]), in_view, calendar)
 
 
 def _animate(
@@ -156,11 +194,8 @@ def _lay_out(
     if against_time:
         axes.update_datalim([low, high])
         axes.autoscale_view()
-        axes.set(xlabel="Frame", ylabel=with_unit("x", unit), autoscale_on=False)
-        if calendar:
-            axes.xaxis.set_major_formatter(lambda time, _: shown_time(time, calendar))
-            axes.locator_params("x", nbins=3)
-            axes.tick_params("x", labelsize="small")
+        axes.set(ylabel=with_unit("x", unit), autoscale_on=False)
+        label_times(axes, calendar)
         figure.set_size_inches(7, 5)
         return axes, np.unique(rows[:, 0])
     sides = 1.06 * np.maximum(high - low, (high - low).max() / 4 or 1)
@@ -194,11 +229,13 @@ def _draw_detections(axes: Axes, detections: pd.DataFrame, size: float) -> None:
 
 
 def _draw_tracks(axes: Axes, tracks: pd.DataFrame) -> None:
-    """A line for each track with a dot at its end, in a colour that depends on its id alone."""
+    """A line for each track with a dot at its end, coloured by its id or by its founder's."""
     ids, paths = _paths(tracks)
     if not paths:
         return
-    colours = to_rgba_array(list(PALETTE))[pd.util.hash_array(ids) % len(PALETTE)]
+    colours = colours_of(
+        tracks.groupby("track")["founder"].first().to_numpy() if "founder" in tracks else ids
+    )
     dense = len(tracks) > MAX_VECTOR_ROWS
     lines = LineCollection(paths, colors=colours, linewidths=0.7 if dense else 1.1, rasterized=dense)
     axes.add_collection(lines, autolim=False)

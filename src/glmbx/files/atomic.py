@@ -3,6 +3,8 @@
 import errno
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,6 +39,24 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """The same for a folder. One that is there stays whole until the new one is."""
+    target = Path(os.path.realpath(path))
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        holder = Path(tempfile.mkdtemp(".part", f".{target.stem[:40]}.", target.parent))
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write in its folder ({error.strerror})", str(path)) from error
+    try:
+        yield holder / target.name
+        if target.exists():
+            target.replace(holder / ".old")
+        (holder / target.name).replace(target)
+    finally:
+        shutil.rmtree(holder)
 
 
 def _flush(path: Path) -> None:

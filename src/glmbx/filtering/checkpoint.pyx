@@ -16,7 +16,7 @@ from glmbx.errors import InputError
 
 # The columns of the `labels` array.
 cdef enum:
-    COUNT, TRACK, BIRTH_CELL, GROUP, MEMBER, DETECTION, LABEL_COLUMNS
+    COUNT, TRACK, ORIGIN, GROUP, MEMBER, DETECTION, LABEL_COLUMNS
 
 
 def export_density(Density density):
@@ -38,7 +38,7 @@ def export_density(Density density):
         existence[index], link_probability[index] = label.existence, label.link_probability
         labels[index, DETECTION] = label.detection
         labels[index, COUNT], labels[index, TRACK] = label.count, label.track
-        labels[index, BIRTH_CELL], labels[index, GROUP], labels[index, MEMBER] = label.birth_cell, NONE, 0
+        labels[index, ORIGIN], labels[index, GROUP], labels[index, MEMBER] = label.origin, NONE, 0
         if label.joint != NULL:
             if not numbers.count(<size_t>label.joint):
                 numbers[<size_t>label.joint] = joints.size()
@@ -136,7 +136,7 @@ def import_density(Density density, state):
         label = &density.spare_labels[index]
         label.existence, label.first_node = existence[index], node
         label.count, label.track = labels[index, COUNT], labels[index, TRACK]
-        label.birth_cell, label.member = labels[index, BIRTH_CELL], labels[index, MEMBER]
+        label.origin, label.member = labels[index, ORIGIN], labels[index, MEMBER]
         label.detection, label.link_probability = labels[index, DETECTION], link_probability[index]
         label.joint = NULL
         if labels[index, GROUP] != NONE:

@@ -2,9 +2,11 @@ from libc.math cimport NAN
 from libc.stdint cimport int32_t, uint64_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.records cimport Cap, Detection, FilterStep, Gate, Label, Pair
-from glmbx.models.records cimport NONE, Component, Prediction, axis_count
-from glmbx.models.state cimport likelihood, position_of
+from glmbx.filtering.records cimport Cap, Descent, Detection, FilterStep, Gate, Label, Pair, Split
+from glmbx.models.records cimport (
+    NONE, Component, Prediction, StepModel, axis_count, component_at, is_detailed
+)
+from glmbx.models.state cimport likelihood, miss_probability, position_of
 from glmbx.native.arena cimport Arena
 from glmbx.native.atomic cimport atomic_add
 from glmbx.native.grid cimport Cells, Grid, cell_along, strip_at
@@ -13,6 +15,8 @@ from glmbx.native.memory cimport prefetch
 cdef enum:
     BATCH = 1024  # items that a thread takes at a time
     LOOK_AHEAD = 8  # labels
+
+ctypedef Component* ComponentPointer
 
 
 cdef class Density:
@@ -27,6 +31,8 @@ cdef class Density:
     cdef vector[Arena] posterior_arenas, prior_arenas, pair_arenas
     cdef vector[Gate] gates
     cdef vector[Detection] detections
+    cdef vector[Descent] descents
+    cdef vector[ComponentPointer] sisters
     cdef vector[int32_t] unsettled, shared, leaders, next_members, patches, partition_scratch
     cdef vector[int32_t] order, contested, group_leaders
 
@@ -43,9 +49,26 @@ cdef inline void start_label(Label* label, Component* only) noexcept nogil:
     label.components, label.count = only, 1
     label.joint = NULL
     label.member = 0
-    label.track = label.birth_cell = label.detection = NONE
+    label.track = label.origin = label.detection = NONE
     label.reported = False
     label.link_probability = NAN
+
+
+cdef inline int32_t as_origin(int32_t mother) noexcept nogil:
+    """A mother's track, kept below the cells."""
+    return NONE - 1 - mother if mother != NONE else NONE
+
+
+cdef inline int32_t mother_of(const Label* label) noexcept nogil:
+    return NONE - 1 - label.origin if label.origin < NONE else NONE
+
+
+cdef inline Split* splits_of(const Gate* gate) noexcept nogil:
+    return <Split*>(gate.pairs + gate.count)
+
+
+cdef inline double unclaimed_at(const Gate* gate, int pair) noexcept nogil:
+    return 1 if pair == NONE else gate.pairs[pair].unclaimed
 
 
 cdef inline int32_t parent_node(const FilterStep* step, const Label* label, int component) noexcept nogil:
@@ -60,6 +83,16 @@ cdef inline const double* measurement_at(const FilterStep* step, int32_t detecti
 
 cdef inline double survival_of(const FilterStep* step, const Label* label) noexcept nogil:
     return 1 if label.first_node >= step.first_site_node else step.model.motion.survival
+
+
+cdef inline double detected_weight(const StepModel* model, const Label* label) noexcept nogil:
+    cdef const Component* component
+    cdef double total = 0
+    cdef int c
+    for c in range(label.count):
+        component = component_at(model, label.components, c)
+        total += component.weight * (1 - miss_probability(model, component))
+    return min(total, 1.0 if is_detailed(model) else model.sensor.detection)
 
 
 cdef inline double detection_factor(

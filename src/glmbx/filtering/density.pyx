@@ -6,7 +6,7 @@ from libcpp.vector cimport vector
 
 from glmbx.filtering.records cimport CAPS, FilterStep, Label
 from glmbx.models.dense.states cimport States
-from glmbx.models.records cimport Component, component_at, note_width
+from glmbx.models.records cimport Component, component_at, divides, note_width
 from glmbx.models.state cimport copy_component
 from glmbx.native.arena cimport allocate, clear_arena
 from glmbx.native.buckets cimport share_start, threads_for
@@ -139,6 +139,7 @@ cdef class Density:
 
     cdef int make_room(self, uint64_t seed) except -1:
         cdef FilterStep* step = &self.step
+        cdef Py_ssize_t most_labels = step.label_count + self.grid.size
         cdef int thread
         step.scan.cells = self.grid.cells
         step.seed = seed
@@ -150,8 +151,12 @@ cdef class Density:
         step.scan.shared = at_least(self.shared, step.scan.count)
         step.leaders = at_least(self.leaders, step.label_count)
         step.next_members = at_least(self.next_members, step.label_count)
-        step.patches = at_least(self.patches, step.label_count + step.scan.count)
-        at_least(self.order, step.label_count + step.scan.count)
+        if divides(&step.model):
+            step.scan.descents = at_least(self.descents, step.scan.count)
+            step.sisters = at_least(self.sisters, step.label_count)
+            most_labels += step.label_count
+        step.patches = at_least(self.patches, most_labels)
+        at_least(self.order, most_labels)
         for thread in range(self.max_threads):
             clear_arena(&self.pair_arenas[thread])
         step.pair_arenas = self.pair_arenas.data()

@@ -101,7 +101,7 @@ cdef void report_labels(
             continue
         if label.track == NONE:
             label.track = out.first_new_track + at.confirmed
-            out.birth_cell[at.confirmed] = label.birth_cell
+            out.birth_cell[at.confirmed] = label.origin
             at.confirmed += 1
         out.columns.track[at.reported] = label.track
         out.node[at.reported] = label.first_node
@@ -197,4 +197,4 @@ def estimate(Density density, bint covariance):
         )
     density.tracks_confirmed += total.confirmed
     density.node_count = total.nodes
-    return columns, birth_cells[birth_cells != NONE]
+    return columns, birth_cells[birth_cells >= 0]

@@ -14,6 +14,7 @@ from glmbx.filtering.association.belief_propagation import propagate_beliefs
 from glmbx.filtering.association.gate_moments import predicted_measurements
 from glmbx.filtering.association.partition import partition
 from glmbx.filtering.association.sharing import share_detections
+from glmbx.filtering.association.splits import propose_splits
 from glmbx.filtering.birth.intensity import BirthIntensity
 from glmbx.filtering.birth.newborns import add_births
 from glmbx.filtering.checkpoint import export_density, import_density
@@ -22,6 +23,7 @@ from glmbx.filtering.death_rate import DeathRate
 from glmbx.filtering.density import Density
 from glmbx.filtering.estimate import estimate, number_components, settle_disputes
 from glmbx.filtering.limits import limits_of
+from glmbx.filtering.lineage import name_daughters
 from glmbx.filtering.scans.dense import DenseScans
 from glmbx.filtering.scans.inputs import ReadyScan, Timing
 from glmbx.filtering.scans.separable import SeparableScans
@@ -104,7 +106,7 @@ class GlmbFilter:
         detections: Any = self.scans.checked(points, details or {})
         timing = self._timing(dt, time)
         seed, ended = ((self._seed << 32) + self._frames) % 2**64, 0
-        self._half_updated = self.scans.changes_prior
+        self._half_updated, first_new_track = self.scans.changes_prior, density.tracks_confirmed
         for scan in self.scans.prepare(density, detections, timing, self._births, seed):
             self._update(scan)
             ended += density.tracks_ended
@@ -114,6 +116,8 @@ class GlmbFilter:
                 number_components(density)
             if after_scan:
                 after_scan(scan)
+        if self.model.divisions:
+            run(name_daughters, density, columns, first_new_track)
         run(self._births.learn, birth_cells, timing.steps)
         self._deaths.learn(ended, len(columns["track"]), timing.steps)
         self.cuts.add(density.take_cuts(), len(columns["track"]))
@@ -132,6 +136,8 @@ class GlmbFilter:
         density, run = self.density, self.stopwatch
         run((gating_plain if self._is_plain else gating).gate_labels, density)
         run(propagate_beliefs, density)
+        if self.model.divisions and run(propose_splits, density):
+            run(propagate_beliefs, density)
         run(self._partition)
         run(share_detections, density)
 

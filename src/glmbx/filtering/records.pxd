@@ -30,7 +30,7 @@ cdef struct Label:
     double existence
     int32_t first_node  # the number of its first component, across the frame
     int32_t track  # NONE until confirmed
-    int32_t birth_cell
+    int32_t origin  # the cell of the birth map that it began in, NONE, or what `as_origin` makes of a mother
     int32_t detection  # the one to report, or NONE
     # With that detection, the probability that it follows the one last reported; else that no other came
     # between.
@@ -51,9 +51,25 @@ cdef struct Pair:
     Pair* next  # the next pair on the same detection
 
 
+cdef struct Split:
+    # A component divides. Its label goes on as the first daughter, and the second gets a new one.
+    double factor  # in a hypothesis's weight, given that the component is alive
+    double ratio  # as a pair's
+    int16_t component
+    int16_t first  # among the gate's pairs, or NONE for a miss
+    int16_t second
+
+
 cdef struct Gate:
-    Pair* pairs
+    Pair* pairs  # the splits follow them
     int32_t count
+    int32_t splits
+
+
+cdef struct Descent:
+    # Of a detection.
+    int64_t probability  # that it is a second daughter's, times CERTAIN
+    int64_t likeliest  # the weight of the likeliest such split in the upper half, and the mother's track + 1
 
 
 cdef struct Detection:
@@ -72,6 +88,7 @@ cdef struct Scan:
     const double* measurements  # a row of `width` values for each
     Py_ssize_t width
     Detection* detections
+    Descent* descents  # for each detection, where objects divide
     int32_t* shared  # for each detection: NONE unless several labels gate it
     double largest_inverse_intensity
     Component* newborns  # for a dense model: the object that each would start, weighted by its intensity
@@ -111,6 +128,7 @@ cdef struct FilterStep:
     int32_t first_site_node  # components from this number on were born at a site for this scan
     Cells patch_cells  # over positions
     Gate* gates  # for each label
+    Component** sisters  # for each label, where objects divide: a second daughter that was missed, or NULL
     int32_t* leaders  # for each label: the lowest label of its group
     int32_t* next_members  # for each label: the next in the ring of its group
     int32_t* unsettled  # for each label: 0 if belief propagation must iterate on it, else NONE

@@ -9,8 +9,8 @@ import numpy as np
 
 from glmbx.fitting.chains import Chains
 from glmbx.fitting.displacements import Excess, find_excess
-from glmbx.fitting.dynamics import Dynamics
-from glmbx.fitting.presence import Presence
+from glmbx.fitting.dynamics import PROBING_SDS, TAIL_SHARE, Dynamics
+from glmbx.fitting.presence import LONGER, Presence
 from glmbx.fitting.sample import Clip
 from glmbx.frame import Frame
 
@@ -40,6 +40,31 @@ class Candidate:
     def keys(self) -> dict[str, Any]:
         return self.dynamics.keys() | self.presence.keys() | self.others
 
+    def with_probes(self) -> "Candidate":
+        """Allowing for outliers, manoeuvres and hiding, since what is never linked cannot be learned."""
+        dynamics = self.dynamics.with_outliers()
+        # For a random walk, a wider mode would only join the ends of tracks to other objects' starts.
+        if len(dynamics.scales) == 1 and dynamics.motion != "random_walk":
+            dynamics = dynamics.with_wider_mode(PROBING_SDS, TAIL_SHARE, 0.5)
+        return replace(self, dynamics=dynamics, presence=self.presence.with_hiding())
+
+    def with_longer_gaps(self) -> "Candidate":
+        presence = self.presence.with_longer_gaps()
+        if presence is self.presence or not presence.is_seldom:
+            return replace(self, presence=presence)
+        # Still objects that report so seldom have passed for patches of clutter.
+        others = self.others | {
+            "clutter_patches": None,
+            "clutter_rate": self.others["clutter_rate"] / LONGER**2,
+        }
+        return replace(self, presence=presence, others=others)
+
+    def with_divisions(self, divisions: dict[str, Any]) -> "Candidate":
+        """A fit without them has taken daughters for births, or joined them to the tracks of the dead."""
+        survival = min(self.presence.survival, 1 - divisions["rate"] / 2)
+        others = self.others | {"divisions": divisions, "birth_rate": self.others["birth_rate"] / 3}
+        return Candidate(self.dynamics, replace(self.presence, survival=survival), others)
+
 
 def guess_rates(detections: float, linked_share: float, steps: int = 1) -> tuple[Presence, dict[str, Any]]:
     """For frames of so many detections, of which that share has a predecessor within so many steps."""
@@ -47,7 +72,7 @@ def guess_rates(detections: float, linked_share: float, steps: int = 1) -> tuple
     if steps > 1:  # the excess shows only those that report most often
         rates = np.array(GUESSED_RATES) / steps
         presence = Presence(
-            math.exp(-GUESSED_TURNOVER * rates[-1]), rates, np.full(3, 1 / 3), 1 - rates[-1] / 10
+            math.exp(-GUESSED_TURNOVER * rates[-1]), rates, np.full(3, 1 / 3), 1 - rates[-1] / 10, np.ones(3)
         )
     clutter = detections * max(0.9 - linked_share, 0.05) / steps
     return presence, {"clutter_rate": clutter, "birth_rate": GUESSED_TURNOVER * detections}

@@ -48,6 +48,8 @@ class Chains:
     weight: Floats
     """How many of the sample's detections it stands for."""
     details: Arrays = field(default_factory=dict)
+    divisions: Indices = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    """A mother's last detection, and her daughters' first."""
 
     @cached_property
     def last(self) -> NDArray[np.bool_]:
@@ -55,7 +57,19 @@ class Chains:
 
     @cached_property
     def lone(self) -> NDArray[np.bool_]:
-        return self.first & self.last
+        return self.first & self.last & ~self.is_mother & ~self.is_daughter
+
+    @cached_property
+    def is_mother(self) -> NDArray[np.bool_]:
+        return np.bincount(self.divisions[:, 0], minlength=len(self.tick)) > 0
+
+    @cached_property
+    def is_daughter(self) -> NDArray[np.bool_]:
+        return np.bincount(self.divisions[:, 1:].ravel(), minlength=len(self.tick)) > 0
+
+    @cached_property
+    def time(self) -> Floats:
+        return self.ticks.dt.cumsum()[self.tick]
 
     @property
     def links(self) -> int:
@@ -65,16 +79,21 @@ class Chains:
         """The displacement of each link."""
         return np.diff(self.point, axis=0)[~self.first[1:]]
 
+    def velocities(self) -> Floats:
+        """Of each link."""
+        return self.steps() / np.diff(self.time)[~self.first[1:], None]
+
     def second_differences(self) -> Floats:
         """The change of velocity from each link to the next of its chain."""
-        elapsed, linked = np.diff(self.ticks.dt.cumsum()[self.tick]), ~self.first[1:]
+        elapsed, linked = np.diff(self.time), ~self.first[1:]
         velocities = np.diff(self.point, axis=0) / np.where(linked, elapsed, 1)[:, None]
         return np.diff(velocities, axis=0)[linked[1:] & linked[:-1]]
 
     def take(self, rows: NDArray[Any]) -> "Chains":
-        """Whole chains, by a mask."""
+        """Whole chains, by a mask, without their divisions."""
         arrays = {name: values[rows] for name, values in vars(self).items() if name in ROW_FIELDS}
-        return replace(self, **arrays, details={key: values[rows] for key, values in self.details.items()})
+        details = {key: values[rows] for key, values in self.details.items()}
+        return replace(self, **arrays, details=details, divisions=self.divisions[:0])
 
     def thinned(self, links: int, longest: int) -> "Chains":
         """About so many links, in weighted pieces of chains from the whole sample."""
@@ -82,7 +101,7 @@ class Chains:
             return self.take(~self.lone)
         rows = np.arange(len(self.first))
         place = rows - np.maximum.accumulate(np.where(self.first, rows, 0))
-        pieces = replace(self, first=place % longest == 0)
+        pieces = replace(self, first=place % longest == 0, divisions=self.divisions[:0])
         pieces = pieces.take(~pieces.lone)
         steps, piece = pieces.steps(), np.cumsum(pieces.first) - 1
         sizes = np.bincount(piece[~pieces.first])
@@ -105,6 +124,7 @@ def link(
     """Without `revise` the links are the filter's, which is quicker."""
     ticks, frames, shifts, frame_ticks, chain_ids = [], [], [], [], []
     tick = rows = 0
+    descents = [np.empty((0, 2), np.int64)]
     # One window holds a whole clip, so that no gap is too long for it.
     filter = filter.model_copy(update={"smoothing_lag": 10**4})
     for number, clip in enumerate(clips):
@@ -126,6 +146,9 @@ def link(
                 taken = tracks.columns["detection"] >= 0
                 track = tracks.columns["track"][taken].astype(np.int64)
                 ids[tracks.columns["detection"][taken]] = track * len(clips) + number
+                if "parent" in tracks.columns:
+                    pairs = np.column_stack([tracks.columns["parent"][taken], track])
+                    descents.append(pairs[pairs[:, 0] >= 0] * len(clips) + number)
                 frames.append(frame)
                 shifts.append(shift)
                 frame_ticks.append(tick)
@@ -155,4 +178,11 @@ def link(
             key: np.concatenate([f.columns[key] for f in frames])[order]
             for key in details_of(frames[0].columns)
         },
+        _division_rows(np.unique(np.concatenate(descents), axis=0), chain[order]),
     )
+
+
+def _division_rows(descents: Indices, chain: Indices) -> Indices:
+    """`descents` are sorted pairs of a mother's chain and a daughter's, two for each mother."""
+    mothers = chain.searchsorted(descents[::2, 0], "right") - 1
+    return np.column_stack([mothers, chain.searchsorted(descents[:, 1]).reshape(-1, 2)])

@@ -15,6 +15,8 @@ LEAST_ROWS = 50
 # Positions are looked at in this many rows a frame on average, by skipping frames that are larger.
 ROWS_A_FRAME = 20_000
 LARGE_INNOVATION = 1.4
+# With any of these, the size of an innovation has no closed form.
+FURTHER_NOISES = ("outlier_share", "uncertainty_scale", "wander", "time_noise", "velocity_persistence")
 
 
 class Diagnosis:
@@ -104,7 +106,7 @@ class Diagnosis:
                 "or clutter_rate too low"
             )
         if self._residuals >= LEAST_ROWS and not (
-            model.outlier_share or model.uncertainty_scale or is_periodic
+            is_periodic or any(getattr(model, key) for key in FURTHER_NOISES)
         ):
             ratios = np.sqrt(self._squares / self._residuals)
             if ratios.max() > LARGE_INNOVATION:

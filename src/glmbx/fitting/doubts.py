@@ -53,6 +53,9 @@ def broken_share(chains: Chains, volume: float) -> float:
     By chance, as many would begin just before one, and no fewer than if they began anywhere.
     """
     starts, ends = (np.flatnonzero(edge & ~chains.lone) for edge in (chains.first, chains.last))
+    starts, ends = starts[~chains.is_daughter[starts]], ends[~chains.is_mother[ends]]
+    if not len(ends) or not len(starts):
+        return 0.0
     step = np.sqrt((chains.steps() ** 2).mean(axis=0))
     places = chains.place / np.where(step > 0, NEAR_STEPS * step, np.inf)
     # Time is one more axis. Clips lie far apart on it.
@@ -61,7 +64,7 @@ def broken_share(chains: Chains, volume: float) -> float:
     for side in (1, -1):
         wanted = np.column_stack([places, times + side * (1 + 1 / NEAR_FRAMES)])[ends]
         distances, nearest = tree.query(wanted, p=np.inf)
-        counts.append(np.count_nonzero((distances < 1) & (nearest != np.arange(len(ends)))))
+        counts.append(np.count_nonzero((distances < 1) & (nearest != starts.searchsorted(ends, "right") - 1)))
     near = min((2 * NEAR_STEPS * step[step > 0]).prod() / volume, 1) * NEAR_FRAMES / len(chains.ticks.dt)
     chance = max(counts[1], near * len(ends) ** 2)
     excess = counts[0] - chance

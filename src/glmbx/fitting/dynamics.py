@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,16 @@ from glmbx.details import UNCERTAINTY
 from glmbx.fitting.chains import Chains
 from glmbx.fitting.likelihood import link_densities
 from glmbx.frame import Floats
-from glmbx.models.details import own_variances
-from glmbx.models.motion.axis import TRANSITIONS
+from glmbx.models.details import holds_levels, own_variances
+from glmbx.models.motion.axis import transition_of
 
 # What is linked only under wide tails cannot show them. So while it fits, the tracker is told of outliers...
 PROBING_OUTLIERS, PROBING_SDS = 0.005, 6
 # ...and beyond a mixture of modes there is always one this much wider and rarer than its widest.
 TAIL_SCALE, TAIL_SHARE = 2.5, 0.03
+# A mode this much calmer than another is as good as still.
+LIVELIEST = 1e4
+SCALAR_KEYS = ("uncertainty_scale", "time_noise")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,9 @@ class Dynamics:
     outlier_share: float = 0.0
     outlier_noise: Floats = field(default_factory=lambda: np.ones(1))
     uncertainty_scale: float = 0.0
+    wander: Floats = field(default_factory=lambda: np.zeros(1))
+    time_noise: float = 0.0
+    velocity_persistence: float = 1.0
 
     def keys(self) -> dict[str, Any]:
         """As keys of `Model`."""
@@ -44,17 +51,33 @@ class Dynamics:
             keys["mode_persistence"] = self.persistence
         if self.outlier_share:
             keys |= {"outlier_share": self.outlier_share, "outlier_noise": tuple(self.outlier_noise.tolist())}
-        if self.uncertainty_scale:
-            keys["uncertainty_scale"] = self.uncertainty_scale
+        if self.velocity_persistence < 1:
+            keys["velocity_persistence"] = self.velocity_persistence
+        if self.wander.any():
+            keys["wander"] = tuple(self.wander.tolist())
+        keys |= {key: getattr(self, key) for key in SCALAR_KEYS if getattr(self, key)}
         return keys | {"motion": self.motion}
 
     def innovation_sd(self) -> Floats:
         """Roughly, of a settled track."""
-        return np.hypot(self.process_noise, 2 * self.measurement_noise)
+        return np.hypot(np.hypot(self.process_noise, self.wander), 2 * self.measurement_noise)
 
     def with_mode(self, scale: float, share: float) -> "Dynamics":
         shares = np.append(self.shares * (1 - share), share)
         return replace(self, scales=np.append(self.scales, scale), shares=shares)
+
+    def with_wider_mode(self, times: float, share: float, persistence: float) -> "Dynamics":
+        """One that is so many times as wide as the widest. `persistence` is for where there was none."""
+        wider = self.with_mode(times * self.scales.max(), share)
+        return replace(wider, persistence=self.persistence or persistence)
+
+    def with_livelier_mode(self, step: Floats, share: float) -> "Dynamics":
+        """A lasting one, whose steps have these sds."""
+        dynamics = self.with_fewer_modes() if len(self.scales) >= MAX_MOTION_MODES - 1 else self
+        scale = min(float(np.exp(np.log(step / np.hypot(self.process_noise, self.wander)).mean())), LIVELIEST)
+        # Where all keep still, the process noise says nothing of how the axes compare.
+        dynamics = replace(dynamics, process_noise=step / scale, wander=np.zeros(1))
+        return replace(dynamics.with_mode(scale, share).normalised(), persistence=max(self.persistence, 0.9))
 
     def with_tail(self) -> "Dynamics":
         if not 1 < len(self.scales) < MAX_MOTION_MODES:
@@ -81,7 +104,9 @@ class Dynamics:
     def normalised(self) -> "Dynamics":
         """With `process_noise` as the rms of the modes."""
         rms = np.sqrt(self.shares @ self.scales**2)
-        return replace(self, process_noise=self.process_noise * rms, scales=self.scales / rms)
+        return replace(
+            self, process_noise=self.process_noise * rms, wander=self.wander * rms, scales=self.scales / rms
+        )
 
     def with_given(self, given: Model) -> "Dynamics":
         """With the values that the user gave in place of its own. A noise that is given has no tails."""
@@ -94,45 +119,49 @@ class Dynamics:
             changes["scales"], changes["shares"] = np.array(modes).T
         elif given.process_noise is not None:
             changes["scales"] = changes["shares"] = np.ones(1)
+        if given.velocity_persistence:
+            changes["velocity_persistence"] = given.velocity_persistence
         if given.mode_persistence is not None:
             changes["persistence"] = given.mode_persistence
         if given.outlier_share is not None or given.measurement_noise is not None:
             changes["outlier_share"] = given.outlier_share or 0
-        if given.uncertainty_scale is not None:
-            changes["uncertainty_scale"] = given.uncertainty_scale
+        changes |= {key: value for key in SCALAR_KEYS if (value := getattr(given, key)) is not None}
         return replace(self, **changes)
 
 
-def densities_of(chains: Chains, motion: str) -> Callable[[Dynamics], Floats]:
+def densities_of(chains: Chains, motion: str, detection_modes: int = 1) -> Callable[[Dynamics], Floats]:
     """The density of each of the chains' detections, as a function of dynamics with that motion."""
     dts, index = np.unique(chains.ticks.dt, return_inverse=True)
-    transitions = np.array([(*TRANSITIONS[motion](dt, 1), 0) for dt in dts.tolist()], float)[index]
     own = own_variances(chains.details[UNCERTAINTY], 1) if UNCERTAINTY in chains.details else None
     rival = np.maximum(chains.rival, np.finfo(float).tiny)
 
+    @lru_cache(maxsize=2)
+    def moves(kept: float) -> Floats:
+        return np.array([(dt, *transition_of(motion, dt, 1, kept), 0) for dt in dts.tolist()], float)[index]
+
     def evaluate(dynamics: Dynamics) -> Floats:
+        transitions = moves(dynamics.velocity_persistence)
         transitions[:, -1] = (dynamics.persistence**dts)[index]
         points = chains.point
         if dynamics.uncertainty_scale and own is not None:
             points = np.column_stack([points, dynamics.uncertainty_scale**2 * own])
-        variances = np.empty((3, chains.point.shape[1]))
-        variances[0], variances[1] = dynamics.measurement_noise**2, dynamics.outlier_noise**2
-        variances[2] = dynamics.birth_speed**2
+        variances = np.empty((5, chains.point.shape[1]))
+        for row, key in enumerate(
+            ("measurement_noise", "outlier_noise", "birth_speed", "process_noise", "wander")
+        ):
+            variances[row] = getattr(dynamics, key) ** 2
         return link_densities(
             points,
             chains.tick,
             chains.first,
             rival,
             transitions,
-            np.outer(dynamics.scales, dynamics.process_noise) ** 2,
+            dynamics.scales,
             dynamics.shares / dynamics.shares.sum(),
             variances,
             dynamics.outlier_share,
+            dynamics.time_noise,
+            holds_levels(detection_modes, len(dynamics.scales)),
         )
 
     return evaluate
-
-
-def likelihood_of(chains: Chains, motion: str) -> Callable[[Dynamics], float]:
-    densities = densities_of(chains, motion)
-    return lambda dynamics: float((chains.weight * np.log(densities(dynamics))).sum())

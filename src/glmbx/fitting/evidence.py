@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
-from scipy.special import expit, xlogy
+from scipy.special import erf, expit, xlogy
 
 from glmbx.fitting.chains import Chains
+from glmbx.fitting.divisions import LEAST_DIVISIONS
 from glmbx.fitting.likelihood import feature_likelihood
 from glmbx.fitting.maximum import Blocks, Parts, maximise, price
 from glmbx.frame import Floats
+from glmbx.recurring import seems_false
 
 Knots = list[tuple[float, float]]
 
@@ -21,6 +23,9 @@ QUANTILE_STEPS = 5
 GUESSED_LEAST_ODDS = 1e-3
 # A feature must add this much log-likelihood a link, or it is not worth its time.
 LEAST_FEATURE_GAIN = 0.05
+# Where so many tracks have the scores of clutter, this share of all is taken to be false. No truth is at hand
+# to fit it to, and a low one withholds only the plain cases.
+LEAST_RECURRING, RECURRING_SHARE, RECURRING_ROUNDS = 5, 0.2, 4
 
 
 def guess_score_odds(scores: Floats) -> Knots:
@@ -54,6 +59,27 @@ def fit_score_odds(scores: Floats, is_real: NDArray[np.bool_]) -> tuple[Knots, f
     return (list(zip((sums / counts).tolist(), odds.tolist(), strict=True)), gain) if gain > 0 else ([], 0.0)
 
 
+def fit_scores(scores: Floats, chains: Chains, may_recur: bool) -> tuple[dict[str, Any], float]:
+    """`score_odds` and any `recurring_clutter`, and the log-likelihood that the odds add."""
+    odds, gain = fit_score_odds(scores, ~chains.lone)
+    plain = {"score_odds": odds}
+    track, known = np.cumsum(chains.first) - 1, ~np.isnan(scores)
+    lengths = np.bincount(track)
+    is_false = np.zeros(len(lengths), bool)
+    for _ in range(RECURRING_ROUNDS * may_recur):
+        if not odds:
+            return plain, gain
+        knots, values = np.transpose(odds)
+        sums = np.bincount(track, np.where(known, np.interp(scores, knots, np.log(values)), 0))
+        is_false = seems_false(sums, np.bincount(track, known), RECURRING_SHARE) & (lengths > 1)
+        odds, _ = fit_score_odds(scores, ~chains.lone & ~is_false[track])
+    # Objects that are merely faint would last as long as the others.
+    false, real = lengths[is_false], lengths[~is_false & (lengths > 1)]
+    if not odds or min(len(false), len(real)) < LEAST_RECURRING or false.mean() > real.mean() / 2:
+        return plain, gain
+    return {"score_odds": odds, "recurring_clutter": RECURRING_SHARE}, gain
+
+
 def fit_feature(values: Floats, chains: Chains) -> tuple[dict[str, Any] | None, float]:
     """As an entry of `Model.features`, and the log-likelihood that it adds."""
     known = values[~np.isnan(values)]
@@ -73,16 +99,33 @@ def _fit_on_scale(values: Floats, chains: Chains, log: bool) -> tuple[dict[str, 
         float(np.nanstd(values)),
         np.count_nonzero(~np.isnan(values)),
     )
-    standard, times = (values - mean) / spread, chains.ticks.dt.cumsum()[chains.tick]
+    standard, times = (values - mean) / spread, chains.time
 
-    def gain(parts: Parts) -> float:
+    def gain(parts: Parts) -> Floats:
         noise, drift = np.exp(2 * parts["sds"])
         return feature_likelihood(standard, times, chains.first, noise, drift, expit(parts["outliers"][0]))
 
     # Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds.
     blocks: Blocks = {"sds": ((-2, -3), (-5, -8), 0), "outliers": (-4, -7, 0)}
-    parts, best = maximise(gain, blocks, chains.links)
+    parts, best = maximise(gain, blocks, np.ones(len(values)))
     noise, drift = (spread * np.exp(parts["sds"])).tolist()
     keys = {"mean": mean, "spread": spread, "noise": noise, "drift": drift, "log": log}
     unlinked = -count * math.log(spread) - log * count * mean
-    return keys | {"outlier_share": float(expit(parts["outliers"][0]))}, best, unlinked
+    keys |= {"outlier_share": float(expit(parts["outliers"][0]))}
+    return keys | _fit_split(values[chains.divisions], log, noise), best, unlinked
+
+
+def _fit_split(values: Floats, log: bool, noise: float) -> dict[str, float]:
+    """From the values of mothers and their two daughters, by medians, since some divisions are wrong."""
+    mothers, daughters = np.repeat(values[:, 0], 2), values[:, 1:].ravel()
+    known = ~np.isnan(mothers + daughters)
+    mothers, daughters = mothers[known], daughters[known]
+    if len(mothers) < 2 * LEAST_DIVISIONS:
+        return {}
+    if log:
+        ratio = math.exp(np.median(daughters - mothers))
+    else:  # values about 0 have no ratio
+        ratio = float(np.median(daughters / mothers)) if min(mothers.min(), daughters.min()) > 0 else 1.0
+    errors = daughters - (mothers + math.log(ratio) if log else mothers * ratio)
+    variance = (np.quantile(np.abs(errors), erf(1.5 / math.sqrt(2))) / 1.5) ** 2 - noise**2
+    return {"split_ratio": ratio, "split_noise": math.sqrt(max(variance, noise**2 / 4))}

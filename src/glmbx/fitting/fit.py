@@ -52,6 +52,9 @@ def fit_model(
         search = Search(unit.counted(in_region()), table, unit, region, filter, threads)
         keys, detections = search.run(), max(search.detections, 1)
     keys = _ignoring(given.undescribed(details)) | (keys or _fallbacks(table, given, region, detections))
+    lacking = [key for key in given.missing_keys() if key.startswith("divisions.")]
+    if lacking and "divisions" not in keys:
+        raise InputError(f"there are too few tracks to fit divisions to: give {_listed(lacking)}")
     return unit.restored(rounded(keys | {"region": region.tolist()}))
 
 

@@ -9,10 +9,12 @@ def link_densities(
     first: NDArray[np.bool_],
     rival: Floats,
     transitions: Floats,
-    process_variance: Floats,
+    scales: Floats,
     shares: Floats,
     variances: Floats,
     outlier_share: float,
+    time_noise: float,
+    holds_levels: bool,
 ) -> Floats: ...
 def presence_likelihood(
     tick: NDArray[np.int64],
@@ -20,10 +22,11 @@ def presence_likelihood(
     watched: NDArray[np.int64],
     rival: Floats,
     survival: Floats,
-    persistence: Floats,
+    kept: Floats,
+    drawn: Floats,
     detection: Floats,
     shares: Floats,
-) -> float: ...
+) -> Floats: ...
 def feature_likelihood(
     values: Floats, times: Floats, first: NDArray[np.bool_], noise: float, drift: float, outlier_share: float
-) -> float: ...
+) -> Floats: ...

@@ -4,10 +4,10 @@ from libc.math cimport log, pi
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcmp, memset
 
-from glmbx.models.axes cimport NO_GATE
+from glmbx.models cimport detailed
 from glmbx.models.features cimport correct_feature, drift_feature, feature_ratio, start_feature
-from glmbx.models.records cimport MAX_MODES, Component, Feature, Prediction, StepModel
-from glmbx.models.separable cimport blend, correct, likelihood, pass_unseen, predict, start_at
+from glmbx.models.records cimport MAX_MODES, Component, Details, Feature, Prediction, StepModel
+from glmbx.models.separable cimport blend, start_at
 
 import numpy as np
 
@@ -15,33 +15,38 @@ import numpy as np
 cdef double NEGLIGIBLE = 3e-3
 
 
+cdef enum:
+    DT, DRIFT, DAMPING, PP, PV, VV, PERSISTENCE, COLUMNS
+cdef enum:
+    MEASUREMENT, OUTLIER, BIRTH, PROCESS, WANDER
+
+
 cdef inline void enter_step(
-    StepModel* model, const double* transition, const double[:, ::1] process_variance
+    StepModel* model, const double* transition, const double[:, ::1] variances
 ) noexcept nogil:
-    cdef int mode, a
-    model.motion.drift, model.motion.damping = transition[0], transition[1]
-    model.motion.mode_persistence = transition[5]
-    for mode in range(model.motion.modes):
-        for a in range(model.dimensions):
-            model.motion.noise_pp[mode][a] = transition[2] * process_variance[mode, a]
-            model.motion.noise_pv[mode][a] = transition[3] * process_variance[mode, a]
-            model.motion.noise_vv[mode][a] = transition[4] * process_variance[mode, a]
+    cdef int a, k
+    model.motion.drift, model.motion.damping = transition[<int>DRIFT], transition[<int>DAMPING]
+    model.motion.mode_persistence = transition[<int>PERSISTENCE]
+    for a in range(model.dimensions):
+        for k in range(3):
+            model.details.unit_noise[a][k] = transition[PP + k] * variances[<int>PROCESS, a]
+        model.details.unit_noise[a][0] += transition[<int>DT] * variances[<int>WANDER, a]
 
 
 def link_densities(
     const double[:, ::1] point, const int64_t[::1] tick, first, const double[::1] rival,
-    const double[:, ::1] transitions, const double[:, ::1] process_variance, const double[::1] shares,
-    const double[:, ::1] variances, double outlier_share,
+    const double[:, ::1] transitions, const double[::1] scales, const double[::1] shares,
+    const double[:, ::1] variances, double outlier_share, double time_noise, bint holds_levels,
 ):
     """Of each detection, given its chain's earlier ones, by the tracker's own single-object filter.
 
-    A row of `point` may end with its own further variance. A row of `transitions` is a tick's `Transition`,
-    then its mode persistence. `process_variance` has a row for each mode, and `variances` those of the
-    measurement, an outlier and a new object's velocity. The rival is that the object was missed.
+    A row of `point` may end with its own further variance. The enums above name the columns of `transitions`,
+    which has a row for each tick, and the rows of `variances`. The rival is that the object was missed.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
     cdef double[::1] densities = np.ones(len(tick))
     cdef StepModel model
+    cdef Details* details = &model.details
     cdef Component state, missed
     cdef Prediction ahead
     cdef Py_ssize_t row, step, entered = 0
@@ -49,35 +54,36 @@ def link_densities(
     if len(shares) > MAX_MODES or variances.shape[1] > 3:
         raise ValueError("too many modes or axes")
     memset(&model, 0, sizeof(model))
-    model.dimensions, model.motion.modes = variances.shape[1], len(shares)
+    model.dimensions, model.motion.modes, model.is_detailed = variances.shape[1], len(shares), True
     model.sensor.gaussian_scale = (2 * pi) ** (-0.5 * model.dimensions)
-    model.details.outlier_share = outlier_share
-    model.details.uncertainty_column = model.dimensions if point.shape[1] > model.dimensions else 0
-    model.is_detailed = outlier_share > 0 or model.details.uncertainty_column
-    model.details.detection_modes, model.details.detection_share[0] = 1, 1
-    model.sensor.detection = model.details.detection[0] = 0.5
+    details.outlier_share, details.time_variance = outlier_share, time_noise * time_noise
+    details.uncertainty_column = model.dimensions if point.shape[1] > model.dimensions else 0
+    details.detection_modes, details.detection_share[0], details.detection[0] = 1, 1, 0.5
+    details.detection_kept[0] = 1
+    details.gap_noise_entry = 2 * holds_levels
+    details.further_entries = 2 + 3 * model.dimensions * holds_levels
     for a in range(model.dimensions):
-        model.sensor.variance[a], model.details.outlier_variance[a] = variances[0, a], variances[1, a]
-        model.motion.birth_variance[a] = variances[2, a]
+        model.sensor.variance[a] = variances[<int>MEASUREMENT, a]
+        details.outlier_variance[a] = variances[<int>OUTLIER, a]
+        model.motion.birth_variance[a] = variances[<int>BIRTH, a]
     for mode in range(model.motion.modes):
-        model.motion.mode_share[mode] = shares[mode]
-    enter_step(&model, &transitions[0, 0], process_variance)
+        model.motion.mode_share[mode], details.mode_variance[mode] = shares[mode], scales[mode] ** 2
+    enter_step(&model, &transitions[0, 0], variances)
     with nogil:
         for row in range(point.shape[0]):
             if row == 0 or starts[row]:
                 start_at(&model, &point[row, 0], &state)
                 continue
             for step in range(tick[row - 1] + 1, tick[row] + 1):
-                if memcmp(&transitions[step, 0], &transitions[entered, 0], 6 * sizeof(double)):
+                if memcmp(&transitions[step, 0], &transitions[entered, 0], COLUMNS * sizeof(double)):
                     entered = step
-                    enter_step(&model, &transitions[step, 0], process_variance)
+                    enter_step(&model, &transitions[step, 0], variances)
                 if step < tick[row]:
-                    pass_unseen(&model, &state)
-            predict(&model, &state, &ahead)
-            correct(&model, &ahead, &point[row, 0], &state)
-            densities[row] = likelihood(&model, &ahead, &point[row, 0], NO_GATE) + rival[row]
+                    detailed.pass_unseen(&model, &state)
+            detailed.predict(&model, &state, &ahead)
+            densities[row] = detailed.correct(&model, &ahead, &point[row, 0], &state) + rival[row]
             if rival[row] > NEGLIGIBLE * densities[row]:  # from there on, so that the result has no step
-                correct(&model, &ahead, NULL, &missed)
+                detailed.correct(&model, &ahead, NULL, &missed)
                 blend(&model, &state, &missed, rival[row] / densities[row] - NEGLIGIBLE)
     return np.asarray(densities)
 
@@ -88,19 +94,16 @@ cdef struct Presence:
     double ended
 
 
-cdef inline double pass_tick(
-    Presence* presence, const double* shares, double survival, double persistence
+cdef inline void pass_tick(
+    Presence* presence, double survival, const double* kept, const double* drawn
 ) noexcept nogil:
-    """Returns the weight of being alive before it."""
-    cdef double total = 0
+    cdef double drawing = 0
     cdef int k
     for k in range(presence.modes):
-        total += presence.alive[k]
-    presence.ended += total * (1 - survival)
+        drawing += (1 - kept[k]) * presence.alive[k]
+        presence.ended += (1 - survival) * presence.alive[k]
     for k in range(presence.modes):
-        presence.alive[k] = persistence * presence.alive[k] + (1 - persistence) * shares[k] * total
-        presence.alive[k] *= survival
-    return total
+        presence.alive[k] = survival * (kept[k] * presence.alive[k] + drawing * drawn[k])
 
 
 cdef inline double observe(Presence* presence, const double* detection, bint detected) noexcept nogil:
@@ -114,18 +117,19 @@ cdef inline double observe(Presence* presence, const double* detection, bint det
 
 def presence_likelihood(
     const int64_t[::1] tick, first, const int64_t[::1] watched, const double[::1] rival,
-    const double[::1] survival, const double[::1] persistence, const double[::1] detection,
-    const double[::1] shares,
+    const double[::1] survival, const double[:, ::1] kept, const double[:, ::1] drawn,
+    const double[::1] detection, const double[::1] shares,
 ):
-    """The log-likelihood of each chain's hits and misses, and of the ticks that were `watched` after its end.
+    """The log-likelihood of each row's hit, the misses before it, and any ticks `watched` after its end.
 
-    `survival` and `persistence` are by tick; `detection` and `shares` by mode. The rival is that the object
-    ended and a new one began.
+    `survival` is by tick, `detection` and `shares` by mode, and `kept` and `drawn` by both. The rival is that
+    the object ended and a new one began.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
     cdef Presence presence
     cdef Py_ssize_t row, step, count = len(tick)
-    cdef double alive, total = 0
+    cdef double[::1] terms = np.zeros(count)
+    cdef double alive
     cdef int k
     if len(shares) > MAX_MODES:
         raise ValueError("too many modes")
@@ -138,30 +142,30 @@ def presence_likelihood(
                 alive = observe(&presence, &detection[0], True)
             else:
                 for step in range(tick[row - 1] + 1, tick[row] + 1):
-                    pass_tick(&presence, &shares[0], survival[step], persistence[step])
+                    pass_tick(&presence, survival[step], &kept[step, 0], &drawn[step, 0])
                     alive = observe(&presence, &detection[0], step == tick[row])
-                total += log(alive + presence.ended * rival[row] + 1e-300)
+                terms[row] = log(alive + presence.ended * rival[row] + 1e-300)
             for k in range(presence.modes):
                 presence.alive[k] = presence.alive[k] / alive if alive else shares[k]
             presence.ended, alive = 0, 1
             if row + 1 == count or starts[row + 1]:
                 for step in range(tick[row] + 1, tick[row] + watched[row] + 1):
-                    pass_tick(&presence, &shares[0], survival[step], persistence[step])
+                    pass_tick(&presence, survival[step], &kept[step, 0], &drawn[step, 0])
                     alive = observe(&presence, &detection[0], False)
                     if alive < NEGLIGIBLE * NEGLIGIBLE * presence.ended:
                         break
-                total += log(alive + presence.ended + 1e-300)
-    return total
+                terms[row] += log(alive + presence.ended + 1e-300)
+    return np.asarray(terms)
 
 
 def feature_likelihood(
     const double[::1] values, const double[::1] times, first, double noise, double drift, double outlier_share
 ):
-    """The log-likelihood ratio of each chain's standardised values. `noise` and `drift` are variances."""
+    """The log-likelihood ratio of each of the standardised values. `noise` and `drift` are variances."""
     cdef const uint8_t[::1] starts = first.view(np.uint8)
-    cdef Feature feature = Feature(drift, noise, outlier_share)
+    cdef Feature feature = Feature(drift, noise, outlier_share, 1, 0, 0)
     cdef double state[2]
-    cdef double total = 0
+    cdef double[::1] terms = np.zeros(len(values))
     cdef Py_ssize_t row
     with nogil:
         for row in range(values.shape[0]):
@@ -169,6 +173,6 @@ def feature_likelihood(
                 start_feature(&feature, values[row], state)
             else:
                 drift_feature(drift * (times[row] - times[row - 1]), state)
-                total += log(feature_ratio(&feature, state, values[row]))
+                terms[row] = log(feature_ratio(&feature, state, values[row]))
                 correct_feature(&feature, state, values[row])
-    return total
+    return np.asarray(terms)

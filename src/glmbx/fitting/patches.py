@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from glmbx.fitting.maximum import price
 from glmbx.frame import Floats
-from glmbx.models.details import gaussian_density
+from glmbx.models.details import gaussian_densities
 
 MAX_POINTS, MAX_PATCHES, ITERATIONS = 2000, 12, 12
 # A patch is started where this many points lie closest, beside what the others explain.
@@ -51,7 +51,7 @@ def _refined(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """By expectation-maximisation in the unit cube. The last result is the density at each point."""
     for _ in range(ITERATIONS):
-        parts = np.array([np.ones(len(points)), *map(gaussian_density, [points] * len(sds), centres, sds)])
+        parts = np.vstack([np.ones(len(points)), gaussian_densities(points, centres, sds)])
         densities = shares @ parts
         weights = shares[:, None] * parts / densities
         totals = weights.sum(axis=1) + 1e-9

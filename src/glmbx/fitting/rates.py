@@ -72,7 +72,10 @@ def count_events(chains: Chains, clips: list[Clip], gap: float, *, inner: bool) 
     """`inner` leaves out the margins of the clips, in space and time. `gap` is the usual run of misses."""
     ticks, tick = chains.ticks, chains.tick
     counted, volumes = inner_parts(chains, clips, EDGE_STEPS * inner)
-    starts, late = counted & chains.first & ~chains.last, ticks.since_start >= _edge(ticks, gap)
+    starts, late = (
+        counted & chains.first & ~chains.lone & ~chains.is_daughter,
+        ticks.since_start >= _edge(ticks, gap),
+    )
     middle = middle_ticks(ticks, gap * inner)
     return Events(
         births=int((starts & late[tick]).sum()),

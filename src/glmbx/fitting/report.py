@@ -33,7 +33,7 @@ def _significant(value: float, digits: int) -> float:
 
 
 def _rounded(key: str, value: Any) -> Any:
-    if key in (*LENGTH_KEYS, "sd"):
+    if key in (*LENGTH_KEYS, "sd", "separation", "centre_noise"):
         values = [_significant(v, LENGTH_DIGITS) for v in (value if isinstance(value, tuple) else [value])]
         return values[0] if len(set(values)) == 1 else values
     if key == "region":
@@ -46,6 +46,8 @@ def _rounded(key: str, value: Any) -> Any:
         return [_about("centre", "sd", patch) for patch in value]
     if key == "features":
         return {name: feature and _about("mean", "spread", feature) for name, feature in value.items()}
+    if key == "divisions":
+        return rounded(value)
     if key == "score_odds":
         knots = {_significant(score, CONVERTED_DIGITS // 2): odds for score, odds in value}
         return [[score, _significant(odds, RATE_DIGITS)] for score, odds in knots.items()]

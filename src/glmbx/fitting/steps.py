@@ -14,9 +14,11 @@ LEAST_PROBABILITY, LEAST_COMPLEMENT = 1e-100, 1e-8
 
 
 def completed(given: dict[str, Any], fitted: dict[str, Any]) -> dict[str, Any]:
-    """Each feature counts as a key of its own."""
-    features = fitted.get("features", {}) | given.get("features", {})
-    return fitted | given | ({"features": features} if features else {})
+    """Each feature, and each key of divisions, counts as a key of its own."""
+    nested = {
+        key: fitted[key] | given[key] for key in {"features", "divisions"} & fitted.keys() & given.keys()
+    }
+    return fitted | given | nested
 
 
 class StepUnit:

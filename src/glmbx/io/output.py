@@ -1,36 +1,35 @@
-"""Writing tables as CSV or HDF5."""
+"""Writing tables as CSV, HDF5 or GEFF."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 import pandas as pd
 
 from glmbx.errors import InputError
-from glmbx.files.atomic import PathLike, atomic_path
+from glmbx.files.atomic import PathLike, atomic_path, check_writable
 from glmbx.frame import AXES, Arrays, Frame
 from glmbx.io.blocks import BlockWriter
 from glmbx.io.csv.numbers import is_plain_number
 from glmbx.io.dates import Calendar, with_dates
 from glmbx.io.degrees import Projection, as_text, with_degrees
+from glmbx.io.formats import GEFF, HDF5, table_format
+from glmbx.io.geff import check_geff_writable, write_geff
 from glmbx.io.sensor_tables import SensorColumns
 from glmbx.io.sheets.identities import NO_ID
 
-HDF5_SUFFIXES = (".h5", ".hdf5")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", "")
 FORMULA_STARTS = ("=", "+", "-", "@")
 BATCH_ROWS = 1 << 16
 BATCH_FRAMES = 1 << 10
 
 
-def is_hdf5_name(path: PathLike, text_suffixes: Collection[str] = TEXT_SUFFIXES) -> bool:
-    """Whether the extension picks HDF5 rather than CSV. Any other extension is refused."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (*HDF5_SUFFIXES, *text_suffixes):
-        raise InputError(f"{path}: the extension should be .csv or .h5")
-    return suffix in HDF5_SUFFIXES
+def check_table_writable(path: PathLike) -> None:
+    """Raise now what writing tracks there would, before long work."""
+    if table_format(path, writing=True) == GEFF:
+        check_geff_writable(path)
+    else:
+        check_writable(path)
 
 
 def to_dataframe(frames: Iterable[Frame], template: Frame) -> pd.DataFrame:
@@ -67,7 +66,17 @@ def table_writer(
     In those of `optional_ids`, CSV has an empty cell for NO_ID. Of the detections of `sensors`, CSV has only
     what was measured, and HDF5 also where that points. With a `projection`, CSV has degrees.
     """
-    if is_hdf5_name(path, [".csv"]):
+    form = table_format(path, writing=True)
+    if form == GEFF:
+        if kind == "detections":
+            raise InputError(f"{path}: GEFF holds tracks or truth, and these are detections")
+        check_geff_writable(path)
+        frames: list[Frame] = []
+        yield lambda frame: frames.append(with_numbers(frame, numeric_text))
+        table = with_degrees(to_dataframe(frames, with_numbers(template, numeric_text)), projection)
+        write_geff(table, path, calendar, projection.names if projection else None)
+        return
+    if form == HDF5:
         dimensions, dates = template.position.shape[1], calendar.pattern if calendar else ""
         names, columns = sensors.names if sensors else (), list(template.columns)
         with BlockWriter(

@@ -1,4 +1,4 @@
-"""Detections, truth and tracks, from CSV, HDF5 or a DataFrame, as a stream of frames."""
+"""Detections, truth and tracks, from a file or a DataFrame, as a stream of frames."""
 
 import copy
 import math
@@ -24,7 +24,9 @@ from glmbx.io.blocks.reader import time_span
 from glmbx.io.dates import DURATION, Calendar, shown_time
 from glmbx.io.degrees import Projection
 from glmbx.io.details import BlockDetails, WantedDetails
-from glmbx.io.output import is_hdf5_name, write_csv
+from glmbx.io.formats import GEFF, HDF5, table_format
+from glmbx.io.geff import read_geff
+from glmbx.io.output import write_csv
 from glmbx.io.sensor_tables import SensorBlocks, SensorColumns, with_names
 from glmbx.io.sheets.branches import repeated_ids
 from glmbx.io.sheets.dataframes import AnyDataFrame
@@ -32,12 +34,13 @@ from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.sheets.names import (
     free_name,
     is_of_sensors,
+    parent_column,
     roles_left_out,
     sensor_column,
     warn_of_mixed_sensors,
 )
 from glmbx.io.sheets.rows import SheetRows
-from glmbx.io.sheets.sheet import csv_sheet, dataframe_sheet
+from glmbx.io.sheets.sheet import Keep, csv_sheet, dataframe_sheet
 from glmbx.io.sheets.sorting import Scratch
 from glmbx.io.stamps import Rows, in_frames
 
@@ -56,15 +59,16 @@ def open_table(
     scale: float | Sequence[float] | None = None,
     keep_others: bool = False,
     with_ids: bool = False,
+    with_parents: bool = False,
     copying: bool = False,
     with_details: bool = False,
 ) -> Iterator["Table"]:
     """Open a table of detections, truth or tracks, or of whichever it appears to be if `kind` is None.
 
     `columns` and `scale` override those of `reading`. `keep_others` keeps a CSV file's other columns, as
-    text. `with_ids` keeps the ids of detections. Only for `copying` may a table hold several recordings.
-    If `reading` is an experiment whose model has sensors, detections are theirs. `with_details` reads
-    the columns of `glmbx.details` that it asks for or that are recognised.
+    text. `with_ids` keeps the ids of detections, and `with_parents` any column of parents. Only for `copying`
+    may a table hold several recordings. If `reading` is an experiment whose model has sensors, detections are
+    theirs. `with_details` reads the columns of `glmbx.details` that it asks for or that are recognised.
     """
     model = (
         reading.known_model() if isinstance(reading, Experiment) and kind in ("detections", None) else None
@@ -82,15 +86,19 @@ def open_table(
     with closing(Scratch()) as scratch:
         rows: Rows
         stored = None
-        if isinstance(source, str | os.PathLike) and is_hdf5_name(source):
+        form = table_format(source) if isinstance(source, str | os.PathLike) else None
+        keep: Keep = "all" if keep_others else "parent" if with_parents else "none"
+        if isinstance(source, str | os.PathLike) and form == HDF5:
             rows, name = BlockReader(source), str(source)
             stored = BlockDetails(rows, wanted, name)
             if not (measured and is_of_sensors(rows.column_names, kind, measured, reading.columns)):
                 sensors = None
             rows = SensorBlocks(source, sensors, reading) if sensors else rows
         else:
-            if isinstance(source, str | os.PathLike):
-                sheet = csv_sheet(source, kind, reading, measured, wanted, keep_others, strict=not copying)
+            if isinstance(source, str | os.PathLike) and form == GEFF:
+                sheet = dataframe_sheet(read_geff(source), str(source), kind, reading, measured, wanted, keep)
+            elif isinstance(source, str | os.PathLike):
+                sheet = csv_sheet(source, kind, reading, measured, wanted, keep, strict=not copying)
             else:
                 sheet = dataframe_sheet(source, str(kind), str(kind), reading, measured, wanted)
             sensors = sensors if sheet.is_of_sensors else None
@@ -144,6 +152,8 @@ class Table:
         self._sensor_names = rows.sensor_names if isinstance(rows, BlockReader) and not sensors else []
         self._kind_is_guessed = kind is None
         self.column_names = [name for name in rows.column_names if name != "row"]
+        parent = parent_column(self.column_names, reading.columns)
+        self.parent_column = None if parent is None else self.column_names[parent]
         self.id_names = rows.id_names if isinstance(rows, SheetRows) else None
         self.roles = rows.roles if isinstance(rows, SheetRows) else {}
         self.id_columns = rows.id_columns if isinstance(rows, SheetRows) else ["track"]
@@ -162,6 +172,7 @@ class Table:
         self.column_names += [self.stamp_column] if self.stamp_column else []
         framed = self._stamped or rows
         self._span = time_span(framed.times, *self._bounds(reading.frame_range))
+        self.is_cropped = len(self._span) < len(framed.times)
         self._first_rows = np.cumsum(framed.counts) - framed.counts
         self.counts: NDArray[np.int64] = framed.counts[self._span.start : self._span.stop]
         self.times = _whole_if_all_are(framed.times[self._span.start : self._span.stop])
@@ -202,6 +213,10 @@ class Table:
     def shown(self, time: float) -> str:
         """One of its times, for a message."""
         return shown_time(time, self.calendar)
+
+    def place_of(self, row: int) -> str:
+        """One of its data rows, for a message."""
+        return self._rows.place_of(row) if isinstance(self._rows, SheetRows) else f"data row {row}"
 
     def with_dimensions(self, dimensions: int, reason: str) -> "Table":
         """The same table with a constant z kept or dropped. `reason` names what has so many dimensions."""

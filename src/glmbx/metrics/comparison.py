@@ -12,6 +12,7 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputWarning
 from glmbx.frame import Frame
 from glmbx.metrics.alignment import Alignment, Recording
+from glmbx.metrics.divisions import matched_nodes
 from glmbx.metrics.identity import IdentityScores, identity_scores
 from glmbx.metrics.scores import score_frames
 from glmbx.threads import usable_threads
@@ -64,6 +65,11 @@ class Comparison:
         return identity_scores(
             lambda: self._streams(frames, 0, len(frames)), self._evaluation.cutoff, usable_threads(threads)
         )
+
+    def matched_nodes(self, threads: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        frames = self._scored()
+        streams = self._streams(frames, 0, len(frames))
+        return matched_nodes(*streams, self._evaluation.cutoff, usable_threads(threads))
 
     def _scored(self) -> Alignment:
         frames = self._frames

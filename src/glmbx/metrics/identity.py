@@ -7,15 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmbx.errors import InputError
 from glmbx.frame import Floats, Frame
-from glmbx.metrics.assignment import Assignment
-from glmbx.metrics.neighbours import find_near_pairs
+from glmbx.metrics.matching import Matcher
 from glmbx.metrics.numbering import Indices, Numbering
-from glmbx.metrics.ospa import MAX_ASSIGNMENT_STEPS
-from glmbx.metrics.pairs import Pairs
-from glmbx.metrics.window import MAX_FRAME_PAIRS, PAIRS_A_ROW, bulk_bounds, in_a_plane
-from glmbx.native.grid import Grid
+from glmbx.metrics.window import in_a_plane
 
 Streams = Callable[[], tuple[Iterable[Frame], Iterable[Frame]]]
 
@@ -69,8 +64,7 @@ def identity_scores(streams: Streams, cutoff: float, threads: int) -> IdentitySc
 
 class _Scorer:
     def __init__(self, cutoff: float, threads: int) -> None:
-        self._cutoff, self._threads = cutoff, threads
-        self._grid, self._pairs, self._assignment = Grid(), Pairs(), Assignment()
+        self._matcher = Matcher(cutoff, threads)
         # For each track: its rows and, for a true one, the track that it was last matched with.
         self._truth, self._tracks = Numbering(np.array([0, NOBODY])), Numbering(np.array([0]))
         # For each pair of tracks: the frames in which they are near, and HOTA's soft count of those.
@@ -90,7 +84,7 @@ class _Scorer:
                 sides.append((in_a_plane(frame.position.take(order, axis=0)), numbers))
             if len(sides) == 2:
                 (true, true_tracks), (estimated, estimated_tracks) = sides
-                rows, columns, distance = self._search(true, estimated)
+                rows, columns, distance = self._matcher.search(true, estimated)
                 yield _NearPairs(rows, columns, true_tracks[rows], estimated_tracks[columns], distance)
 
     def note_overlap(self, pairs: _NearPairs) -> None:
@@ -107,7 +101,7 @@ class _Scorer:
         kept = kept[np.unique(pairs.estimated_row[kept], return_index=True)[1]]
         taken = [np.isin(rows, rows[kept], kind="table") for rows in (pairs.true_row, pairs.estimated_row)]
         free = pairs.take(np.flatnonzero(~(taken[0] | taken[1])))
-        new = free.take(self._best(free.true_row, free.estimated_row, SLIGHT * free.distance**2))
+        new = free.take(self._matcher.best(free.true_row, free.estimated_row, SLIGHT * free.distance**2))
         before = last[new.true_track]
         self._switches += int(np.count_nonzero((before != NOBODY) & (before != new.estimated_track)))
         self._matches += len(kept) + len(before)
@@ -118,7 +112,7 @@ class _Scorer:
         overlap = self._overlaps.values[known, 1]
         alignment = overlap / (self._rows_of(pairs.keys) - overlap)
         cost = 1 - alignment * (1 - pairs.distance)
-        matched = pairs.take(self._best(pairs.true_row, pairs.estimated_row, cost))
+        matched = pairs.take(self._matcher.best(pairs.true_row, pairs.estimated_row, cost))
         passed = np.searchsorted(HOTA_THRESHOLDS, 1 - matched.distance + ROUNDING)
         numbers = self._hota_matches.of(matched.keys)
         self._hota_matches.values[numbers, passed] += 1
@@ -146,34 +140,12 @@ class _Scorer:
         keys = self._overlaps.keys
         order = np.argsort(keys)
         keys, frames = keys[order], self._overlaps.values[order, 0]
-        chosen = self._best(keys >> 32, keys & 0xFFFFFFFF, 1 - frames / frames.max(initial=1))
+        chosen = self._matcher.best(keys >> 32, keys & 0xFFFFFFFF, 1 - frames / frames.max(initial=1))
         return float(frames[chosen].sum())
 
     def _rows_of(self, keys: Indices) -> Indices:
         """Those of both tracks of each pair."""
         return self._truth.values[keys >> 32, 0] + self._tracks.values[keys & 0xFFFFFFFF, 0]
-
-    def _search(self, true: Floats, estimated: Floats) -> tuple[Indices, Indices, Floats]:
-        self._grid.fill(estimated, self._threads, bulk_bounds(estimated))
-        most = MAX_FRAME_PAIRS + PAIRS_A_ROW * (len(true) + len(estimated))
-        reach = self._cutoff * (1 + ROUNDING / 100)  # a pair at the cutoff counts
-        if not find_near_pairs(true, self._grid, reach, 2, most, self._threads, self._pairs):
-            raise self._too_crowded()
-        return self._pairs.arrays()
-
-    def _best(self, rows: Indices, columns: Indices, costs: Floats) -> Indices:
-        """The pairs of the cheapest assignment, in which a row left alone costs 1. `rows` never fall."""
-        self._pairs.fill(rows, columns, costs.clip(0, 1))
-        if self._assignment.solve(self._pairs, 1, 1, MAX_ASSIGNMENT_STEPS) is None:
-            raise self._too_crowded()
-        chosen = self._assignment.columns()[np.cumsum(np.diff(rows, prepend=NOBODY) > 0) - 1]
-        return np.flatnonzero(chosen == columns)
-
-    def _too_crowded(self) -> InputError:
-        return InputError(
-            f"too many objects lie within the cutoff ({self._cutoff:g}) of each other for MOTA, IDF1 and "
-            "HOTA. Use a smaller cutoff, or --no-identity"
-        )
 
 
 def _tagged(frames: Iterable[Frame], numbering: Numbering) -> Iterator[tuple[Frame, Numbering]]:

@@ -3,12 +3,13 @@
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t
 
-from glmbx.models.records cimport Component, StepModel
+from glmbx.models.records cimport Component, StepModel, divides
 from glmbx.models.state cimport covariance_entry, further_entry, position_of, velocity_of
 
 
 cdef struct Columns:
     int32_t* track
+    int32_t* parent  # or NULL
     int64_t* detection
     double* position
     double* velocity
@@ -45,6 +46,10 @@ cdef inline dict make_columns(const StepModel* model, Py_ssize_t rows, bint cova
     columns.existence = <double*>address(made["existence"])
     columns.link_probability = <double*>address(made["link_probability"])
     columns.further = columns.covariance = NULL
+    columns.parent = NULL
+    if divides(model):
+        made["parent"] = empty(rows, "i4")
+        columns.parent = <int32_t*>address(made["parent"])
     if model.entries > first_further(model):
         made["further"] = empty((rows, model.entries - first_further(model)))
         columns.further = <double*>address(made["further"])

@@ -18,13 +18,17 @@ cdef double likelihood(
 cdef double reach(
     const StepModel* model, const Prediction* ahead, double least, double gate, double* half_widths
 ) noexcept nogil
-cdef void correct(
+cdef double correct(
     const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
+) noexcept nogil
+cdef double correct_in_gate(
+    const StepModel* model, const Prediction* ahead, const double* point, double gate, Component* posterior
 ) noexcept nogil
 cdef void mean_gains(
     const StepModel* model, const Prediction* ahead, const double* point, Gains* gains
 ) noexcept nogil
 cdef void pass_unseen(const StepModel* model, Component* state) noexcept nogil
+cdef void commit_gap_noise(const StepModel* model, Component* state) noexcept nogil
 cdef double note_miss(const StepModel* model, Component* state, double in_view) noexcept nogil
 cdef double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light

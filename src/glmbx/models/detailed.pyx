@@ -1,88 +1,74 @@
-"""A separable model with outliers, uncertainties, detection modes, a longest gap, features or periodic axes.
+"""A separable model with more than Gaussian noises and one chance of detection. terms.pxd has its state."""
 
-After its axes and motion modes, a state has *further* entries: the probability of each detection mode, the
-time since the last detection, and each feature. A *term* is a motion mode with either kind of noise.
-"""
-
-from libc.math cimport exp, floor, log, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, log, sqrt
+from libc.string cimport memcpy, memset
 
 from glmbx.models.axes cimport NO_GATE, axes_of, mode_weights, moved_axis, predicted_mode_weight
 from glmbx.models.features cimport (
     blend_feature, correct_feature, drift_feature, feature_ratio, highest_feature_ratio, start_feature
 )
-from glmbx.models.records cimport MAX_FURTHER, Axis, Component, Details, Prediction, StepModel, wrapped
-
-cdef enum:
-    MAX_TERMS = 8
+from glmbx.models.records cimport MAX_FURTHER, Axis, Component, Details, Prediction, StepModel
+from glmbx.models.terms cimport (
+    MAX_TERMS, add_noise, chance_to_divide, feature_in, further_of, gap_noise_in, innovation, mixture_density,
+    noise_variance, own_variance, predicted_variance, prior_weight, term_count, term_density, with_noise,
+    wrap_axis
+)
 
 # The weight of a miss that passes the longest gap. With 0, the smoother could not weigh such tracks at all.
 cdef double OVERDUE = 1e-15
-
-
-cdef inline double* further_of(const StepModel* model, const Component* component) noexcept nogil:
-    return mode_weights(model, component) + (model.motion.modes if model.motion.modes > 1 else 0)
-
-
-cdef inline double* feature_in(const Details* details, const double* further, int k) noexcept nogil:
-    return <double*>further + details.detection_modes + 1 + 2 * k
+# Of a term's posterior probability.
+cdef double NEGLIGIBLE = 1e-16
 
 
 cdef inline size_t further_bytes(const Details* details) noexcept nogil:
-    return (details.detection_modes + 1 + 2 * details.features) * sizeof(double)
+    return details.further_entries * sizeof(double)
 
 
-cdef inline int term_count(const StepModel* model) noexcept nogil:
-    return model.motion.modes * (2 if model.details.outlier_share else 1)
+cdef inline double mean_mode_variance(const StepModel* model, const double* weights) noexcept nogil:
+    if model.motion.modes == 1:
+        return model.details.mode_variance[0]
+    cdef double total = 0
+    cdef int mode
+    for mode in range(model.motion.modes):
+        total += weights[mode] * model.details.mode_variance[mode]
+    return total
 
 
-cdef inline int mode_of(const StepModel* model, int term) noexcept nogil:
-    return term if term < model.motion.modes else term - model.motion.modes
+cdef inline void forget_gap_noise(const StepModel* model, double* further) noexcept nogil:
+    if model.details.gap_noise_entry:
+        memset(gap_noise_in(&model.details, further, 0), 0, 3 * model.dimensions * sizeof(double))
 
 
-cdef inline double prior_weight(const StepModel* model, const Prediction* ahead, int term) noexcept nogil:
-    cdef double outliers = model.details.outlier_share
-    return ahead.mode_weight[mode_of(model, term)] * (1 - outliers if term < model.motion.modes else outliers)
-
-
-cdef inline double noise_variance(
-    const StepModel* model, const double* point, int term, int a
+cdef inline void move_axis(
+    const StepModel* model, Axis* axis, double* further, double mode_variance, int a
 ) noexcept nogil:
-    cdef int column = model.details.uncertainty_column
-    cdef double own = point[column] if column and point != NULL else 0
-    cdef bint is_outlier = term >= model.motion.modes
-    return own + (model.details.outlier_variance[a] if is_outlier else model.sensor.variance[a])
-
-
-cdef inline Axis with_noise(const StepModel* model, const Prediction* ahead, int term, int a) noexcept nogil:
-    cdef Axis axis = ahead.axis[a]
-    cdef int mode = mode_of(model, term)
-    axis.pp += model.motion.noise_pp[mode][a]
-    axis.pv += model.motion.noise_pv[mode][a]
-    axis.vv += model.motion.noise_vv[mode][a]
-    return axis
-
-
-cdef inline double innovation(
-    const StepModel* model, const Prediction* ahead, const double* point, int a
-) noexcept nogil:
-    return wrapped(point[a] - ahead.axis[a].position, model.sensor.period[a])
-
-
-cdef inline void wrap_axis(const StepModel* model, Axis* axis, int a) noexcept nogil:
-    cdef double period = model.sensor.period[a]
-    if period:
-        axis.position -= period * floor((axis.position - model.low[a]) / period)
+    """Before process noise. One level serves a whole gap, so the gap's noise is taken out and carried on."""
+    cdef const Details* details = &model.details
+    cdef double* noise = gap_noise_in(details, further, a)
+    cdef Axis moved
+    if details.gap_noise_entry:
+        add_noise(axis, noise, -mode_variance)
+        axis.pp, axis.vv = max(axis.pp, 0.0), max(axis.vv, 0.0)
+        moved = Axis(0, 0, noise[0], noise[1], noise[2])
+        moved = moved_axis(&model.motion, &moved, a)
+        add_noise(&moved, details.unit_noise[a], 1)
+        noise[0], noise[1], noise[2] = moved.pp, moved.pv, moved.vv
+    axis[0] = moved_axis(&model.motion, axis, a)
+    wrap_axis(model, axis, a)
 
 
 cdef inline void predict_further(const Details* details, double* further) noexcept nogil:
-    cdef double kept = details.detection_persistence
+    cdef double drawing = 0
     cdef int k
     for k in range(details.detection_modes):
-        further[k] = kept * further[k] + (1 - kept) * details.detection_share[k]
+        drawing += (1 - details.detection_kept[k]) * further[k]
+    for k in range(details.detection_modes):
+        further[k] = details.detection_kept[k] * further[k] + drawing * details.detection_drawn[k]
     further[details.detection_modes] += details.dt
     for k in range(details.features):
         drift_feature(details.feature[k].drift, feature_in(details, further, k))
+    if details.age_entry:
+        further[details.age_entry] += details.dt
 
 
 cdef inline double chance_of_detection(const Details* details, const double* further) noexcept nogil:
@@ -102,7 +88,7 @@ cdef inline void weigh_detection(const Details* details, double* further) noexce
 
 
 cdef inline double weigh_miss(const Details* details, double* further, double in_view) noexcept nogil:
-    """Returns its probability."""
+    """Returns the probability of the miss, and of not dividing."""
     cdef double total = 0, gap = further[details.detection_modes]
     cdef int k
     for k in range(details.detection_modes):
@@ -110,6 +96,7 @@ cdef inline double weigh_miss(const Details* details, double* further, double in
         total += further[k]
     for k in range(details.detection_modes):
         further[k] /= total
+    total *= 1 - chance_to_divide(details, further)
     return total * OVERDUE if gap - details.dt <= details.longest_gap < gap else total
 
 
@@ -119,22 +106,26 @@ cdef void start_at(const StepModel* model, const double* point, Component* born)
     cdef double* further = further_of(model, born)
     cdef int k
     for k in range(model.dimensions):
-        axes_of(born)[k].pp = noise_variance(model, point, 0, k)
+        axes_of(born)[k].pp += own_variance(model, point) + details.time_variance * axes_of(born)[k].vv
     for k in range(details.detection_modes):
         further[k] = details.detection_share[k]
     weigh_detection(details, further)
     for k in range(details.features):
         start_feature(&details.feature[k], point[details.feature_column + k], feature_in(details, further, k))
+    forget_gap_noise(model, further)
+    if details.age_entry:
+        further[details.age_entry] = INFINITY
 
 
 cdef void predict(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
+    cdef double mode_variance = mean_mode_variance(model, mode_weights(model, prior))
     cdef int k
+    memcpy(ahead.further, further_of(model, prior), further_bytes(&model.details))
     for k in range(model.dimensions):
-        ahead.axis[k] = moved_axis(&model.motion, &axes_of(prior)[k], k)
-        wrap_axis(model, &ahead.axis[k], k)
+        ahead.axis[k] = axes_of(prior)[k]
+        move_axis(model, &ahead.axis[k], ahead.further, mode_variance, k)
     for k in range(model.motion.modes):
         ahead.mode_weight[k] = predicted_mode_weight(model, prior, k) if model.motion.modes > 1 else 1
-    memcpy(ahead.further, further_of(model, prior), further_bytes(&model.details))
     predict_further(&model.details, ahead.further)
 
 
@@ -145,36 +136,25 @@ cdef double miss_probability(const StepModel* model, const Component* prior) noe
     return weigh_miss(&model.details, further, 1)
 
 
-cdef inline double term_density(
-    const StepModel* model, const Prediction* ahead, int term, const double* point, double gate
+cdef inline double beyond_position(
+    const StepModel* model, const Prediction* ahead, const double* point
 ) noexcept nogil:
-    cdef double offset, variance, distance = 0, volume = 1
-    cdef int a
-    for a in range(model.dimensions):
-        offset = innovation(model, ahead, point, a)
-        variance = with_noise(model, ahead, term, a).pp + noise_variance(model, point, term, a)
-        distance += offset * offset / variance
-        volume *= variance
-    if distance > gate:
-        return 0
-    cdef double weight = prior_weight(model, ahead, term)
-    return weight * model.sensor.gaussian_scale * exp(-0.5 * distance) / sqrt(volume)
+    """This object's chance of detection over the mean one, that of not dividing, and the features' ratios."""
+    cdef const Details* details = &model.details
+    cdef double total = chance_of_detection(details, ahead.further) / model.sensor.detection
+    cdef int k
+    for k in range(details.features):
+        total *= feature_ratio(
+            &details.feature[k], feature_in(details, ahead.further, k), point[details.feature_column + k]
+        )
+    return total * (1 - chance_to_divide(details, ahead.further))
 
 
 cdef double likelihood(
     const StepModel* model, const Prediction* ahead, const double* point, double gate
 ) noexcept nogil:
-    """Times this object's chance of detection over the mean one, and each feature's likelihood ratio."""
-    cdef const Details* details = &model.details
-    cdef double total = 0
-    cdef int k
-    for k in range(term_count(model)):
-        total += term_density(model, ahead, k, point, gate)
-    for k in range(details.features if total else 0):
-        total *= feature_ratio(
-            &details.feature[k], feature_in(details, ahead.further, k), point[details.feature_column + k]
-        )
-    return total * chance_of_detection(details, ahead.further) / model.sensor.detection
+    cdef double density = mixture_density(model, ahead, point, NULL, gate)
+    return density * beyond_position(model, ahead, point) if density else 0
 
 
 cdef double reach(
@@ -192,7 +172,7 @@ cdef double reach(
     for term in range(term_count(model)):
         volume = 1
         for a in range(model.dimensions):
-            variances[a] = with_noise(model, ahead, term, a).pp + noise_variance(model, NULL, term, a)
+            variances[a] = predicted_variance(model, ahead, NULL, term, a)
             volume *= variances[a]
         peak = scale * prior_weight(model, ahead, term) * model.sensor.gaussian_scale / sqrt(volume)
         total += peak
@@ -207,21 +187,18 @@ cdef double reach(
     return total
 
 
-cdef inline int weigh_terms(
-    const StepModel* model, const Prediction* ahead, const double* point, double* weights
+cdef inline double weigh_terms(
+    const StepModel* model, const Prediction* ahead, const double* point, double gate, double* weights
 ) noexcept nogil:
-    """Write their posterior probabilities, and return how many there are."""
-    cdef int term, count = model.motion.modes if point == NULL else term_count(model)
-    cdef double total = 0
+    """Write their posterior probabilities, and return the density of the position."""
+    cdef double density = 0
+    cdef int term, count = term_count(model)
     for term in range(count):
-        # The tiny addend decides for a point too far out for any term.
-        weights[term] = 1e-300 + (
-            ahead.mode_weight[term] if point == NULL else term_density(model, ahead, term, point, NO_GATE)
-        )
-        total += weights[term]
-    for term in range(count):
-        weights[term] /= total
-    return count
+        weights[term] = term_density(model, ahead, term, point, NULL, gate)
+        density += weights[term]
+    for term in range(count):  # the tiny addend decides for a point too far out for any term
+        weights[term] = (weights[term] + 1e-300) / (density + count * 1e-300)
+    return density
 
 
 cdef inline Axis corrected_axis(
@@ -235,11 +212,13 @@ cdef inline Axis corrected_axis(
     cdef double noise, precision, pull, shift, speedup
     cdef int term
     for term in range(count):
+        if weights[term] < NEGLIGIBLE:
+            continue
         own = &terms[term]
         own[0] = with_noise(model, ahead, term, a)
         own.position = own.velocity = 0
         if point != NULL:
-            noise = noise_variance(model, point, term, a)
+            noise = noise_variance(model, ahead, point, term, a)
             precision = 1 / (own.pp + noise)
             pull = innovation(model, ahead, point, a) * precision
             own.position, own.velocity = own.pp * pull, own.pv * pull
@@ -249,6 +228,8 @@ cdef inline Axis corrected_axis(
         mean.position += weights[term] * own.position
         mean.velocity += weights[term] * own.velocity
     for term in range(count):
+        if weights[term] < NEGLIGIBLE:
+            continue
         shift, speedup = terms[term].position - mean.position, terms[term].velocity - mean.velocity
         mean.pp += weights[term] * (terms[term].pp + shift * shift)
         mean.pv += weights[term] * (terms[term].pv + shift * speedup)
@@ -259,13 +240,13 @@ cdef inline Axis corrected_axis(
     return mean
 
 
-cdef void correct(
-    const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
+cdef inline void correct_terms(
+    const StepModel* model, const Prediction* ahead, const double* point, const double* weights,
+    Component* posterior,
 ) noexcept nogil:
     cdef const Details* details = &model.details
-    cdef double weights[MAX_TERMS]
     cdef double* further = further_of(model, posterior)
-    cdef int k, modes = model.motion.modes, count = weigh_terms(model, ahead, point, weights)
+    cdef int k, modes = model.motion.modes, count = modes if point == NULL else term_count(model)
     for k in range(model.dimensions):
         axes_of(posterior)[k] = corrected_axis(model, ahead, point, weights, count, k)
     for k in range(modes if modes > 1 else 0):
@@ -275,10 +256,35 @@ cdef void correct(
         weigh_miss(details, further, 1)
         return
     weigh_detection(details, further)
+    forget_gap_noise(model, further)
     for k in range(details.features):
         correct_feature(
             &details.feature[k], feature_in(details, further, k), point[details.feature_column + k]
         )
+
+
+cdef double correct(
+    const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
+) noexcept nogil:
+    """Returns the density of the position alone."""
+    cdef double weights[MAX_TERMS]
+    if point == NULL:
+        correct_terms(model, ahead, point, ahead.mode_weight, posterior)
+        return 1
+    cdef double density = weigh_terms(model, ahead, point, NO_GATE, weights)
+    correct_terms(model, ahead, point, weights, posterior)
+    return density
+
+
+cdef double correct_in_gate(
+    const StepModel* model, const Prediction* ahead, const double* point, double gate, Component* posterior
+) noexcept nogil:
+    """`likelihood`, and unless the point lies outside a gate, `correct` too. That weighs the terms once."""
+    cdef double weights[MAX_TERMS]
+    cdef double density = weigh_terms(model, ahead, point, gate, weights)
+    if density or gate >= NO_GATE:
+        correct_terms(model, ahead, point, weights, posterior)
+    return density * beyond_position(model, ahead, point) if density else 0
 
 
 cdef void mean_gains(
@@ -289,10 +295,11 @@ cdef void mean_gains(
     cdef double precision
     cdef Axis axis
     cdef int a, term
-    for term in range(weigh_terms(model, ahead, point, weights)):
+    weigh_terms(model, ahead, point, NO_GATE, weights)
+    for term in range(term_count(model)):
         for a in range(model.dimensions):
             axis = with_noise(model, ahead, term, a)
-            precision = weights[term] / (axis.pp + noise_variance(model, point, term, a))
+            precision = weights[term] / (axis.pp + noise_variance(model, ahead, point, term, a))
             gains.precision[a] += precision
             gains.pull[a] += innovation(model, ahead, point, a) * precision
             gains.position[a] += axis.pp * precision
@@ -300,11 +307,27 @@ cdef void mean_gains(
 
 
 cdef void pass_unseen(const StepModel* model, Component* state) noexcept nogil:
-    """Complete a plain prediction in place. `note_miss` must follow."""
-    cdef int a
-    for a in range(model.dimensions):
-        wrap_axis(model, &axes_of(state)[a], a)
-    predict_further(&model.details, further_of(model, state))
+    """Predict in place. `note_miss` must follow."""
+    cdef const Details* details = &model.details
+    cdef double* further = further_of(model, state)
+    cdef double* weights = mode_weights(model, state)
+    cdef double before = mean_mode_variance(model, weights)
+    cdef int k
+    for k in range(model.motion.modes if model.motion.modes > 1 else 0):
+        weights[k] = predicted_mode_weight(model, state, k)
+    cdef double now = mean_mode_variance(model, weights)
+    for k in range(model.dimensions):
+        move_axis(model, &axes_of(state)[k], further, before, k)
+        if details.gap_noise_entry:
+            add_noise(&axes_of(state)[k], gap_noise_in(details, further, k), now)
+        else:
+            add_noise(&axes_of(state)[k], details.unit_noise[k], now)
+    predict_further(details, further)
+
+
+cdef void commit_gap_noise(const StepModel* model, Component* state) noexcept nogil:
+    """Keep the noise so far at its mean level, whatever the next detection shows."""
+    forget_gap_noise(model, further_of(model, state))
 
 
 cdef double note_miss(const StepModel* model, Component* state, double in_view) noexcept nogil:
@@ -329,11 +352,13 @@ cdef double squared_separation(
 cdef void blend(
     const StepModel* model, Component* heavy, const Component* light, double share
 ) noexcept nogil:
-    """The further entries. The gap stays that of `heavy`, whose history goes on."""
+    """The further entries. The gap and the age stay those of `heavy`, whose history goes on."""
     cdef const Details* details = &model.details
     cdef double* own = further_of(model, heavy)
     cdef const double* other = further_of(model, light)
     cdef int k
+    if own[details.detection_modes] != other[details.detection_modes]:
+        forget_gap_noise(model, own)
     for k in range(details.detection_modes):
         own[k] += share * (other[k] - own[k])
     for k in range(details.features):

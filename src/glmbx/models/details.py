@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from glmbx.config.details import MAX_FEATURES, FeatureModel
+from glmbx.config.details import MAX_FEATURES, Divisions, FeatureModel
 from glmbx.config.model import MAX_MOTION_MODES, Model
 from glmbx.details import FEATURE, SCORE, UNCERTAINTY
 from glmbx.frame import Arrays, Floats
@@ -18,13 +19,25 @@ COVERED_UNCERTAINTIES = 0.99
 PATCH_BIRTHS = 0.3
 # Of an sd, so that its square is a number.
 LARGEST_UNCERTAINTY = 1e30
+POINTS_AT_ONCE = 4096
 
+NO_FEATURE = dict.fromkeys(
+    ("drift", "noise", "outlier_share", "split_gain", "split_shift", "split_variance"), 0
+)
+NO_DIVISION: dict[str, Any] = {
+    **dict.fromkeys(("probability", "maturity", "spread"), 0),
+    **dict.fromkeys(("separation", "centre_variance", "offset_variance"), (0.0,) * 3),
+}
 NO_DETAILS: dict[str, Any] = {
-    **dict.fromkeys(("outlier_share", "uncertainty_column", "wide_uncertainty", "detection_modes"), 0),
-    **dict.fromkeys(("detection_persistence", "dt", "longest_gap", "features", "feature_column"), 0),
-    **dict.fromkeys(("detection", "detection_share"), (0.0,) * MAX_MOTION_MODES),
+    **dict.fromkeys(("outlier_share", "time_variance", "uncertainty_column", "wide_uncertainty"), 0),
+    **dict.fromkeys(("detection_modes", "dt", "longest_gap"), 0),
+    **dict.fromkeys(("features", "feature_column", "gap_noise_entry", "age_entry", "further_entries"), 0),
+    **dict.fromkeys(("detection", "detection_share", "mode_variance"), (0.0,) * MAX_MOTION_MODES),
+    **dict.fromkeys(("detection_kept", "detection_drawn"), (0.0,) * MAX_MOTION_MODES),
     "outlier_variance": (0.0,) * 3,
-    "feature": ({"drift": 0, "noise": 1, "outlier_share": 0},) * MAX_FEATURES,
+    "unit_noise": ((0.0,) * 3,) * 3,
+    "feature": (NO_FEATURE,) * MAX_FEATURES,
+    "division": NO_DIVISION,
 }
 
 
@@ -34,8 +47,12 @@ def used_features(model: Model) -> dict[str, FeatureModel]:
 
 def is_detailed(model: Model) -> bool:
     """Whether a state or a measurement needs more than the plain kernels keep."""
-    keys = model.outlier_share, model.uncertainty_scale, model.detection_modes, used_features(model)
-    return any(keys) or model.longest_gap is not None or any(model.periodic or ())
+    keys = model.outlier_share, model.time_noise, model.uncertainty_scale, model.detection_modes
+    return (
+        any((*keys, model.divisions, used_features(model)))
+        or model.longest_gap is not None
+        or any(model.periodic or ())
+    )
 
 
 def detection_levels(model: Model) -> tuple[Floats, Floats]:
@@ -46,11 +63,24 @@ def detection_levels(model: Model) -> tuple[Floats, Floats]:
     return probabilities.clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY), shares / shares.sum()
 
 
+def detection_paces(model: Model) -> Floats:
+    return np.array([mode.pace for mode in model.detection_modes or ()] or [1.0])
+
+
+def level_changes(persistence: ArrayLike, shares: Floats, paces: Floats) -> tuple[Floats, Floats]:
+    """The chance of keeping each level, and of drawing it otherwise, so that the shares stay the same."""
+    kept = np.power.outer(persistence, paces)
+    leaving = shares * np.maximum(1 - kept, 1e-300)
+    return kept, leaving / leaving.sum(axis=-1, keepdims=True)
+
+
 def usual_gap(model: Model, step: float) -> float:
     """The mean run of misses, in steps, of the mode that has the longest."""
     probabilities, shares = detection_levels(model)
-    kept = model.lasts(model.detection_persistence, step)
-    staying = (kept + (1 - kept) * shares) * (1 - probabilities)
+    kept, drawn = level_changes(
+        model.lasts(model.detection_persistence, step), shares, detection_paces(model)
+    )
+    staying = (kept + (1 - kept) * drawn) * (1 - probabilities)
     longest = math.inf if model.longest_gap is None else model.longest_gap / step
     return min(float(1 / (1 - staying.max())), longest)
 
@@ -59,28 +89,62 @@ def details_record(model: Model, dt: float) -> dict[str, Any]:
     """The fields of `Details` in records.pxd."""
     axes, features = len(model.region or ()), used_features(model).values()
     probabilities, shares = (np.resize(values, MAX_MOTION_MODES) for values in detection_levels(model))
-    standardised = [
-        {
-            "drift": dt * (feature.drift / feature.spread) ** 2,
-            "noise": max((feature.noise / feature.spread) ** 2, LEAST_PROBABILITY),
-            "outlier_share": max(feature.outlier_share, LEAST_PROBABILITY),
-        }
-        for feature in features
-    ]
+    detection_modes = len(model.detection_modes or ()) or 1
+    persistence = model.lasts(model.detection_persistence, dt)
+    kept, drawn = level_changes(persistence, shares[:detection_modes], detection_paces(model))
+    # The further entries of a state, as terms.pxd lists them.
+    entries = detection_modes + 1 + 2 * len(features)
+    gap_noise_entry = entries if holds_levels(detection_modes, len(model.motion_modes or ())) else 0
+    entries += 3 * axes * bool(gap_noise_entry)
     return NO_DETAILS | {
         "outlier_share": model.outlier_share or 0,
         "outlier_variance": np.resize(np.square(model.outlier_noise or 0.0), 3).tolist(),
+        "time_variance": (model.time_noise or 0) ** 2,
         "uncertainty_column": axes if model.uncertainty_scale else 0,
-        "detection_modes": len(model.detection_modes or ()) or 1,
+        "detection_modes": detection_modes,
         "detection": probabilities.tolist(),
         "detection_share": shares.tolist(),
-        "detection_persistence": model.lasts(model.detection_persistence, dt),
+        "detection_kept": np.resize(kept, MAX_MOTION_MODES).tolist(),
+        "detection_drawn": np.resize(drawn, MAX_MOTION_MODES).tolist(),
         "dt": dt,
         # A gap is a sum of steps, with their rounding.
         "longest_gap": math.inf if model.longest_gap is None else model.longest_gap + 1e-6 * dt,
         "features": len(features),
         "feature_column": axes + bool(model.uncertainty_scale),
-        "feature": [*standardised, *NO_DETAILS["feature"]][:MAX_FEATURES],
+        "feature": [*(_feature_record(each, dt) for each in features), *NO_DETAILS["feature"]][:MAX_FEATURES],
+        "gap_noise_entry": gap_noise_entry,
+        "age_entry": entries if model.divisions else 0,
+        "division": _division_record(model.divisions, axes, dt) if model.divisions else NO_DIVISION,
+        "further_entries": entries + bool(model.divisions),
+    }
+
+
+def holds_levels(detection_modes: int, motion_modes: int) -> bool:
+    """Whether one level of process noise serves a whole gap. Over long ones, the mean would hide them."""
+    return detection_modes > 1 and motion_modes > 1
+
+
+def _feature_record(feature: FeatureModel, dt: float) -> dict[str, float]:
+    ratio, spread = feature.split_ratio, feature.spread
+    return {
+        "drift": dt * (feature.drift / spread) ** 2,
+        "noise": max((feature.noise / spread) ** 2, LEAST_PROBABILITY),
+        "outlier_share": max(feature.outlier_share, LEAST_PROBABILITY),
+        "split_gain": 1 if feature.log else ratio,
+        "split_shift": (math.log(ratio) if feature.log else (ratio - 1) * feature.mean) / spread,
+        "split_variance": 1 if feature.split_noise is None else (feature.split_noise / spread) ** 2,
+    }
+
+
+def _division_record(divisions: Divisions, axes: int, dt: float) -> dict[str, Any]:
+    separation, spread = np.resize(divisions.separation or 0.0, 3), divisions.separation_spread or 0
+    return {
+        "probability": min(-math.expm1(-(divisions.rate or 0) * dt), 1 - LEAST_PROBABILITY),
+        "maturity": divisions.maturity,
+        "separation": separation.tolist(),
+        "spread": spread,
+        "centre_variance": np.resize(np.square(divisions.centre_noise or 0.0), 3).tolist(),
+        "offset_variance": ((separation / 2) ** 2 * math.exp(2 * spread**2) / axes).tolist(),
     }
 
 
@@ -110,36 +174,42 @@ def wide_uncertainty(variances: Floats) -> float:
     return float(np.partition(variances, rank)[rank]) if len(variances) else 0.0
 
 
-def gaussian_density(points: Floats, centre: Any, sd: Any) -> Floats:
-    """With independent axes."""
-    sds = np.broadcast_to(sd, points.shape[1])
-    squares = np.square((points - centre) / sds).sum(axis=1)
-    return np.exp(-0.5 * np.minimum(squares, 1000)) / (math.sqrt(2 * math.pi) * sds).prod()
+def gaussian_densities(points: Floats, centres: Floats, sds: Floats) -> Floats:
+    """A row for each Gaussian, whose axes are independent."""
+    squares = sum(np.square((axis - centres[:, [a]]) / sds[:, [a]]) for a, axis in enumerate(points.T))
+    return np.exp(-0.5 * np.minimum(squares, 1000)) / (math.sqrt(2 * math.pi) * sds).prod(axis=1)[:, None]
 
 
 class Clutter:
     """The intensity of false detections at a detection, over the odds that its score gives for an object."""
 
     def __init__(self, model: Model) -> None:
-        self._patches, self._rate = model.clutter_patches or (), model.clutter_rate or 0
-        self.mean = self._rate / float(np.diff(model.region or ()).prod())
+        patches, rate, axes = model.clutter_patches or (), model.clutter_rate or 0, len(model.region or ())
+        self.mean = rate / float(np.diff(model.region or ()).prod())
+        self._uniform = max(1 - sum(patch.share for patch in patches), 0) * self.mean
+        self._rates = rate * np.array([patch.share for patch in patches])
+        self._centres = np.reshape([patch.centre for patch in patches], (-1, axes))
+        self._sds = np.reshape([np.broadcast_to(patch.sd, axes) for patch in patches], (-1, axes))
         self._scores, odds = np.reshape(model.score_odds or (), (-1, 2)).T
         self._log_odds = np.log(odds)
-        self.varies = bool(self._patches or len(odds))
+        self.varies = bool(patches or len(odds))
 
     def at(self, points: Floats, details: Arrays) -> Floats:
         """Two columns: that, and how many times more births than elsewhere are allowed for."""
-        uniform = max(1 - sum(patch.share for patch in self._patches), 0) * self.mean
-        intensity = np.full(len(points), float(uniform))
-        for patch in self._patches:
-            intensity += self._rate * patch.share * gaussian_density(points, patch.centre, patch.sd)
+        intensity = np.full(len(points), self._uniform)
+        for start in range(0, len(points) if len(self._rates) else 0, POINTS_AT_ONCE):
+            some = slice(start, start + POINTS_AT_ONCE)
+            densities = gaussian_densities(points[some], self._centres, self._sds)
+            intensity[some] += (self._rates[:, None] * densities).sum(axis=0)
         gathering = np.maximum(PATCH_BIRTHS * intensity / (self.mean or 1), 1)
         return np.column_stack([intensity / self.odds(details, len(points)), gathering])
 
     def odds(self, details: Arrays, count: int) -> Floats:
         if SCORE not in details or not len(self._scores):
             return np.ones(count)
-        return np.exp(np.nan_to_num(np.interp(details[SCORE], self._scores, self._log_odds)))
+        return np.where(
+            np.isnan(details[SCORE]), 1, np.exp(np.interp(details[SCORE], self._scores, self._log_odds))
+        )
 
 
 def wrapped_into_region(model: Model, points: Floats) -> Floats:

@@ -19,6 +19,11 @@ cdef inline void drift_feature(double variance, double* state) noexcept nogil:
     state[1] += min(variance, max(1 - state[1], 0.0))
 
 
+cdef inline void split_feature(const Feature* feature, const double* mother, double* daughter) noexcept nogil:
+    daughter[0] = feature.split_gain * mother[0] + feature.split_shift
+    daughter[1] = feature.split_gain * feature.split_gain * mother[1] + feature.split_variance
+
+
 cdef inline double faithful_ratio(const Feature* feature, const double* state, double value) noexcept nogil:
     cdef double variance = state[1] + feature.noise, square = (value - state[0]) * (value - state[0])
     cdef double exponent = 0.5 * (min(value * value, <double>RAREST) - square / variance)

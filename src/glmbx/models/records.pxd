@@ -17,7 +17,7 @@ cdef enum:
     PLAIN_BYTES = 96  # of such a component
     MAX_MODES = 4
     MAX_FEATURES = 6
-    MAX_FURTHER = 17  # entries of a detailed state: for detection modes, the gap and features
+    MAX_FURTHER = 27  # entries of a detailed state, after its motion modes: see terms.pxd
     MAX_ENTRIES = 12  # of a dense state
     MAX_COLUMNS = 6  # of a dense measurement
     MAX_STATE_DOUBLES = 280  # what dense/kalman.pxd then needs
@@ -69,23 +69,43 @@ cdef struct Feature:
     double drift  # the variance that this step adds
     double noise
     double outlier_share
+    double split_gain  # a daughter's value is this times her mother's, plus the shift
+    double split_shift
+    double split_variance
+
+
+cdef struct Division:
+    double probability  # that a mature object divides in this step
+    double maturity
+    double separation[3]
+    double spread
+    double centre_variance[3]
+    double offset_variance[3]  # of a daughter about the midpoint
 
 
 cdef struct Details:
     # What a detailed model adds to a separable one.
     double outlier_share
     double outlier_variance[3]
+    double time_variance
     int uncertainty_column  # where a measurement has its own further variance, or 0
     double wide_uncertainty  # such a variance, for which gates leave room
     int detection_modes
     double detection[MAX_MODES]
     double detection_share[MAX_MODES]
-    double detection_persistence
+    double detection_kept[MAX_MODES]  # the chance of keeping each through this step
+    double detection_drawn[MAX_MODES]  # that of drawing it, otherwise
     double dt
     double longest_gap
     int features
     int feature_column
     Feature feature[MAX_FEATURES]
+    int gap_noise_entry  # where a state has the process noise since its last detection, or 0
+    double unit_noise[3][3]  # of this step at the scale 1: pp, pv and vv for each axis
+    double mode_variance[MAX_MODES]  # the square of each scale
+    int age_entry  # where a state has its age, or 0 if nothing divides
+    Division division
+    int further_entries
 
 
 cdef struct Axis:
@@ -127,6 +147,10 @@ cdef inline bint is_dense(const StepModel* model) noexcept nogil:
 
 cdef inline bint is_detailed(const StepModel* model) noexcept nogil:
     return not ONLY_PLAIN and model.is_detailed
+
+
+cdef inline bint divides(const StepModel* model) noexcept nogil:
+    return not ONLY_PLAIN and model.details.age_entry != 0
 
 
 cdef inline int axis_count(const StepModel* model) noexcept nogil:

@@ -187,6 +187,9 @@ cdef inline void pass_unseen(const StepModel* model, Component* state) noexcept 
     cdef Axis* axis
     cdef double weight = 1
     cdef int a, mode
+    if is_detailed(model):
+        detailed.pass_unseen(model, state)
+        return
     for a in range(axis_count(model)):
         axes_of(state)[a] = moved_axis(motion, &axes_of(state)[a], a)
     for mode in range(motion.modes):
@@ -197,8 +200,6 @@ cdef inline void pass_unseen(const StepModel* model, Component* state) noexcept 
             axis.pp += weight * motion.noise_pp[mode][a]
             axis.pv += weight * motion.noise_pv[mode][a]
             axis.vv += weight * motion.noise_vv[mode][a]
-    if is_detailed(model):
-        detailed.pass_unseen(model, state)
 
 
 cdef inline void blend_means(

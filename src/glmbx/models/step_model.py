@@ -11,7 +11,7 @@ from glmbx.errors import InputError
 from glmbx.frame import Floats
 from glmbx.models.dense.states import HEADER, LARGEST_MEASUREMENT
 from glmbx.models.details import LEAST_PROBABILITY, NO_DETAILS, details_record, is_detailed
-from glmbx.models.motion.axis import TRANSITIONS
+from glmbx.models.motion.axis import transition_of
 
 # Within these, the product of three variances stays inside the range of a double.
 SMALLEST_SD, LARGEST_SD = 1e-30, 1e30
@@ -80,19 +80,23 @@ def separable_record(model: Model, window: ArrayLike, dt: float, usual_step: flo
     def variances(sds: Any) -> Floats:
         return np.square(_on_three_axes(sds, dimensions))
 
-    transition = TRANSITIONS[model.motion](dt, usual_step)
+    transition = transition_of(
+        model.motion, dt, usual_step, model.lasts(model.velocity_persistence or 1, usual_step)
+    )
     modes = model.motion_modes or (MotionMode(scale=1, share=1),)
     scales, shares = np.zeros((2, MAX_MOTION_MODES))
     scales[: len(modes)] = [mode.scale for mode in modes]
     shares[: len(modes)] = [mode.share for mode in modes]
-    process_variance = np.outer(scales, _on_three_axes(model.process_noise, dimensions)) ** 2
+    unit_noise = np.outer(variances(model.process_noise), (transition.pp, transition.pv, transition.vv))
+    unit_noise[:, 0] += dt * variances(model.wander or 0)
+    noise_pp, noise_pv, noise_vv = (np.outer(scales**2, entry).tolist() for entry in unit_noise.T)
     record["motion"] |= {
         "modes": len(modes),
         "drift": transition.drift,
         "damping": transition.damping,
-        "noise_pp": (transition.pp * process_variance).tolist(),
-        "noise_pv": (transition.pv * process_variance).tolist(),
-        "noise_vv": (transition.vv * process_variance).tolist(),
+        "noise_pp": noise_pp,
+        "noise_pv": noise_pv,
+        "noise_vv": noise_vv,
         "mode_share": (shares / shares.sum()).tolist(),
         "mode_persistence": model.lasts(model.mode_persistence, dt),
         "birth_variance": variances(model.birth_speed if transition.drift else 0).tolist(),
@@ -106,7 +110,8 @@ def separable_record(model: Model, window: ArrayLike, dt: float, usual_step: flo
     size = 8 * (HEADER + 5 * dimensions + (len(modes) if len(modes) > 1 else 0))
     if is_detailed(model):
         details = details_record(model, dt)
-        size += 8 * (details["detection_modes"] + 1 + 2 * details["features"])
+        details |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
+        size += 8 * details["further_entries"]
         record |= {"is_detailed": True, "details": details}
         # A window that is a part of a periodic axis has two sides.
         is_whole = (np.asarray(window) == model.region).all(axis=1)

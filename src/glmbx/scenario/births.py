@@ -19,6 +19,10 @@ class Births:
         self._first_ids = np.concatenate([[0], counts.cumsum()])
         self._clusters = draw_clusters(scenario, seed) if scenario.has_clusters else None
 
+    @property
+    def total(self) -> int:
+        return int(self._first_ids[-1])
+
     def count(self, frame: int) -> int:
         return int(self._first_ids[frame] - self._first_ids[frame - 1])
 

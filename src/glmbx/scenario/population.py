@@ -15,6 +15,14 @@ TIDY_EVERY = 16
 REACH_IN_SDS = 9
 
 
+def move_objects(objects: Arrays, scenario: Scenario, frame: int, key: int, threads: int) -> None:
+    position, velocity, track, last_frame = (
+        objects[k] for k in ("position", "velocity", "track", "last_frame")
+    )
+    noise, is_walk = scenario.process_noise or 0, scenario.motion == "random_walk"
+    kernels.move(position, velocity, track, last_frame, frame, key, scenario.region, noise, is_walk, threads)
+
+
 class Population:
     """The objects that the observed region may hold at some frame up to `horizon`."""
 
@@ -46,22 +54,9 @@ class Population:
         """`keep_sorted` keeps the objects nearly in spatial order, which makes sorting a frame cheap."""
         if frame < self.frame:
             raise InputError(f"the simulation is at frame {self.frame} and cannot go back to frame {frame}")
-        scenario = self._scenario
         while self.frame < frame:
             self.frame += 1
-            objects = self.objects
-            kernels.move(
-                objects["position"],
-                objects["velocity"],
-                objects["track"],
-                objects["last_frame"],
-                self.frame,
-                self._key,
-                scenario.region,
-                scenario.process_noise or 0,
-                scenario.motion == "random_walk",
-                self._threads,
-            )
+            move_objects(self.objects, self._scenario, self.frame, self._key, self._threads)
             if self._births.count(self.frame):
                 self._add(self._births.draw(self.frame))
             if self.frame % TIDY_EVERY == 0:

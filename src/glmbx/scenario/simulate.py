@@ -7,8 +7,10 @@ import numpy as np
 from glmbx.config.scenario import Scenario
 from glmbx.errors import InputError
 from glmbx.frame import Arrays, Floats, Frame
+from glmbx.ids import ID_COLUMNS
 from glmbx.native.grid import Grid
 from glmbx.scenario import kernels
+from glmbx.scenario.colony import Colony
 from glmbx.scenario.dense.population import DensePopulation
 from glmbx.scenario.dense.sensing import dense_frames
 from glmbx.scenario.population import Population
@@ -42,10 +44,22 @@ def simulate(
             yield truth, detections
 
 
+def _population(
+    scenario: Scenario, seed: int, horizon: int, threads: int, state: Arrays | None = None
+) -> Population | Colony:
+    if scenario.divisions:
+        return Colony(scenario, seed, threads, state)
+    return Population(scenario, seed, horizon, threads, state)
+
+
+def truth_columns(scenario: Scenario) -> list[str]:
+    return list(ID_COLUMNS) if scenario.divisions else ["track"]
+
+
 def _compiled_frames(
     scenario: Scenario, seed: int, start: int, stop: int, state: Arrays | None, threads: int
 ) -> Iterator[tuple[Frame, Frame]]:
-    population = Population(scenario, seed, stop - 1, threads, state)
+    population = _population(scenario, seed, stop - 1, threads, state)
     population.advance_to(start - 1)
     sensor_key = kernel_key(seed, Purpose.SENSOR)
     grid = Grid()
@@ -55,7 +69,9 @@ def _compiled_frames(
         objects = population.objects
         rows = np.flatnonzero(kernels.inside(objects["position"], scenario.observed_region, threads))
         grid.fill(objects["position"].take(rows, axis=0), threads)
-        truth = Frame(time, objects["position"], {"track": objects["track"]}).take(rows.take(grid.rows()))
+        truth = Frame(
+            time, objects["position"], {name: objects[name] for name in ID_COLUMNS if name in objects}
+        ).take(rows.take(grid.rows()))
 
         points = _detect(scenario, truth, sensor_key, generator(seed, Purpose.CLUTTER, time), threads)
         grid.fill(points, threads)
@@ -69,7 +85,7 @@ def block_states(
 ) -> Iterator[Arrays]:
     """For each of the rising frames `starts`, the `state` from which `simulate` begins there."""
     population = (
-        Population(scenario, seed, scenario.frames, usable_threads(threads))
+        _population(scenario, seed, scenario.frames, usable_threads(threads))
         if scenario.is_compiled
         else DensePopulation(scenario, seed)
     )

@@ -7,7 +7,7 @@ from glmbx.frame import Arrays
 from glmbx.io.blocks import BlockWriter
 from glmbx.models.dense_model import sensors_of
 from glmbx.models.sensors.frames import measured_columns
-from glmbx.scenario.simulate import simulate
+from glmbx.scenario.simulate import simulate, truth_columns
 
 
 def write_scene(
@@ -46,7 +46,7 @@ def write_scene(
         )
 
     with (
-        writer(truth_path, "truth", ["track"]) as truth_file,
+        writer(truth_path, "truth", truth_columns(scenario)) as truth_file,
         writer(detections_path, "detections", measured) as detections_file,
     ):
         for truth, detections in simulate(

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     PLACED_BIRTHS = 6
     LISTED_STATES = 7
     LISTED_MOTION = 8
+    DIVISIONS = 9
 
 
 def generator(seed: int, purpose: Purpose, frame: int = 0) -> np.random.Generator:

@@ -9,7 +9,7 @@ from glmbx.native.atomic cimport atomic_raise_to, atomic_replace
 from glmbx.native.buckets cimport threads_for
 from glmbx.native.odds cimport odds_of, packed_odds
 from glmbx.smoothing.window cimport (
-    LagWindow, Place, Sighting, Window, before, link, nowhere, same, sighting_at
+    LagWindow, Place, Sighting, Window, before, is_daughter, is_mother, link, nowhere, same, sighting_at
 )
 
 
@@ -42,6 +42,8 @@ cdef inline void join(
     if same(before(window, later), here):
         if not is_new:
             trace.node = NONE  # the rest was adopted with an earlier batch
+    elif is_mother(window, here) or is_daughter(window, later):
+        trace.node = NONE  # an earlier batch has put a division here
     elif sighting_at(window, here).later == NONE and linked.earlier == NONE:
         link(window, here, later)
         if trace.doubt >= least or RIVALRY * odds_of(linked.cut_before) >= odds_of(least):

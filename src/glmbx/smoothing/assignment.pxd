@@ -18,6 +18,9 @@ cdef struct Chooser:
     int32_t last_edge
     int wave
     double slack  # the weight of staying single, over that of its column at its price
+    double value  # of its column or its split
+    int32_t split  # the one that it has, or NONE
+    double split_odds  # of the splits that would take its column from it
 
 
 cdef struct Choice:
@@ -35,7 +38,15 @@ cdef struct Edge:
     double slack
 
 
+cdef struct Split:
+    int32_t row
+    int32_t columns[2]
+    double value
+    bint is_present
+
+
 cdef cppclass Revision:
+    vector[Split] splits
     vector[Chooser] rows
     vector[Choice] columns
     vector[Edge] edges
@@ -43,5 +54,6 @@ cdef cppclass Revision:
     vector[Edge] by_column
 
 
-cdef int assign(Revision* revision) except -1 nogil
+cdef int index_edges(Revision* revision) except -1 nogil
+cdef void assign(Revision* revision) noexcept nogil
 cdef double odds_against(const Revision* revision, int32_t row) noexcept nogil

@@ -1,6 +1,6 @@
 """The best assignment, by Bertsekas's auction, and the odds against each row's part in it."""
 
-from libc.math cimport exp
+from libc.math cimport INFINITY, exp
 from libc.stdint cimport int32_t
 
 from glmbx.models.records cimport NONE
@@ -13,7 +13,7 @@ cdef enum:
 
 
 cdef int index_edges(Revision* revision) except -1 nogil:
-    """Sort the usable edges by row and by column, and free the columns."""
+    """Sort the usable edges by row, and make room for them by column."""
     cdef Chooser* rows = revision.rows.data()
     cdef Choice* columns = revision.columns.data()
     cdef size_t k, kept = 0
@@ -34,7 +34,6 @@ cdef int index_edges(Revision* revision) except -1 nogil:
     for k in range(revision.columns.size()):
         count = columns[k].last_edge
         columns[k].first_edge = columns[k].last_edge = total
-        columns[k].holder = NONE
         total += count
     revision.by_row.resize(kept)
     revision.by_column.resize(kept)
@@ -44,16 +43,31 @@ cdef int index_edges(Revision* revision) except -1 nogil:
     return 0
 
 
-cdef int assign(Revision* revision) except -1 nogil:
+cdef void open_auction(Revision* revision) noexcept nogil:
+    """The columns of the rows that divide are not for sale."""
+    cdef Choice* column
+    cdef size_t k
+    cdef int side
+    for k in range(revision.columns.size()):
+        column = &revision.columns[k]
+        column.holder, column.price, column.last_edge = NONE, 0, column.first_edge
+    for k in range(revision.splits.size()):
+        for side in range(2 if revision.rows[revision.splits[k].row].split == <int32_t>k else 0):
+            column = &revision.columns[revision.splits[k].columns[side]]
+            column.holder, column.price = revision.splits[k].row, INFINITY
+
+
+cdef void assign(Revision* revision) noexcept nogil:
     """Write each row's column and each column's holder. The prices then give each edge its slack."""
-    index_edges(revision)
+    open_auction(revision)
     cdef Chooser* rows = revision.rows.data()
     cdef Choice* columns = revision.columns.data()
     cdef Edge* edges = revision.by_row.data()
     cdef int32_t first, row, k, best
     cdef double value, best_value, next_value
     for first in range(<int32_t>revision.rows.size()):
-        row = first
+        rows[first].column = NONE
+        row = first if rows[first].split == NONE else NONE
         while row != NONE:
             best, best_value, next_value = NONE, 0, 0
             for k in range(rows[row].first_edge, rows[row].last_edge):
@@ -69,18 +83,18 @@ cdef int assign(Revision* revision) except -1 nogil:
             row, columns[best].holder = columns[best].holder, row
 
     for row in range(<int32_t>revision.rows.size()):
-        value = 0
+        value = rows[row].value = 0 if rows[row].split == NONE else revision.splits[rows[row].split].value
         for k in range(rows[row].first_edge, rows[row].last_edge):
             if edges[k].column == rows[row].column:
-                value = edges[k].value - columns[edges[k].column].price
+                rows[row].value, value = edges[k].value, edges[k].value - columns[edges[k].column].price
         rows[row].slack = exp(-value)
         for k in range(rows[row].first_edge, rows[row].last_edge):
             best = edges[k].column
-            if best != rows[row].column:
+            edges[k].slack = 0
+            if best != rows[row].column and rows[row].split == NONE:
                 edges[k].slack = exp(edges[k].value - columns[best].price - value)
             revision.by_column[columns[best].last_edge] = edges[k]
             columns[best].last_edge += 1
-    return 0
 
 
 cdef struct Path:
@@ -142,4 +156,4 @@ cdef double odds_against(const Revision* revision, int32_t row) noexcept nogil:
     """The relative weight of the assignments that differ by one path or cycle through the row."""
     cdef Path path
     path.length = 0
-    return moves(revision, &path, row, 1)
+    return moves(revision, &path, row, 1) + revision.rows[row].split_odds

@@ -16,7 +16,7 @@ from glmbx.models.records cimport NONE
 from glmbx.native.buckets cimport threads_for
 from glmbx.smoothing.gates cimport gate_state
 from glmbx.smoothing.replay cimport Head, coast, copy_head, finish, take, weight_alone
-from glmbx.smoothing.window cimport Place, Window, link, nowhere, sighting_at
+from glmbx.smoothing.window cimport Place, Sighting, Window, has_kin, link, nowhere, sighting_at
 
 # A new track needs these odds. Later revisions may add to it, and it is dissolved unless they bring them to
 # evens.
@@ -33,7 +33,8 @@ cdef cppclass DiscoveryScratch:
 
 
 cdef inline bint is_free(const Window* window, Place place) noexcept nogil:
-    return sighting_at(window, place).earlier == NONE and sighting_at(window, place).later == NONE
+    cdef const Sighting* own = sighting_at(window, place)
+    return own.earlier == NONE and own.later == NONE and not has_kin(window, place)
 
 
 cdef int grow(

@@ -30,10 +30,17 @@ def link_memory(model: Model, usual_step: float) -> int:
     model = model.in_unit_of_time(usual_step)
     calmest = min(mode.scale for mode in model.motion_modes) if model.motion_modes else 1
     index = np.min(calmest * np.asarray(model.process_noise) / np.asarray(model.measurement_noise))
+    if model.wander:  # a velocity adds little where it is lost in a walk
+        index = max(index, np.min(np.asarray(model.wander) / np.asarray(model.measurement_noise)) ** 2 / 4)
     settling = max(index, 1e-6) ** (-1 if model.motion == "random_walk" else -0.5)
     return int(
         np.clip(round(MEMORY_OVER_SETTLING * settling * _effort(model)), SHORTEST_MEMORY, LONGEST_MEMORY)
     )
+
+
+def is_crowded(model: Model) -> bool:
+    """For a model in usual steps: whether the filter's links leave the smoother much to do."""
+    return _effort(model) > 1
 
 
 def _effort(model: Model) -> float:
@@ -43,6 +50,7 @@ def _effort(model: Model) -> float:
     variance = (
         np.square(speed or 0)
         + np.square(model.process_noise or 0)
+        + np.square(model.wander or 0)
         + 2 * np.square(model.measurement_noise or 0)
     )
     share = np.minimum(np.sqrt(2 * math.pi * variance) / extents, 1).prod()

@@ -6,11 +6,13 @@ from libc.stdint cimport int32_t
 from libcpp.algorithm cimport sort, unique
 from libcpp.vector cimport vector
 
+from glmbx.models.axes cimport NO_GATE
 from glmbx.models.detailed cimport reach
 from glmbx.models.records cimport MAX_MODES, NONE, Component, Prediction, StepModel
 from glmbx.models.separable cimport (
     correct, innovation_variance, likelihood, predict, squared_distance, start_at
 )
+from glmbx.models.terms cimport mixture_density
 from glmbx.native.grid cimport Cells, cell_along, strip_at
 from glmbx.smoothing.replay cimport LONGEST_MEMORY
 from glmbx.smoothing.window cimport Place, Window, WindowFrame, after, measurement_at
@@ -28,10 +30,13 @@ cdef struct Search:
     double reaches[MAX_MODES]
     double least
     double gate
+    bint is_whole_box
 
 
 cdef inline bint in_gate(const Search* search, const double* point) noexcept nogil:
     cdef int mode
+    if search.is_whole_box:
+        return True
     if search.model.is_detailed:
         return likelihood(search.model, &search.ahead, point, search.gate) > search.least
     for mode in range(search.model.motion.modes):
@@ -103,7 +108,7 @@ cdef inline int gate_state(
     cdef double half_widths[3]
     cdef double square, variance
     cdef int a, mode
-    search.model, search.least, search.gate = model, least, window.gate
+    search.model, search.least, search.gate, search.is_whole_box = model, least, window.gate, False
     predict(model, state, &search.ahead)
     gated.clear()
     if model.is_detailed:
@@ -127,6 +132,50 @@ cdef inline int gate_state(
         search.high[a] = search.ahead.axis[a].position + half_widths[a]
     search_box(&window.frames[number], &search, gated)
     return search_images(&window.frames[number], &search, gated) if model.sensor.wraps else 0
+
+
+cdef inline int list_about(
+    const Window* window, int32_t number, const Prediction* centre, const double* half_widths,
+    vector[int32_t]* listed,
+) except -1 nogil:
+    """That frame's detections in the ellipsoid of these half widths."""
+    cdef Search search
+    cdef const double* point
+    cdef double square
+    cdef size_t k, kept = 0
+    cdef int a, axes = window.frames.model.dimensions
+    search.is_whole_box = True
+    search.low[1] = search.low[2] = search.high[1] = search.high[2] = 0
+    for a in range(axes):
+        search.low[a] = centre.axis[a].position - half_widths[a]
+        search.high[a] = centre.axis[a].position + half_widths[a]
+    listed.clear()
+    search_box(&window.frames[number], &search, listed)
+    for k in range(listed.size()):
+        point, square = measurement_at(window, Place(number, listed[0][k])), 0
+        for a in range(axes):
+            square += ((point[a] - centre.axis[a].position) / half_widths[a]) ** 2
+        listed[0][kept] = listed[0][k]
+        kept += square <= 1
+    listed.resize(kept)
+    return 0
+
+
+cdef inline double peak_density(const StepModel* model, const Prediction* ahead) noexcept nogil:
+    """Of the predicted position, whatever the features."""
+    cdef double point[4]
+    cdef int a
+    for a in range(4):
+        point[a] = ahead.axis[a].position if a < model.dimensions else 0
+    return position_density(model, ahead, point)
+
+
+cdef inline double position_density(
+    const StepModel* model, const Prediction* ahead, const double* point
+) noexcept nogil:
+    if model.is_detailed:
+        return mixture_density(model, ahead, point, NULL, NO_GATE)
+    return likelihood(model, ahead, point, NO_GATE)
 
 
 cdef inline void step_back(

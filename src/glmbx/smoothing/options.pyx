@@ -8,22 +8,20 @@ from libc.math cimport log
 from libc.stdint cimport int32_t
 
 from glmbx.models.axes cimport NO_GATE
-from glmbx.models.records cimport NONE, Component, StepModel
-from glmbx.models.separable cimport join_flow, miss_probability
-from glmbx.smoothing.gates cimport density_at, gate_state, reversed_state, step_back
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel
+from glmbx.models.separable cimport join_flow, miss_probability, predict
+from glmbx.smoothing.gates cimport (
+    density_at, gate_state, peak_density, position_density, reversed_state, step_back
+)
 from glmbx.smoothing.replay cimport Head, coast, copy_head, head_at, weight_alone, weight_with
 from glmbx.smoothing.window cimport (
-    Place, Sighting, Window, after, before, has_flow, measurement_at, nowhere, same, sighting_at
+    Place, Sighting, Window, after, before, has_flow, has_kin, measurement_at, nowhere, same, sighting_at
 )
 
-# An option is dropped below this weight against staying single.
-cdef double LEAST_OPTION = 1e-4
 # Below this weight against the row's present option, it is no reason to look at the column's holder.
 cdef double LEAST_PLAUSIBLE = 1e-4
 # A track is followed through misses until it is this unlikely to be alive; back in time, to have been missed.
 cdef double LEAST_ALIVE = 0.01, LEAST_MISSED = 0.005
-# The present links get this bonus, so that they are not traded for equals.
-cdef double LOYALTY = 0.01
 cdef double LIKELY_OBJECT = 0.5
 
 
@@ -45,14 +43,21 @@ cdef bint looks_forward(const Window* window, Place last) noexcept nogil:
     cdef const Sighting* own = sighting_at(window, last)
     if not last.frame or own.earlier != NONE or not window.frames.model.motion.has_velocity:
         return True
+    if has_kin(window, last):
+        return True
     return own.later == NONE and (own.birth_share >= LIKELY_OBJECT or has_flow(window, last))
 
 
-cdef inline double tail_weight(
-    const Window* window, const Head* head, Place tail, double gate
-) noexcept nogil:
+cdef double tail_weight(const Window* window, const Head* head, Place tail, double gate) noexcept nogil:
     cdef double weight = weight_with(window, head, nowhere(), tail, gate)
     return weight / weight_alone(window, nowhere(), tail) if weight else 0
+
+
+cdef inline bint is_far(
+    const Window* window, const StepModel* model, const Prediction* ahead, double peak, Place place
+) noexcept nogil:
+    """Too far for a detection that is linked already to be worth weighing."""
+    return position_density(model, ahead, measurement_at(window, place)) < LEAST_PLAUSIBLE * peak
 
 
 cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offers) except -1 nogil:
@@ -60,7 +65,9 @@ cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offe
     cdef Head head, guide
     cdef Place tail, own = after(window, last), rival
     cdef int32_t index, frame
-    cdef double present = 1, least = 0
+    cdef double present = 1, least = 0, peak = 0
+    cdef const StepModel* model
+    cdef Prediction ahead
     head_at(window, last, &head)
     copy_head(window, &guide, &head)
     if head.detections == 1 and has_flow(window, last):
@@ -76,18 +83,24 @@ cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offe
     if not looks_forward(window, last):
         return 0
     for frame in range(cut + 1, window.last + 1):
-        gate_state(
-            window, &window.frames[frame].model, &guide.state, frame, least / guide.alive, &offers.gated
-        )
+        model = &window.frames[frame].model
+        gate_state(window, model, &guide.state, frame, least / guide.alive, &offers.gated)
+        if head.detections == 1 and own.index == NONE:
+            predict(model, &guide.state, &ahead)
+            peak = peak_density(model, &ahead)
         for index in offers.gated:
             tail = Place(frame, index)
             rival = before(window, tail)
-            if (rival.index == NONE or rival.frame <= cut) and not same(tail, own):
+            if (rival.index != NONE and rival.frame > cut) or same(tail, own):
+                continue
+            if not (peak and rival.index != NONE and is_far(window, model, &ahead, peak, tail)):
                 offer(offers, last, tail, tail_weight(window, &head, tail, window.gate) / single, present)
         if (own.index != NONE and frame > own.frame) or coast(window, &guide) < LEAST_ALIVE:
             break
         if guide.alive < LEAST_ALIVE * guide.ended:
             break
+        if head.detections > 1:  # so that no later option need coast through this frame
+            copy_head(window, &head, &guide)
     return 0
 
 
@@ -97,7 +110,8 @@ cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offe
     cdef Head head
     cdef Place last, rival
     cdef int32_t index, frame
-    cdef double missed = 1, single
+    cdef double missed = 1, single, peak
+    cdef Prediction ahead
     cdef const StepModel* model
     if reversed_state(window, tail, &state) == 1 and window.frames.model.motion.has_velocity:
         return 0
@@ -105,10 +119,14 @@ cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offe
         model = &window.frames[frame + 1].backward
         if frame <= cut:
             gate_state(window, model, &state, frame, 0, &offers.gated)
+            predict(model, &state, &ahead)
+            peak = peak_density(model, &ahead)
             for index in offers.gated:
                 last = Place(frame, index)
                 rival = after(window, last)
                 if (rival.index != NONE and rival.frame <= cut) or same(rival, tail):
+                    continue
+                if rival.index != NONE and is_far(window, model, &ahead, peak, last):
                     continue
                 head_at(window, last, &head)
                 single = weight_with(window, &head, nowhere(), nowhere(), NO_GATE)

@@ -18,6 +18,7 @@ class PastFrame:
     measurements: Floats
     rows: NDArray[np.int64]
     sightings: NDArray[np.void]
+    kin: NDArray[np.void]
     due: NDArray[np.uint8]
     strip_starts: NDArray[np.int32]
     grid: Floats
@@ -31,6 +32,7 @@ class Carried:
 
     states: Floats
     sightings: NDArray[np.void]
+    kin: NDArray[np.void]
     due: NDArray[np.uint8]
     tracks: NDArray[np.int32]
     existence: Floats

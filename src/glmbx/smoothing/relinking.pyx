@@ -1,7 +1,7 @@
 """Raise the multi-scan posterior of the window's links, by two kinds of revision.
 
-- At a cut between two frames, heads are assigned to tails. That joins, splits and extends tracks, and undoes
-  swaps.
+- At a cut between two frames, heads are assigned to tails. That joins, breaks and extends tracks, and undoes
+  swaps. Where objects divide, a head may have two tails.
 - In one frame, tracks are assigned to its detections, given their detections before and after it.
 
 Each takes in the tracks that are due there and those that they compete with, and finds the best assignment of
@@ -15,12 +15,17 @@ from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE
 from glmbx.native.odds cimport packed_odds
-from glmbx.smoothing.assignment cimport ABSENT, Choice, Chooser, Edge, Revision, assign, odds_against
+from glmbx.smoothing.assignment cimport ABSENT, Choice, Chooser, Edge, Revision, Split, odds_against
 from glmbx.smoothing.discovery cimport NewTrack, discover_tracks
-from glmbx.smoothing.options cimport Offer, Offers, looks_forward, offer_detections, offer_heads, offer_tails
-from glmbx.smoothing.replay cimport odds_of_reality
+from glmbx.smoothing.options cimport (
+    Offer, Offers, SplitOffer, looks_forward, offer_detections, offer_heads, offer_tails
+)
+from glmbx.smoothing.replay cimport odds_of_reality, real_start
+from glmbx.smoothing.split_options cimport offer_mothers, offer_splits
+from glmbx.smoothing.splitting cimport assign_with_splits
 from glmbx.smoothing.window cimport (
-    LagWindow, Place, Sighting, Window, after, before, link, nowhere, same, sighting_at
+    LagWindow, Place, Sighting, Window, after, before, daughter_at, descend, has_kin, is_daughter, is_mother,
+    link, mother_at, nowhere, same, sighting_at, undivide
 )
 
 cdef enum:
@@ -33,12 +38,16 @@ cdef enum:
 
 
 cdef double WEAK_ODDS = 1000
+# Below this, a split is no reason to look at the heads that hold its tails.
+cdef double LEAST_MERIT = -6
 
 
 cdef struct Span:
     int thread
     int32_t start
     int32_t stop
+    int32_t first_split
+    int32_t last_split
 
 
 cdef cppclass Relinker:
@@ -76,21 +85,38 @@ cdef int mark_around(Relinker* state, Place place) except -1 nogil:
 cdef int32_t add_column(Relinker* state, Place place) except -1 nogil:
     cdef Sighting* sighting = sighting_at(state.window, place)
     cdef bint is_free = sighting.earlier == NONE and (state.is_cut or sighting.later == NONE)
+    if is_daughter(state.window, place) or (not state.is_cut and is_mother(state.window, place)):
+        is_free = False
     if sighting.slot == NONE:
         sighting.slot = state.revision.columns.size()
         state.revision.columns.push_back(Choice(place, NONE if is_free else ABSENT, 0, 0, 0))
     return sighting.slot
 
 
-cdef int32_t add_row(Relinker* state, Place head, Place own, Place tail, int wave) except -1 nogil:
+cdef inline bint is_bound(const Relinker* state, Place head, Place own, Place tail) noexcept nogil:
+    """A division is revised only at the cut just after the mother."""
+    if state.is_cut:
+        return is_mother(state.window, head) and head.frame != state.frame
+    return is_mother(state.window, head) or has_kin(state.window, own) or is_daughter(state.window, tail)
+
+
+cdef inline int hold(Relinker* state, int32_t row, Place place) except -1 nogil:
+    cdef int32_t column = add_column(state, place)
+    state.revision.columns[column].holder = row
+    return 0
+
+
+cdef int32_t add_row(Relinker* state, Place head, Place own, Place tail, int wave) except -2 nogil:
+    """Returns NONE for a track that may not change here."""
     cdef Sighting* key = sighting_at(state.window, head if head.index != NONE else tail)
-    cdef int32_t column
-    if key.slot == NONE:
+    if key.slot == NONE and not is_bound(state, head, own, tail):
         key.slot = state.revision.rows.size()
-        state.revision.rows.push_back(Chooser(head, tail, own, NONE, 0, 0, wave, 0))
+        state.revision.rows.push_back(Chooser(head, tail, own, NONE, 0, 0, wave, 0, 0, NONE, 0))
         if own.index != NONE:
-            column = add_column(state, own)
-            state.revision.columns[column].holder = key.slot
+            hold(state, key.slot, own)
+        if is_mother(state.window, head):
+            hold(state, key.slot, daughter_at(state.window, head, 0))
+            hold(state, key.slot, daughter_at(state.window, head, 1))
     return key.slot
 
 
@@ -98,6 +124,8 @@ cdef int add_holder(Relinker* state, Place column, int wave) except -1 nogil:
     cdef Place head = before(state.window, column), tail = nowhere()
     if not state.is_cut:
         tail = after(state.window, column)
+    elif is_daughter(state.window, column):
+        head, column = mother_at(state.window, column), nowhere()
     if head.index != NONE or tail.index != NONE:
         add_row(state, head, column, tail, wave)
     return 0
@@ -135,16 +163,45 @@ cdef int find_offers(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, int
     cdef Offers* offers = &state.offers[thread]
     cdef Py_ssize_t rows = state.revision.rows.size() - first_row
     cdef const Chooser* row = state.revision.rows.data() + first_row + item
-    cdef int32_t start = offers.found.size()
+    cdef int32_t start = offers.found.size(), first_split = offers.splits.size()
+    cdef bint may_divide = state.window.divides and state.frame
+    cdef Place tail
     if item >= rows:
-        offer_heads(
-            state.window, state.frame, state.revision.columns[state.young_tails[item - rows]].place, offers
-        )
+        tail = state.revision.columns[state.young_tails[item - rows]].place
+        offer_heads(state.window, state.frame, tail, offers)
+        if may_divide:
+            offer_mothers(state.window, state.frame, tail, offers)
     elif state.is_cut:
         offer_tails(state.window, state.frame, row.head, offers)
+        if may_divide and row.head.frame == state.frame and looks_forward(state.window, row.head):
+            offer_splits(state.window, row.head, best_value(offers, start), offers)
     else:
         offer_detections(state.window, state.frame, row.head, row.own, row.tail, offers)
-    state.spans[item] = Span(thread, start, offers.found.size())
+    state.spans[item] = Span(thread, start, offers.found.size(), first_split, offers.splits.size())
+    return 0
+
+
+cdef inline double best_value(const Offers* offers, size_t start) noexcept nogil:
+    cdef double best = 0
+    cdef size_t k
+    for k in range(start, offers.found.size()):
+        best = max(best, offers.found[k].value)
+    return best
+
+
+cdef int add_splits(Relinker* state, int32_t row, const Span* span, int wave) except -1 nogil:
+    cdef const SplitOffer* offer
+    cdef Split split
+    cdef int32_t k
+    cdef int side
+    for k in range(span.first_split, span.last_split):
+        offer = &state.offers[span.thread].splits[k]
+        split.row, split.value, split.is_present = row, offer.value, offer.is_present
+        for side in range(2):
+            split.columns[side] = add_column(state, offer.daughters[side])
+            if offer.merit > LEAST_MERIT and wave < WAVES - 1:
+                add_holder(state, offer.daughters[side], wave + 1)
+        state.revision.splits.push_back(split)
     return 0
 
 
@@ -162,16 +219,18 @@ cdef int gather(Relinker* state) except -1 nogil:
         threads = max(1, min(state.window.threads, items // ITEMS_A_THREAD))
         for k in range(threads):
             state.offers[k].found.clear()
+            state.offers[k].splits.clear()
         for item in prange(items, num_threads=threads, schedule="dynamic", chunksize=16):
             find_offers(state, item, first_row, threadid())
         state.young_tails.clear()
         for item in range(items):
+            add_splits(state, first_row + item, &state.spans[item], wave)
             for k in range(state.spans[item].start, state.spans[item].stop):
                 offer = &state.offers[state.spans[item].thread].found[k]
                 row = first_row + item
                 if item >= rows:
                     row = add_row(state, offer.head, after(state.window, offer.head), nowhere(), wave + 1)
-                    if looks_forward(state.window, offer.head):
+                    if row == NONE or looks_forward(state.window, offer.head):
                         continue  # the row finds this option itself
                 revision.edges.push_back(Edge(row, add_column(state, offer.column), offer.value, 0))
                 if offer.is_plausible and wave < WAVES - 1:
@@ -210,11 +269,32 @@ cdef void note_odds(const Relinker* state, int32_t index) noexcept nogil:
             odds[k][0] = max(packed, odds[k][0]) if row.wave > 1 and same(column, row.own) else packed
 
 
+cdef inline bint keeps_split(const Revision* revision, const Chooser* row) noexcept nogil:
+    return row.split != NONE and revision.splits[row.split].is_present
+
+
+cdef int mark_division(Relinker* state, Place mother) except -1 nogil:
+    state.changes += 1
+    mark_around(state, mother)
+    mark_around(state, daughter_at(state.window, mother, 0))
+    return mark_around(state, daughter_at(state.window, mother, 1))
+
+
+cdef int divide(Relinker* state, Place mother, const Split* split) except -1 nogil:
+    cdef int side
+    for side in range(2):
+        descend(state.window, mother, side, state.revision.columns[split.columns[side]].place)
+    return mark_division(state, mother)
+
+
 cdef int apply_choices(Relinker* state) except -1 nogil:
     cdef const Window* window = state.window
     cdef Place column
     cdef Chooser row
     for row in state.revision.rows:
+        if is_mother(window, row.head) and not keeps_split(&state.revision, &row):
+            mark_division(state, row.head)
+            undivide(window, row.head)
         if row.own.index != NONE and not same(chosen(&state.revision, &row), row.own):
             mark_around(state, row.own)
             link(window, nowhere(), row.own)
@@ -222,6 +302,8 @@ cdef int apply_choices(Relinker* state) except -1 nogil:
                 link(window, row.own, nowhere())
     for row in state.revision.rows:
         column = chosen(&state.revision, &row)
+        if row.split != NONE and not keeps_split(&state.revision, &row):
+            divide(state, row.head, &state.revision.splits[row.split])
         if same(column, row.own):
             continue
         state.changes += 1
@@ -244,6 +326,7 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     revision.rows.clear()
     revision.columns.clear()
     revision.edges.clear()
+    revision.splits.clear()
     for near in range(max(frame - NEAR + is_cut, 0), min(frame + NEAR, window.last) + 1):
         for index in state.due[near]:
             if is_cut:
@@ -253,7 +336,7 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     if revision.columns.empty() and revision.rows.empty():
         return 0
     gather(state)
-    assign(revision)
+    assign_with_splits(revision)
     count = revision.rows.size()
     for index in prange(count, num_threads=max(1, min(window.threads, count // (4 * ITEMS_A_THREAD)))):
         note_odds(state, index)
@@ -264,20 +347,27 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     return apply_choices(state)
 
 
-cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint revisit) except -1 nogil:
-    """Unlink the track that starts here, if one does and its odds of being real are lower."""
+cdef int unlink(Relinker* state, Place place, Place stop, bint revisit) except -1 nogil:
+    """The detections of a track from its start up to another."""
     cdef Place later
+    while not same(place, stop):
+        later = after(state.window, place)
+        link(state.window, place, nowhere())
+        link(state.window, nowhere(), later)
+        if revisit:
+            mark(state, place)
+            mark(state, later)
+        place = later
+    return 0
+
+
+cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint revisit) except -1 nogil:
+    """If a track starts here: unlink it if its odds of being real are lower, or else any false start."""
     if before(state.window, place).index != NONE or after(state.window, place).index == NONE:
         return 0
     if odds_of_reality(state.window, place) < least_odds:
-        while place.index != NONE:
-            later = after(state.window, place)
-            link(state.window, place, nowhere())
-            link(state.window, nowhere(), later)
-            if revisit:
-                mark(state, place)
-            place = later
-    return 0
+        return unlink(state, place, nowhere(), revisit)
+    return unlink(state, place, real_start(state.window, place), False)
 
 
 cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:

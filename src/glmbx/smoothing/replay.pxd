@@ -8,12 +8,13 @@ from libc.math cimport erfc, sqrt
 from libc.stdint cimport int32_t
 
 from glmbx.models.axes cimport NO_GATE, axes_of
-from glmbx.models.detailed cimport note_miss
+from glmbx.models.detailed cimport correct_in_gate, note_miss
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
 from glmbx.models.separable cimport WITH_FLOW, correct, join_flow, likelihood, pass_unseen, predict, start_at
 from glmbx.models.state cimport copy_component
 from glmbx.smoothing.window cimport (
-    Place, Sighting, Window, after, before, has_flow, measurement_at, nowhere, sighting_at
+    Place, Sighting, Window, after, before, has_flow, has_kin, is_daughter, is_mother, measurement_at,
+    nowhere, sighting_at
 )
 
 cdef extern from *:
@@ -24,6 +25,10 @@ cdef extern from *:
     const double LEAST_DEATH "1e-5"
     # Once an unseen object is this unlikely to be alive, it counts as gone.
     const double GONE "3e-3"
+    # A mother or a daughter is real for as long as her division stands.
+    const double KIN_ODDS "1e6"
+    # Past these odds, the start of a track is not looked at further.
+    const double SURE_START "1e3"
 
 cdef enum:
     LONGEST_MEMORY = 12
@@ -106,13 +111,21 @@ cdef inline bint take(const Window* window, Head* head, Place place, double gate
     while head.frame < place.frame - 1:
         coast(window, head)
     predict(model, &head.state, &ahead)
-    cdef double ratio = likelihood(model, &ahead, measurement_at(window, place), gate)
-    if head.detections == 1 and has_flow(window, head.first):
+    cdef const double* point = measurement_at(window, place)
+    cdef bint in_flow = head.detections == 1 and has_flow(window, head.first)
+    cdef bint is_corrected = model.is_detailed and not in_flow
+    cdef double ratio
+    if is_corrected:
+        ratio = correct_in_gate(model, &ahead, point, gate, &head.state)
+    else:
+        ratio = likelihood(model, &ahead, point, gate)
+    if in_flow:
         ratio = likelihood_in_flow(window, head.first, place, ratio, &ahead)
     ratio *= sighting.inverse_intensity / window.unit_volume
     if not ratio and gate < NO_GATE:
         return False
-    correct(model, &ahead, measurement_at(window, place), &head.state)
+    if not is_corrected:
+        correct(model, &ahead, point, &head.state)
     ratio *= model.motion.survival * model.sensor.detection
     head.alive *= min(max(ratio, LEAST_RATIO), LARGEST_RATIO)
     head.frame, head.detections, head.ended = place.frame, 2, 0
@@ -144,8 +157,8 @@ cdef inline void head_at(const Window* window, Place last, Head* head) noexcept 
         head.ended = 1 - head.alive
     for k in range(count - 1, -1, -1):
         take(window, head, places[k], NO_GATE)
-        if head.detections > 1:
-            head.alive = 1
+        if head.detections > 1 or is_daughter(window, places[k]):
+            head.alive, head.ended = 1, 0
 
 
 cdef inline double weight_with(
@@ -162,6 +175,8 @@ cdef inline double weight_with(
             break
         if not take(window, &track, tail, gate):
             return 0
+        if is_mother(window, tail):
+            return track.alive
         tail = after(window, tail)
     return finish(window, &track) if tail.index == NONE else track.alive
 
@@ -169,8 +184,33 @@ cdef inline double weight_with(
 cdef inline double weight_alone(const Window* window, Place first, Place rest) noexcept nogil:
     """Of a track that starts here: `first` and then the tail `rest`, or either alone."""
     cdef Head nothing
-    nothing.detections = 0
+    nothing.frame, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
     return weight_with(window, &nothing, first, rest, NO_GATE)
+
+
+cdef inline Place real_start(const Window* window, Place first) noexcept nogil:
+    """Where the track that starts here had best start, if the detections before were unrelated; or nowhere.
+
+    A false start goes on for as long as that costs less than to end, and no single link then looks wrong.
+    """
+    cdef Head track
+    cdef Place start = first, later
+    cdef double alone, odds, least = 1
+    cdef int count = 0
+    track.detections = 0
+    while not has_kin(window, first) and (not count or LEAST_RATIO < track.alive < SURE_START):
+        take(window, &track, first, NO_GATE)
+        alone, later, count = weight_alone(window, first, nowhere()), after(window, first), count + 1
+        track.alive, track.ended = track.alive / alone, track.ended / alone
+        if later.index == NONE:
+            return nowhere() if count > 1 and finish(window, &track) < least else start
+        if count > 1 and track.alive < 1:
+            odds = weight_with(window, &track, nowhere(), later, NO_GATE)
+            odds /= weight_alone(window, nowhere(), later)
+            if odds < least:
+                start, least = later, odds
+        first = later
+    return start
 
 
 cdef inline double odds_of_reality(const Window* window, Place first) noexcept nogil:
@@ -179,11 +219,15 @@ cdef inline double odds_of_reality(const Window* window, Place first) noexcept n
     cdef double unrelated = 1, share = sighting_at(window, first).birth_share
     cdef int _
     track.detections = 0
+    if has_kin(window, first):
+        return KIN_ODDS
     if after(window, first).index == NONE:
         return (weight_alone(window, first, nowhere()) - (1 - share)) / max(1 - share, LEAST_RATIO)
     for _ in range(LONGEST_MEMORY):
         take(window, &track, first, NO_GATE)
         unrelated *= weight_alone(window, first, nowhere())
+        if is_mother(window, first):
+            return KIN_ODDS
         first = after(window, first)
         if first.index == NONE:
             return finish(window, &track) / unrelated

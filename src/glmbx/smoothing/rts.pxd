@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t
 
 from glmbx.models.axes cimport axes_of, mode_weights
-from glmbx.models.detailed cimport Gains, mean_gains
+from glmbx.models.detailed cimport Gains, commit_gap_noise, mean_gains
 from glmbx.models.records cimport NONE, Axis, Component, Motion, Prediction, StepModel
 from glmbx.models.separable cimport correct, predict, start_at
 from glmbx.smoothing.window cimport WindowFrame
@@ -57,6 +57,8 @@ cdef inline void filter_forward(
             predict(model, prior, &ahead)
             correct(model, &ahead, point, steps[frame].state)
             note_gains(model, &ahead, point, &steps[frame])
+            if model.is_detailed:  # the backward pass needs one Gaussian for each step
+                commit_gap_noise(model, steps[frame].state)
         prior = steps[frame].state
 
 

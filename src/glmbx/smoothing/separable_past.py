@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.errors import InputError
 from glmbx.filtering.birth.flow import flow_unit
 from glmbx.filtering.glmb import GlmbFilter
 from glmbx.filtering.history import ancestry, likely_candidates
 from glmbx.filtering.limits import limits_of
 from glmbx.filtering.scans.inputs import ReadyScan
 from glmbx.frame import Arrays
+from glmbx.ids import check_track_limit
 from glmbx.smoothing.adoption import adopt_links
 from glmbx.smoothing.effort import link_memory
 from glmbx.smoothing.past_arrays import export_past, import_past
 from glmbx.smoothing.past_frame import Carried, PastFrame, unpacked
 from glmbx.smoothing.relinking import relink
 from glmbx.smoothing.trajectories import hand_out
-from glmbx.smoothing.window import SIGHTING, LagWindow, last_scan
+from glmbx.smoothing.window import KIN, SIGHTING, LagWindow, last_scan
 from glmbx.smoothing.window_flow import with_flow
 
 # A link is revisited if the filter gave these odds against it. In a window of more than so many detections
@@ -28,7 +28,6 @@ LEAST_DOUBT, SMALL_WINDOW, CROWDED_SHARE = 0.02, 100_000, 0.25
 # So is the history of a label that was this likely, though never confirmed.
 LEAST_CANDIDATE = 0.2
 MOST_SWEEPS = 12
-MAX_TRACKS = 2**31 - 1
 
 
 class SeparablePast:
@@ -39,7 +38,12 @@ class SeparablePast:
         self._columns = record["dimensions"] + record["sensor"]["further_columns"]
         states = np.empty((0, record["stride"] // 8))
         self._carried = Carried(
-            states, np.empty(0, SIGHTING), np.empty(0, np.uint8), np.empty(0, np.int32), np.empty(0)
+            states,
+            np.empty(0, SIGHTING),
+            np.empty(0, KIN),
+            np.empty(0, np.uint8),
+            np.empty(0, np.int32),
+            np.empty(0),
         )
         self._next_track = self._adopted = 0
         self._flow_unit = flow_unit(glmb.model) if revise and glmb.filter.learning_memory else None
@@ -72,8 +76,7 @@ class SeparablePast:
         columns, carried, self._next_track = run(
             hand_out, window, ready, self._carried, self._next_track, glmb.covariance
         )
-        if self._next_track > MAX_TRACKS:
-            raise InputError(f"the limit is {MAX_TRACKS:,} tracks in a run")
+        check_track_limit(self._next_track)
         self._carried, self._frames, self._adopted = Carried(**carried), frames[ready:], len(frames) - ready
         return columns, np.empty(0, np.intp)
 

@@ -14,12 +14,13 @@ from glmbx.native.odds cimport odds_of
 from glmbx.smoothing.replay cimport GONE, Head, coast, odds_of_reality
 from glmbx.smoothing.rts cimport ForwardStep, filter_forward, smooth_backward
 from glmbx.smoothing.window cimport (
-    LagWindow, Place, Sighting, Window, WindowFrame, after, before, sighting_at
+    HANDED_OUT, Kin, LagWindow, Place, Sighting, Window, WindowFrame, after, before, daughter_at, has_kin,
+    is_mother, kin_at, sighting_at
 )
 
 import numpy as np
 
-from glmbx.smoothing.window import SIGHTING
+from glmbx.smoothing.window import NO_KIN, SIGHTING
 
 cdef enum:
     SHARES_A_THREAD = 8
@@ -61,7 +62,7 @@ cdef int find_starts(
         elif own.earlier != NONE:
             if own.earlier_gap == frame:
                 found.push_back(Course(own.earlier, Place(frame, index), 0, 1, 1))
-        elif own.later != NONE or own.birth_share > 0.5:
+        elif own.later != NONE or own.birth_share > 0.5 or has_kin(window, Place(frame, index)):
             odds = odds_of_reality(window, Place(frame, index))
             if odds >= 1:
                 found.push_back(Course(NONE, Place(frame, index), 0, frame, odds / (1 + odds)))
@@ -129,6 +130,33 @@ cdef struct Output:
     bint covariance
     Component* states  # for each course, at the last ready frame
     Sighting* sightings
+    Kin* kin  # or NULL
+
+
+cdef inline Place place_in(const Output* out, int32_t frame, Py_ssize_t course) noexcept nogil:
+    return Place(frame, out.taken[frame * out.courses + course])
+
+
+cdef void settle_descent(
+    const Window* window, const Output* out, const Course* courses, const int32_t* tracks
+) noexcept nogil:
+    """Tell daughters the tracks of the mothers that are handed out. Write each course's parent and age."""
+    cdef Kin* own
+    cdef Py_ssize_t k
+    cdef int side
+    for k in range(out.courses):
+        if 1 <= courses[k].last <= out.ready and is_mother(window, place_in(out, courses[k].last, k)):
+            for side in range(2):
+                own = kin_at(window, daughter_at(window, place_in(out, courses[k].last, k), side))
+                own.mother, own.parent, own.age = HANDED_OUT, tracks[k], 0
+    for k in range(out.courses):
+        if courses[k].carried == NONE:
+            own = kin_at(window, place_in(out, courses[k].first, k))
+            out.kin[k].age = own.age - window.frames[courses[k].first].time
+        else:
+            own = kin_at(window, Place(0, courses[k].carried))
+            out.kin[k].age = own.age
+        out.kin[k].parent, out.kin[k].age = own.parent, out.kin[k].age + window.frames[out.ready].time
 
 
 cdef void carry_on(
@@ -149,6 +177,8 @@ cdef void carry_on(
         copy_component(model, &head.state, component_at(model, window.carried, course.carried))
         handed[0] = sighting_at(window, Place(0, course.carried))[0]
         head.alive = handed.birth_share
+    if frame and is_mother(window, place_in(out, frame, index)):
+        head.alive, head.frame = 0, out.ready
     head.ended = 1 - head.alive
     while head.frame < out.ready:
         if coast(window, &head) < GONE and course.next.index == NONE:
@@ -188,6 +218,8 @@ cdef void smooth_course(
         cursors[frame] += 1
         columns.track[row], columns.existence[row] = track, course.existence
         columns.detection[row], columns.link_probability[row] = NONE, NAN
+        if out.kin != NULL:
+            columns.parent[row] = out.kin[index].parent
         if taken != NONE:
             columns.detection[row] = past[frame].rows[taken]
             columns.link_probability[row] = link_probability(window, Place(frame, taken), course.existence)
@@ -236,8 +268,12 @@ def hand_out(LagWindow lag, int32_t ready, carried, int64_t next_track, bint cov
     states, sightings = np.empty((count, model.stride // sizeof(double))), np.empty(count, SIGHTING)
     cdef Output out = Output(
         columns.data(), <int32_t*>address(np.asarray(taken)), count, ready, covariance,
-        <Component*>address(states), <Sighting*>address(sightings),
+        <Component*>address(states), <Sighting*>address(sightings), NULL,
     )
+    kin = NO_KIN.repeat(count if window.divides else 0)
+    if len(kin):
+        out.kin = <Kin*>address(kin)
+        settle_descent(window, &out, courses.data(), &tracks[0])
     cdef vector[ForwardStep] steps
     cdef vector[char] scratch
     steps.resize(threads * (window.last + 2))
@@ -251,7 +287,8 @@ def hand_out(LagWindow lag, int32_t ready, carried, int64_t next_track, bint cov
                 &cursors[share, 0],
             )
     arrays = dict(
-        states=states, sightings=sightings, tracks=np.asarray(tracks), existence=np.asarray(existence)
+        states=states, sightings=sightings, kin=kin, tracks=np.asarray(tracks),
+        existence=np.asarray(existence),
     )
     return frames, keep_living(window, ready, &out, arrays), next_track
 
@@ -280,6 +317,8 @@ cdef dict keep_living(const Window* window, int32_t ready, const Output* out, di
         due[kept] = own.later == NONE
         if kept < k:
             out.sightings[kept], tracks[kept], existence[kept] = own[0], tracks[k], existence[k]
+            if out.kin != NULL:
+                out.kin[kept] = out.kin[k]
             copy_component(model, component_at(model, out.states, kept), component_at(model, out.states, k))
         kept += 1
     return {name: values[:kept] for name, values in arrays.items()} | {"due": np.asarray(due)[:kept]}

@@ -29,7 +29,22 @@ cdef struct Sighting:
     uint16_t gap_filled  # ...the track took a detection in the frame before, where it has none
 
 
+cdef enum:
+    HANDED_OUT = -2  # a mother in a frame before the window
+
+
+cdef struct Kin:
+    # Of a detection, where objects divide. A division joins a mother's last one to her daughters' first.
+    int32_t mother  # index, NONE or HANDED_OUT
+    int32_t daughters[2]
+    int32_t mother_gap  # in frames
+    int32_t daughter_gaps[2]
+    int32_t parent  # the mother's track, once she has been handed out
+    float age  # in frame 0
+
+
 cdef struct WindowFrame:
+    double time  # since frame 0
     StepModel model  # of the step into this frame
     StepModel backward  # of the same step, with time reversed
     Cells cells  # with `starts` for whole strips, and no points
@@ -38,6 +53,7 @@ cdef struct WindowFrame:
     Py_ssize_t count
     const int64_t* rows
     Sighting* sightings
+    Kin* kin  # or NULL
     uint8_t* due  # for each: the last sweep that is to revisit it
 
 
@@ -49,6 +65,7 @@ cdef struct Window:
     double gate
     int memory  # how many detections the weight of a link looks back on, and forward to
     int threads
+    bint divides
 
 
 cdef class LagWindow:
@@ -95,3 +112,45 @@ cdef inline void link(const Window* window, Place earlier, Place later) noexcept
     if later.index != NONE:
         sighting_at(window, later).earlier = earlier.index
         sighting_at(window, later).earlier_gap = later.frame - earlier.frame
+
+
+cdef inline Kin* kin_at(const Window* window, Place place) noexcept nogil:
+    return &window.frames[place.frame].kin[place.index]
+
+
+cdef inline bint is_mother(const Window* window, Place place) noexcept nogil:
+    return window.divides and place.index != NONE and kin_at(window, place).daughters[0] != NONE
+
+
+cdef inline bint is_daughter(const Window* window, Place place) noexcept nogil:
+    return window.divides and place.index != NONE and kin_at(window, place).mother != NONE
+
+
+cdef inline bint has_kin(const Window* window, Place place) noexcept nogil:
+    return is_mother(window, place) or is_daughter(window, place)
+
+
+cdef inline Place mother_at(const Window* window, Place place) noexcept nogil:
+    """Nowhere unless she is in the window."""
+    if not is_daughter(window, place) or kin_at(window, place).mother == HANDED_OUT:
+        return nowhere()
+    return Place(place.frame - kin_at(window, place).mother_gap, kin_at(window, place).mother)
+
+
+cdef inline Place daughter_at(const Window* window, Place mother, int k) noexcept nogil:
+    cdef const Kin* own = kin_at(window, mother)
+    return Place(mother.frame + own.daughter_gaps[k], own.daughters[k])
+
+
+cdef inline void descend(const Window* window, Place mother, int k, Place daughter) noexcept nogil:
+    cdef Kin* own = kin_at(window, mother)
+    own.daughters[k], own.daughter_gaps[k] = daughter.index, daughter.frame - mother.frame
+    kin_at(window, daughter).mother = mother.index
+    kin_at(window, daughter).mother_gap = own.daughter_gaps[k]
+
+
+cdef inline void undivide(const Window* window, Place mother) noexcept nogil:
+    cdef int k
+    for k in range(2):
+        kin_at(window, daughter_at(window, mother, k)).mother = NONE
+        kin_at(window, mother).daughters[k] = NONE

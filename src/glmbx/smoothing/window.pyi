@@ -9,6 +9,7 @@ from glmbx.models.step_model import Record
 from glmbx.smoothing.past_frame import Carried, PastFrame
 
 SIGHTING: np.dtype[np.void]
+KIN: np.dtype[np.void]
 
 class LagWindow:
     def __init__(

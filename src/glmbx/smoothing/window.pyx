@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from glmbx.filtering.density cimport Density
 from glmbx.filtering.records cimport Detection, FilterStep, Pair
 from glmbx.models.columns cimport address
-from glmbx.models.records cimport NONE, Component, StepModel, note_width
+from glmbx.models.records cimport NONE, Component, StepModel, divides, note_width
 from glmbx.native.grid cimport Cells
 from glmbx.native.odds cimport packed_odds
 
@@ -18,6 +18,11 @@ SIGHTING = np.dtype(
     + [("slot", "i4"), ("inverse_intensity", "f4"), ("birth_share", "f4")]
     + [(name, "u2") for name in ("cut_before", "cut_after", "replaced", "gap_filled")]
 )
+KIN = np.dtype(
+    [("mother", "i4"), ("daughters", "i4", 2), ("mother_gap", "i4"), ("daughter_gaps", "i4", 2)]
+    + [("parent", "i4"), ("age", "f4")]
+)
+NO_KIN = np.array((NONE, NONE, 0, 0, NONE, np.inf), KIN)
 
 # A detection this likely to be a new object's is worth a visit, though no track has taken it.
 cdef double LIKELY_OBJECT = 0.5
@@ -28,12 +33,15 @@ cdef class LagWindow:
 
     def __init__(self, carried, frames, models, double gate, int memory, int threads):
         cdef WindowFrame own
+        cdef const double[::1] shift
+        cdef const double[:, ::1] grid
         cdef int a
         self.arrays = (carried, list(frames))
         own.model = own.backward = models[0]
         own.count = len(carried.due)
         own.sightings = <Sighting*>address(carried.sightings)
         own.due = <uint8_t*>address(carried.due)
+        own.kin, own.time = <Kin*>address(carried.kin), 0
         self.frames.push_back(own)
         loaded = models[0]
         for frame, model in zip(frames, models, strict=True):
@@ -42,10 +50,12 @@ cdef class LagWindow:
             note_width(&own.model, frame.measurements.shape[1])
             own.model.details.wide_uncertainty = frame.wide_uncertainty
             own.backward = own.model
+            shift, grid = frame.shift, frame.grid
             for a in range(3):
-                own.model.motion.shift[a], own.backward.motion.shift[a] = frame.shift[a], -frame.shift[a]
-                own.cells.low[a], own.cells.per_unit[a] = frame.grid[a, :2]
-                own.cells.count[a] = int(frame.grid[a, 2])
+                own.model.motion.shift[a], own.backward.motion.shift[a] = shift[a], -shift[a]
+                own.cells.low[a], own.cells.per_unit[a] = grid[a, 0], grid[a, 1]
+                own.cells.count[a] = <int32_t>grid[a, 2]
+            own.kin, own.time = <Kin*>address(frame.kin), own.time + own.model.details.dt
             own.cells.starts = <int32_t*>address(frame.strip_starts)
             own.measurements = <double*>address(frame.measurements)
             own.count, own.width = frame.measurements.shape
@@ -55,7 +65,7 @@ cdef class LagWindow:
             self.frames.push_back(own)
         self.window = Window(
             self.frames.data(), len(frames), <Component*>address(carried.states), unit_volume(&own.model),
-            gate, memory, threads,
+            gate, memory, threads, divides(&own.model),
         )
 
 
@@ -113,7 +123,8 @@ def last_scan(Density density, const int64_t[::1] input_rows):
     return {
         "measurements": np.asarray(measurements), "rows": np.asarray(rows), "sightings": sightings,
         "due": np.asarray(due), "strip_starts": np.asarray(strip_starts),
+        "kin": NO_KIN.repeat(count if divides(&step.model) else 0),
         "shift": np.array([step.model.motion.shift[a] for a in range(3)]),
         "wide_uncertainty": np.float64(step.model.details.wide_uncertainty),
-        "grid": np.column_stack([cells.low, cells.per_unit, cells.count]),
+        "grid": np.array([(cells.low[a], cells.per_unit[a], cells.count[a]) for a in range(3)]),
     }

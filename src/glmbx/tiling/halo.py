@@ -50,7 +50,10 @@ def _separable_sds(model: Model, step: float) -> tuple[Floats, Floats]:
         travel = travel * math.sqrt(sum(mode.share * mode.scale**2 for mode in model.motion_modes))
     if model.motion != "random_walk":
         travel = np.hypot(np.asarray(model.birth_speed), travel * math.sqrt(SETTLING_FRAMES))
-    return travel, np.asarray(model.measurement_noise)
+    error = np.asarray(model.measurement_noise)
+    if divisions := model.divisions:  # both daughters must be in view
+        error = np.hypot(error, np.hypot(np.asarray(divisions.separation) / 2, divisions.centre_noise or 0))
+    return np.hypot(travel, model.wander or 0), error
 
 
 def _sampled_sds(model: Model, step: float) -> tuple[Floats, Floats]:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.frame import Arrays, Frame
+from glmbx.ids import interleaved
 from glmbx.tiling.layout import TileLayout
-from glmbx.tiling.tokens import Indices, Tokens, stack_tiles
+from glmbx.tiling.tokens import UNSETTLED, Indices, Tokens
 
 Mask = NDArray[np.bool_]
 
@@ -26,7 +27,7 @@ class SeamJoiner:
 
     def __init__(self, layout: TileLayout, state: Arrays | None = None) -> None:
         self._layout = layout
-        self.tokens = Tokens(state["token"] if state else None)
+        self.tokens = Tokens(state["token"], state["parent"]) if state else Tokens()
         self._step = int(state["step"][0]) if state else GRACE_FRAMES  # so that NONE is long ago
         # For each slot: its last detection, the slot that last reported for it, and when it last had a twin.
         self._detection = state["detection"] if state else np.empty(0, dtype=np.int64)
@@ -38,6 +39,7 @@ class SeamJoiner:
         return {
             "step": np.array([self._step]),
             "token": self.tokens.table,
+            "parent": self.tokens.parents,
             "detection": self._detection,
             "reporter": self._reporter,
             "twinned": self._twinned,
@@ -46,7 +48,7 @@ class SeamJoiner:
     def join(self, frames: Sequence[Frame]) -> tuple[Frame, Indices]:
         """From every tile's rows near seams: those to report, with tokens, and the slots that swapped."""
         self._step += 1
-        rows = stack_tiles(frames)
+        rows = interleaved(frames)
         slot = rows.columns["track"]
         self._cover(slot)
         tile = slot % self._layout.count
@@ -56,7 +58,13 @@ class SeamJoiner:
         group, matched = self._match_detections(slot, rows.columns["detection"])
         self._rejoin_strays(group, tile, before, recent & ~matched, recent & matched)
         incumbent = before == slot
-        chosen = self._choose_reporters(group, tile, self._layout.owner(rows.position), incumbent)
+        owner = self._layout.owner(rows.position)
+        chosen = self._choose_reporters(group, tile, owner, incumbent)
+        if "parent" in rows.columns:
+            is_shown = owner == tile
+            is_shown[chosen] = True
+            # A mother's token ends with her, even if another tile has her go on.
+            recent &= ~np.isin(before, self._settle_parents(slot, rows.columns["parent"], is_shown))
         newcomers = chosen[~incumbent[chosen]]
         swaps = self._handovers(slot, group, incumbent, newcomers, np.where(recent, before, NONE))
 
@@ -66,6 +74,22 @@ class SeamJoiner:
         self._reporter[slot] = np.where(reporter == NONE, before, reporter)
         self._twinned[slot[matched]] = self._step
         return self.tokens.relabel(rows.take(chosen)), swaps
+
+    def _settle_parents(self, slot: Indices, parent: Indices, is_shown: Mask) -> Indices:
+        """For rows that are new here. The tile that reported the mother decides whether she has ended.
+
+        Returns the slots that reported the mothers of all these rows.
+        """
+        known = np.flatnonzero(is_shown & (parent != NONE))
+        self._cover(parent)
+        was_near = self._detection[parent[known]] != NONE
+        reporter = np.where(was_near, self._reporter[parent[known]], parent[known])
+        mother = np.full(len(slot), NONE)
+        mother[known] = np.where(np.isin(reporter, slot), NONE, reporter)
+        token = self.tokens.of(slot)
+        new = self.tokens.settled_parents(token) == UNSETTLED
+        self.tokens.parents[token[new]] = self.tokens.of(mother[new])
+        return mother
 
     def _cover(self, slot: Indices) -> None:
         self.tokens.cover(slot)

@@ -4,41 +4,33 @@ Each tile numbers its own tracks. Track `local` of `tile` has the slot `local * 
 that number as its token. Tokens are only ever swapped, so no two tracks hold the same one.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.errors import InputError
-from glmbx.frame import Frame, stack
+from glmbx.frame import Frame
+from glmbx.ids import MAX_TRACK, NO_PARENT, check_track_limit
 
 Indices = NDArray[Any]
 
-MAX_TOKEN = np.iinfo(np.int32).max
-
-
-def stack_tiles(frames: Sequence[Frame]) -> Frame:
-    """One frame of every tile, in order, as one frame whose `track` column holds slots."""
-    stacked = stack(frames)
-    slots = stacked.columns["track"].astype(np.int64) * len(frames)
-    slots += np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
-    return Frame(stacked.time, stacked.position, stacked.columns | {"track": slots})
+# The parent of a token whose track has not been near a seam is whatever its tile says.
+UNSETTLED = -2
 
 
 class Tokens:
-    """The token that each slot holds."""
+    """The token that each slot holds, and where objects divide, the parent of each token."""
 
-    def __init__(self, table: Indices | None = None) -> None:
+    def __init__(self, table: Indices | None = None, parents: Indices | None = None) -> None:
         self.table = np.empty(0, dtype=np.int32) if table is None else table
+        self.parents = np.empty(0, dtype=np.int32) if parents is None else parents
 
     def cover(self, slots: Indices) -> None:
         """Make room for these slots."""
         highest = int(slots.max(initial=-1))
-        if highest > MAX_TOKEN:
-            raise InputError(f"track ids pass the limit of {MAX_TOKEN:,}: use fewer tiles or a shorter run")
+        check_track_limit(highest, ": use fewer tiles or a shorter run")
         if highest >= len(self.table):
-            size = min(highest + highest // 4, MAX_TOKEN) + 1
+            size = min(highest + highest // 4, MAX_TRACK) + 1
             self.table = np.concatenate([self.table, np.arange(len(self.table), size, dtype=np.int32)])
 
     def swap(self, pairs: Indices) -> None:
@@ -46,8 +38,21 @@ class Tokens:
         self.cover(pairs)
         self.table[pairs] = self.table[pairs[:, ::-1]]
 
+    def of(self, slots: Indices) -> Indices:
+        """NO_PARENT stays as it is."""
+        self.cover(slots)
+        return np.where(slots == NO_PARENT, np.int32(NO_PARENT), self.table.take(slots, mode="wrap"))
+
+    def settled_parents(self, tokens: Indices) -> Indices:
+        if extra := max(len(self.table) - len(self.parents), 0):
+            self.parents = np.pad(self.parents, (0, extra), constant_values=UNSETTLED)
+        return self.parents.take(tokens)
+
     def relabel(self, frame: Frame) -> Frame:
         """A frame of slots, with their tokens instead."""
-        slots = frame.columns["track"]
-        self.cover(slots)
-        return Frame(frame.time, frame.position, frame.columns | {"track": self.table.take(slots)})
+        self.cover(frame.columns["track"])
+        ids = {"track": self.table.take(frame.columns["track"])}
+        if "parent" in frame.columns:
+            settled = self.settled_parents(ids["track"])
+            ids["parent"] = np.where(settled == UNSETTLED, self.of(frame.columns["parent"]), settled)
+        return Frame(frame.time, frame.position, frame.columns | ids)

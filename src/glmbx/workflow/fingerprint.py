@@ -30,9 +30,9 @@ def digest(*parts: object) -> str:
 
 
 def file_stamp(path: Path) -> tuple[str, int, int]:
-    """What shows that an input file has changed, without reading it."""
-    status = path.stat()
-    return str(path.resolve()), status.st_size, status.st_mtime_ns
+    """What shows that an input file or folder has changed, without reading it."""
+    parts = [part.stat() for part in (path, *(path.rglob("*") if path.is_dir() else ()))]
+    return str(path.resolve()), sum(part.st_size for part in parts), max(part.st_mtime_ns for part in parts)
 
 
 def class_digests(section: Model | Scenario) -> list[str]:

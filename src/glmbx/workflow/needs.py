@@ -131,4 +131,5 @@ def _row_bytes(run: Run) -> int:
         "link_probability": real,
         "detection": 8,
     }
-    return 4 + real * axes + covariance + sum(optional[column] for column in set(storage.columns))
+    ids = 8 if run.experiment.model.divisions else 4
+    return ids + real * axes + covariance + sum(optional[column] for column in set(storage.columns))

@@ -105,7 +105,7 @@ class Plan:
                 f"{self.source}: evaluation.cutoff is needed to score the tracks against the truth"
             )
         for key, path in (("detections", experiment.detections), ("truth", experiment.truth)):
-            if path and not path.is_file():
+            if path and not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".geff")):
                 raise InputError(f"{self.source}: {key}: no such file: {path}")
             if path and path.resolve().is_relative_to(self.folder.resolve()):
                 raise InputError(

@@ -105,7 +105,8 @@ class Run(Settings):
         from glmbx.commands.details import groups_of  # pandas would slow the start of every job
 
         values = self.size.group_values
-        return groups_of(self.size.details, np.array(values, object if isinstance(values[0], str) else None))
+        array = np.array(values, object if isinstance(values[0], str) else None)
+        return groups_of(self.size.details, array, self.experiment.model)
 
     def projection(self) -> "Projection | None":
         if not self.size.projection:

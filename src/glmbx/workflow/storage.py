@@ -7,6 +7,7 @@ import numpy as np
 
 from glmbx.config.base import Region
 from glmbx.config.experiment import Storage
+from glmbx.ids import ID_COLUMNS
 from glmbx.io.blocks import BlockWriter
 from glmbx.workflow.run import Run
 
@@ -16,7 +17,7 @@ def stored_columns(run: Run, names: Iterable[str]) -> list[str]:
     storage, groups = run.experiment.storage, run.groups()
 
     def is_stored(name: str) -> bool:
-        if name == "track" or name.startswith("cov_") or (groups and name == groups.column):
+        if name in ID_COLUMNS or name.startswith("cov_") or (groups and name == groups.column):
             return True
         return (
             name if name in ("existence", "detection", "link_probability") else "velocity"

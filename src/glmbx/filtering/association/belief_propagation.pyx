@@ -8,6 +8,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
+from glmbx.filtering.association.claims cimport claim_detections, claim_with_splits
 from glmbx.filtering.density cimport BATCH, Density
 from glmbx.filtering.records cimport Detection, FilterStep, Gate, Pair
 from glmbx.models.records cimport NONE
@@ -60,16 +61,11 @@ cdef inline double answer_labels(const Detection* detection) noexcept nogil:
     return total
 
 
-cdef inline void claim_detections(const Gate* gate) noexcept nogil:
-    """claim = ratio / (1 + the other detections' ratio x unclaimed)"""
-    cdef double total = 0
-    cdef Pair* pair
-    cdef int k
-    for k in range(gate.count):
-        total += gate.pairs[k].ratio * gate.pairs[k].unclaimed
-    for k in range(gate.count):
-        pair = &gate.pairs[k]
-        pair.claim = pair.ratio / (1 + (total - pair.ratio * pair.unclaimed))
+cdef inline void claim_again(const Gate* gate) noexcept nogil:
+    if gate.splits:
+        claim_with_splits(gate)
+    else:
+        claim_detections(gate)
 
 
 cdef inline void first_answer(FilterStep* step, int32_t index) noexcept nogil:
@@ -110,4 +106,4 @@ def propagate_beliefs(Density density):
                 for k in prange(detection_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
                     answer_labels(&step.scan.detections[detections[k]])
             for k in prange(label_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
-                claim_detections(&step.gates[labels[k]])
+                claim_again(&step.gates[labels[k]])

@@ -8,8 +8,9 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
+from glmbx.filtering.association.claims cimport LARGEST_RATIO
 from glmbx.filtering.density cimport (
-    BATCH, LOOK_AHEAD, Density, look_ahead, measurement_at, note_cut, survival_of
+    BATCH, LOOK_AHEAD, Density, detected_weight, look_ahead, measurement_at, note_cut, survival_of
 )
 from glmbx.filtering.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
 from glmbx.models cimport detailed
@@ -18,7 +19,7 @@ from glmbx.models.records cimport (
     NONE, Component, Prediction, StepModel, axis_count, column_count, component_at, is_dense, is_detailed,
     mode_count, period_of, wrapped, wraps
 )
-from glmbx.models.state cimport innovation_variance, miss_probability, predict, predicted_measurement
+from glmbx.models.state cimport innovation_variance, predict, predicted_measurement
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_exchange, atomic_raise_to
 from glmbx.native.grid cimport Cells, cell_along, first_from, strip_at, strip_span
@@ -35,7 +36,6 @@ cdef enum:
     LONGEST_PLAIN_SCAN = 16
 
 cdef double LIKELY = 0.5
-cdef double LARGEST_RATIO = 1e30  # messages are floats
 
 
 cdef struct Term:
@@ -70,16 +70,6 @@ cdef cppclass GateScratch:
     Py_ssize_t spent
     bint over_budget
     char own_cache_line[128]
-
-
-cdef inline double detected_weight(const StepModel* model, const Label* label) noexcept nogil:
-    cdef const Component* component
-    cdef double total = 0
-    cdef int c
-    for c in range(label.count):
-        component = component_at(model, label.components, c)
-        total += component.weight * (1 - miss_probability(model, component))
-    return min(total, 1.0 if is_detailed(model) else model.sensor.detection)
 
 
 cdef inline int predict_terms(
@@ -394,7 +384,7 @@ cdef int gate_label(
         count = gate_components(step, label, 0, label.count, likely, scratch, 0)
     cdef Gated* gated = scratch.gated.data()
     count = keep_pairs(step, label, likely, gated, count)
-    cdef Gate gate = Gate(<Pair*>allocate(arena, count * sizeof(Pair)), count)
+    cdef Gate gate = Gate(<Pair*>allocate(arena, count * sizeof(Pair)), count, 0)
     for k in range(count):
         gate.pairs[k].detection, gate.pairs[k].ratio = gated[k].detection, min(gated[k].ratio, LARGEST_RATIO)
     step.gates[index] = gate

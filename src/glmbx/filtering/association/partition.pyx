@@ -9,7 +9,7 @@ from libcpp.vector cimport vector
 
 from glmbx.filtering.density cimport BATCH, Density
 from glmbx.filtering.records cimport Detection, FilterStep, Gate, Label, Pair
-from glmbx.models.records cimport NONE
+from glmbx.models.records cimport NONE, divides
 from glmbx.native.atomic cimport atomic_exchange
 from glmbx.native.memory cimport at_least
 
@@ -202,10 +202,11 @@ cdef int find_links(
 def partition(Density density, const int32_t[::1] given_leaders=None):
     """Group the labels by association probability, or put each with its given leader.
 
-    Writes `leaders` and `next_members`, and lists the leaders of the groups of several.
+    Writes `leaders` and `next_members`, and lists the leaders of the groups of several or with splits.
     """
     cdef FilterStep* step = &density.step
     cdef Py_ssize_t k
+    cdef bint is_group
     cdef Py_ssize_t count = step.label_count
     cdef int32_t* scratch = at_least(density.partition_scratch, 4 * count)
     cdef Forest forest = Forest(
@@ -229,5 +230,6 @@ def partition(Density density, const int32_t[::1] given_leaders=None):
     with nogil:
         join_under_caps(step, &forest, &found[0].links, own_entropies)
         for k in prange(step.label_count, num_threads=step.threads, schedule="static"):
-            forest.sizes[k] = 0 if forest.leaders[k] == k and forest.sizes[k] > 1 else NONE
+            is_group = forest.sizes[k] > 1 or (divides(&step.model) and step.gates[k].splits)
+            forest.sizes[k] = 0 if forest.leaders[k] == k and is_group else NONE
     density.select(forest.sizes, step.label_count, &density.group_leaders)

@@ -4,10 +4,14 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport BATCH, Density, measurement_at, patch_at, patch_count, start_label
+from glmbx.filtering.density cimport (
+    BATCH, Density, as_origin, measurement_at, patch_at, patch_count, start_label
+)
 from glmbx.filtering.records cimport CERTAIN, Detection, FilterStep, Label
+from glmbx.filtering.update.daughters cimport likeliest_mother
 from glmbx.models.dense.states cimport States
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
+from glmbx.models.division cimport make_daughter
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
 from glmbx.models.separable cimport WITH_FLOW, join_flow, start_at
 from glmbx.models.state cimport copy_component, correct, is_inside, likelihood, merge, position_of, predict
 from glmbx.native.arena cimport Arena, allocate
@@ -148,14 +152,20 @@ cdef inline void write_newborn(const FilterStep* step, Py_ssize_t index, Compone
     born.detection, born.parent = index, NONE
 
 
-cdef inline double birth_existence(const Detection* detection) noexcept nogil:
-    return detection.birth_share * (1 - detection.taken / CERTAIN)
+cdef inline double daughter_existence(const FilterStep* step, Py_ssize_t index) noexcept nogil:
+    return min(step.scan.descents[index].probability / CERTAIN, 1.0) if divides(&step.model) else 0
+
+
+cdef inline double birth_existence(const FilterStep* step, Py_ssize_t index) noexcept nogil:
+    cdef const Detection* detection = &step.scan.detections[index]
+    cdef double daughter = daughter_existence(step, index)
+    return daughter + detection.birth_share * max(1 - detection.taken / CERTAIN - daughter, 0.0)
 
 
 cdef inline int32_t birth_patch(FilterStep* step, Py_ssize_t index) noexcept nogil:
     cdef Component born
     cdef const Detection* detection = &step.scan.detections[index]
-    cdef double existence = birth_existence(detection)
+    cdef double existence = birth_existence(step, index)
     if existence <= max(step.limits.prune_threshold, step.limits.candidate_threshold * detection.birth_share):
         return NONE
     write_newborn(step, index, &born)
@@ -171,8 +181,11 @@ cdef int start_newborn(
     cdef int a
     write_newborn(step, index, born)
     start_label(label, born)
-    label.existence = born.weight = birth_existence(&step.scan.detections[index])
+    label.existence = born.weight = birth_existence(step, index)
     label.detection = index
+    cdef bint is_daughter = 2 * daughter_existence(step, index) > label.existence
+    if is_daughter:
+        make_daughter(&step.model, born)
     if in_flow:
         label.count, born.weight = 2, (1 - WITH_FLOW) * label.existence
         copy_component(&step.model, component_at(&step.model, born, 1), born)
@@ -186,10 +199,31 @@ cdef int start_newborn(
         and step.scan.detections[index].reports == 0
         and is_inside(&step.model, born)
     )
-    label.birth_cell = birth_cell(intensity, point)
+    label.origin = birth_cell(intensity, point)
     # An object that was there from the start says nothing of where objects are born.
-    if intensity.present > intensity.uniform + intensity.learned[label.birth_cell]:
-        label.birth_cell = NONE
+    if intensity.present > intensity.uniform + intensity.learned[label.origin]:
+        label.origin = NONE
+    if is_daughter:
+        label.origin = as_origin(likeliest_mother(&step.scan.descents[index]))
+    return 0
+
+
+cdef int add_missed_sisters(Density density) except -1:
+    """After the other labels."""
+    cdef FilterStep* step = &density.step
+    cdef Py_ssize_t index, old = step.label_count
+    cdef Component* sister
+    cdef Label* label
+    density.labels.resize(max(density.labels.size(), <size_t>(2 * old)))
+    step.labels = density.labels.data()
+    for index in range(old):
+        sister = step.sisters[index]
+        if sister != NULL and sister.weight > step.limits.prune_threshold:
+            label = &step.labels[step.label_count]
+            start_label(label, sister)
+            label.existence, label.origin = sister.weight, as_origin(step.labels[index].track)
+            step.patches[step.label_count] = patch_at(step, sister)
+            step.label_count += 1
     return 0
 
 
@@ -210,6 +244,8 @@ def add_births(Density density, births, double present):
     """Gather the labels that were kept and the new ones, in spatial order."""
     cdef FilterStep* step = &density.step
     cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
+    if divides(&step.model):
+        add_missed_sisters(density)
     cdef Py_ssize_t index, kept, old = step.label_count
     cdef int32_t* order = density.order.data()
     cdef vector[int32_t] patch_starts

@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t
 
-from glmbx.filtering.update.hypotheses cimport Option, Search, is_negligible, record_chosen
+from glmbx.filtering.update.hypotheses cimport (
+    Option, Search, hold_columns, is_free, is_negligible, record_chosen
+)
 from glmbx.models.records cimport NONE
 
 
@@ -19,12 +21,9 @@ cdef inline int enumerate_from(Search* search, size_t member, double log_weight)
             break
         if is_negligible(search, log_weight + option.log_weight + search.log_bounds[member + 1]):
             break
-        if option.column != NONE:
-            if search.holders[option.column] != NONE:
-                continue
-            search.holders[option.column] = member
-        search.chosen[member] = index
-        enumerate_from(search, member + 1, log_weight + option.log_weight)
-        if option.column != NONE:
-            search.holders[option.column] = NONE
+        if is_free(search, option.column) and is_free(search, option.second):
+            hold_columns(search, option, member)
+            search.chosen[member] = index
+            enumerate_from(search, member + 1, log_weight + option.log_weight)
+            hold_columns(search, option, NONE)
     return 0

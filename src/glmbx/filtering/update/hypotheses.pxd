@@ -5,7 +5,10 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.models.records cimport Prediction
+from glmbx.models.records cimport NONE, Prediction
+
+cdef enum:
+    UNDIVIDED = -2
 
 
 cdef cppclass Hypotheses:
@@ -21,7 +24,7 @@ cdef struct Rank:
 
 
 cdef struct Outcome:
-    # A member's component survives, and takes a detection or is missed.
+    # A member's component survives, and takes a detection or is missed. Or it divides, and a daughter does.
     int32_t label
     int32_t prediction
     int32_t parent
@@ -30,6 +33,7 @@ cdef struct Outcome:
     double weight  # posterior probability
     int32_t earlier  # the detection of the component that it came from
     float continuity
+    int32_t sister  # the second daughter's detection, NONE, or UNDIVIDED
 
 
 cdef struct Option:
@@ -37,6 +41,7 @@ cdef struct Option:
     double log_weight
     int32_t outcome  # NONE: the member does not exist
     int32_t column  # the detection's number within the group, or NONE
+    int32_t second  # that of a second daughter's, or NONE
 
 
 cdef struct Row:
@@ -122,6 +127,18 @@ cdef inline int record_chosen(Search* search, double log_weight) except -1 nogil
     for member in range(search.chosen.size()):
         search.found.entries.push_back(search.options[search.chosen[member]].outcome)
     return 0
+
+
+cdef inline bint is_free(const Search* search, int32_t column) noexcept nogil:
+    return column == NONE or search.holders[column] == NONE
+
+
+cdef inline void hold_columns(Search* search, const Option* option, int32_t member) noexcept nogil:
+    """NONE lets them go."""
+    if option.column != NONE:
+        search.holders[option.column] = member
+    if option.second != NONE:
+        search.holders[option.second] = member
 
 
 cdef inline bint is_negligible(const Search* search, double log_weight) noexcept nogil:

@@ -7,13 +7,15 @@ from libc.stdint cimport int32_t
 from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport Density, detection_factor, parent_node, survival_of
+from glmbx.filtering.density cimport (
+    Density, detection_factor, parent_node, splits_of, survival_of, unclaimed_at
+)
 from glmbx.filtering.estimate cimport continuity
-from glmbx.filtering.records cimport FilterStep, Gate, Label
+from glmbx.filtering.records cimport FilterStep, Gate, Label, Split
 from glmbx.filtering.update.enumeration cimport enumerate_from
 from glmbx.filtering.update.gibbs cimport sample_assignments
 from glmbx.filtering.update.hypotheses cimport (
-    Group, Option, Outcome, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
+    UNDIVIDED, Group, Option, Outcome, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
 )
 from glmbx.filtering.update.marginalise cimport build_prior
 from glmbx.filtering.update.truncation cimport store_posterior
@@ -57,9 +59,11 @@ cdef inline int32_t column_of(Group* group, int32_t detection) except -1 nogil:
     return group.columns.size() - 1
 
 
-cdef inline int add_option(Group* group, double weight, int32_t outcome, int32_t column) except -1 nogil:
+cdef inline int add_option(
+    Group* group, double weight, int32_t outcome, int32_t column, int32_t second
+) except -1 nogil:
     """Insert into the last row, which stays sorted."""
-    cdef Option option = Option(log(weight), outcome, column)
+    cdef Option option = Option(log(weight), outcome, column, second)
     cdef Row* row = &group.rows.back()
     cdef int32_t slot = row.stop
     group.search.options.push_back(option)
@@ -75,7 +79,26 @@ cdef inline int add_option(Group* group, double weight, int32_t outcome, int32_t
 cdef inline int start_row(Group* group, double absent) except -1 nogil:
     cdef int32_t start = group.search.options.size()
     group.rows.push_back(Row(start, start))
-    return add_option(group, absent, NONE, NONE)
+    return add_option(group, absent, NONE, NONE, NONE)
+
+
+cdef int add_split(
+    Group* group, const Gate* gate, const Split* split, double alive, Outcome outcome
+) except -1 nogil:
+    cdef double weight = alive * split.factor
+    cdef int32_t column = NONE, second = NONE
+    weight *= unclaimed_at(gate, split.first) * unclaimed_at(gate, split.second)
+    outcome.detection, outcome.sister, outcome.continuity = NONE, NONE, 0
+    if split.first != NONE:
+        outcome.detection = gate.pairs[split.first].detection
+        column = column_of(group, outcome.detection)
+    if split.second != NONE:
+        outcome.sister = gate.pairs[split.second].detection
+        second = column_of(group, outcome.sister)
+    if weight > 0:
+        add_option(group, weight, group.outcomes.size(), column, second)
+        group.outcomes.push_back(outcome)
+    return 0
 
 
 cdef int add_outcomes(
@@ -85,27 +108,29 @@ cdef int add_outcomes(
     cdef const StepModel* model = &step.model
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
-    cdef int32_t detection, prediction = group.predictions.size()
     cdef const Component* prior = component_at(model, label.components, c)
     cdef double weight, missed = alive * miss_probability(model, prior)
-    cdef int32_t parent = parent_node(step, label, c)
-    cdef double linked = continuity(label, prior)
+    cdef Outcome outcome = Outcome(
+        index, group.predictions.size(), parent_node(step, label, c), NONE, NONE, 0, prior.detection,
+        continuity(label, prior), UNDIVIDED,
+    )
     cdef Prediction ahead
     cdef int k
     predict(model, prior, &ahead)
     group.predictions.push_back(ahead)
     if missed > 0:
-        add_option(group, missed, group.outcomes.size(), NONE)
-        group.outcomes.push_back(Outcome(index, prediction, parent, NONE, NONE, 0, prior.detection, linked))
+        add_option(group, missed, group.outcomes.size(), NONE, NONE)
+        group.outcomes.push_back(outcome)
     for k in range(gate.count):
-        detection = gate.pairs[k].detection
+        outcome.detection = gate.pairs[k].detection
         weight = alive * detection_factor(step, &ahead, &gate.pairs[k])
         # Any hypothesis with a lighter option is negligible beside its twin without a detection.
         if weight > step.limits.prune_threshold * max(missed, absent):
-            add_option(group, weight, group.outcomes.size(), column_of(group, detection))
-            group.outcomes.push_back(
-                Outcome(index, prediction, parent, detection, NONE, 0, prior.detection, linked)
-            )
+            add_option(group, weight, group.outcomes.size(), column_of(group, outcome.detection), NONE)
+            group.outcomes.push_back(outcome)
+    for k in range(gate.splits):
+        if splits_of(gate)[k].component == c:
+            add_split(group, gate, &splits_of(gate)[k], alive, outcome)
     return 0
 
 

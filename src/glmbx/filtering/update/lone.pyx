@@ -10,7 +10,7 @@ from glmbx.filtering.density cimport (
 )
 from glmbx.filtering.estimate cimport continuity, drop_label, settle_label
 from glmbx.filtering.records cimport COMPONENTS, FilterStep, Gate, Label
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
 from glmbx.models.state cimport can_merge, copy_component, correct, merge, miss_probability, predict
 from glmbx.native.arena cimport Arena, commit, reserve
 
@@ -163,7 +163,7 @@ cdef int update_batch(FilterStep* step, Py_ssize_t start, LoneScratch* scratch, 
     cdef Py_ssize_t index
     for index in range(start, min(start + <Py_ssize_t>BATCH, step.label_count)):
         look_ahead(step, index + <Py_ssize_t>LOOK_AHEAD)
-        if step.next_members[index] == index:
+        if step.next_members[index] == index and not (divides(&step.model) and step.gates[index].splits):
             update_label(step, index, scratch, arena)
     return 0
 

@@ -6,10 +6,11 @@ from libc.stdint cimport int16_t, int32_t, uint64_t
 from glmbx.filtering.density cimport least_existence, measurement_at, note_cut
 from glmbx.filtering.estimate cimport drop_label, is_reported, settle_label
 from glmbx.filtering.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label
+from glmbx.filtering.update.daughters cimport note_second_daughters, start_first_daughter
 from glmbx.filtering.update.hypotheses cimport (
-    Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
+    UNDIVIDED, Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
 )
-from glmbx.models.records cimport NONE, Component, StepModel, component_at
+from glmbx.models.records cimport NONE, Component, StepModel, component_at, divides
 from glmbx.models.state cimport can_merge, copy_component, correct, merge
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.splitmix cimport scramble
@@ -45,6 +46,7 @@ cdef int correct_outcomes(FilterStep* step, Group* group) except -1 nogil:
     cdef Outcome* outcome
     cdef Component* fresh
     cdef Component* kept
+    cdef const double* point
     cdef size_t k
     cdef int32_t state, states = 0
     group.ranks.clear()
@@ -57,7 +59,11 @@ cdef int correct_outcomes(FilterStep* step, Group* group) except -1 nogil:
     for k in range(group.ranks.size()):
         outcome = &group.outcomes[group.ranks[k].hypothesis]
         fresh = state_at(model, group, states)
-        correct(model, &group.predictions[outcome.prediction], measurement_at(step, outcome.detection), fresh)
+        if outcome.sister == UNDIVIDED:
+            point = measurement_at(step, outcome.detection)
+            correct(model, &group.predictions[outcome.prediction], point, fresh)
+        else:
+            start_first_daughter(step, group, outcome, fresh)
         fresh.weight, fresh.detection = outcome.weight, outcome.detection
         # Until it is stored, a state's parent is the label that may share it, or NONE for any.
         fresh.parent = outcome.label if outcome.detection == NONE else NONE
@@ -169,14 +175,14 @@ cdef double link_probability(const Group* group, int32_t index, const Label* lab
     cdef size_t k
     for k in range(group.outcomes.size()):
         outcome = &group.outcomes[k]
-        if outcome.detection != detection:
+        if outcome.detection != detection or outcome.sister != UNDIVIDED:
             continue
         if outcome.label == index:
             linked += outcome.weight * outcome.continuity
             alike += outcome.weight
         elif detection != NONE and label.detection != NONE and outcome.earlier == label.detection:
             linked += outcome.weight
-    return linked / alike if detection == NONE else linked
+    return linked / alike if detection == NONE and alike else linked
 
 
 cdef int choose_reports(const FilterStep* step, Group* group) except -1 nogil:
@@ -252,6 +258,8 @@ cdef int store_posterior(FilterStep* step, Group* group, Arena* arena) except -1
     cdef Joint* joint = NULL
     cdef size_t member
     weigh_outcomes(group)
+    if divides(&step.model):
+        note_second_daughters(step, group, arena)
     correct_outcomes(step, group)
     rank_hypotheses(group)
     keep_hypotheses(step, group)

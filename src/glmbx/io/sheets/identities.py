@@ -24,6 +24,11 @@ class Identities:
         codes = [self._code(tidied(str(value))) for value in distinct.tolist()]
         return np.array([*codes, NO_ID], np.int64)[places]
 
+    @property
+    def names(self) -> list[str]:
+        """Of the codes."""
+        return list(self._codes)
+
     def finish(self) -> tuple[NDArray[np.int64], list[str] | None]:
         """The number for each code, then NO_ID; and the text for each number, unless the ids were whole.
 

@@ -15,8 +15,10 @@ Roles = dict[str, int]
 
 ESTIMATES = (*VELOCITIES, "existence", "detection", "link_probability")
 RESERVED = ("frame", "track", "row", *AXES)
+TRACK_COLUMNS = (*RESERVED, *ESTIMATES)
 BOX_SIDES = {"x": "width", "y": "height"}
 NO_COLUMN = "none"
+PARENT_NAMES = "(parent|mother)(track)?(id)?"
 SENSOR_NAMES = "sensor(id|name)?"
 SENSORS_ADVICE = (
     "describe each sensor under `model.sensors`, in a file given as --config, or in Python's `model`"
@@ -178,11 +180,25 @@ def sensor_column(names: Sequence[str], columns: Mapping[Any, str] | None) -> in
     return found[0] if found else None
 
 
+def parent_column(names: Sequence[str], columns: Mapping[Any, str] | None) -> int | None:
+    """The column that has the id of each track's mother, if there is one."""
+    given = (columns or {}).get("parent", "parent")
+    found = matches(names, given) or matching(PARENT_NAMES, [simplified(name) for name in names])
+    return found[0] if found and given.lower() != NO_COLUMN else None
+
+
 def sensor_roles(
     names: Sequence[str], measured: Measured, columns: Mapping[Any, str] | None, source: object
 ) -> Roles:
     """Which column is `sensor`, and each thing that is measured. Only a sensor with no rows may lack any."""
-    if unknown := set(columns or ()) - {*_KNOWN, "sensor", "score", "uncertainty", *measured.columns}:
+    if unknown := set(columns or ()) - {
+        *_KNOWN,
+        "parent",
+        "sensor",
+        "score",
+        "uncertainty",
+        *measured.columns,
+    }:
         raise InputError(
             f"columns: no sensor measures {min(unknown)!r}; they have {listed(measured.columns)}"
         )

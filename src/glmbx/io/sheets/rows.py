@@ -56,7 +56,7 @@ class SheetRows:
         sensors: SensorColumns | None = None,
     ) -> None:
         roles = self.roles = sheet.roles
-        self._estimates = [name for name in ESTIMATES if name in roles and not sensors]
+        self._estimates = [name for name in (*ESTIMATES, "parent") if name in roles and not sensors]
         self.kind = kind or ("tracks" if self._estimates else "truth" if "track" in roles else "detections")
         self._sensors = sensors
         self.kind = "detections" if sensors else self.kind
@@ -97,6 +97,7 @@ class SheetRows:
         self._sorted = SortedRows(self._dtype, scratch, sheet.source)
         self.numeric_others = set(self.other_names.values())
         self._dates: DateReader | None = None
+        self._offsets: dict[int, int] = {}
         self._read()
         self.calendar = self._dates.calendar() if self._dates else None
         self._group_numbers, self.group_values = self._group_codes.finish()
@@ -122,6 +123,12 @@ class SheetRows:
         """The rows from one time to another, both included, as one frame."""
         return self._frame(self._sorted.between(first, last))
 
+    def place_of(self, row: int) -> str:
+        """A data row, for a message."""
+        offset = self._offsets[max(first for first in self._offsets if first <= row)]
+        place = f"{self._sheet.place} {row + offset}"
+        return place if self._sheet.place == "row" else f"{place} (data row {row})"
+
     def _frame(self, records: NDArray[Any]) -> Frame:
         columns: Arrays = {
             name: records[name].copy() for name in (*self._integers, *self._measured, *self._estimates)
@@ -135,8 +142,8 @@ class SheetRows:
             lineages = columns[self._lineage_column] = columns["track"]
             tracks = map(self._branches.get, columns["row"].tolist(), lineages.tolist())
             columns["track"] = np.fromiter(tracks, np.int64)
-        if "detection" in columns:
-            columns["detection"] = np.nan_to_num(columns["detection"], nan=-1).astype(np.int64)
+        for name in columns.keys() & {"detection", "parent"}:
+            columns[name] = np.nan_to_num(columns[name], nan=-1).astype(np.int64)
         if self.other_names:
             places = zip(records[START].tolist(), records[SIZE].tolist(), strict=True)
             cells = json.loads(b"[" + b",".join(self._scratch.read(*place) for place in places) + b"]")
@@ -177,6 +184,9 @@ class SheetRows:
                     )
                     self._least_longitude *= not (records["x"] > 180).any()
                 self._sorted.add(records)
+                offsets = chunk.index.to_numpy() - np.arange(rows, rows + len(chunk))
+                for index in np.flatnonzero(np.diff(offsets, prepend=-1)).tolist():
+                    self._offsets[rows + index] = offsets[index]
                 rows += len(chunk)
                 bar.update(len(chunk))
         if rows and not has_z:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,21 @@ from glmbx.io.csv.numbers import NumberStyle
 from glmbx.io.details import WantedDetails
 from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
 from glmbx.io.sheets.exports import Chunks, with_dummies, with_image_times
-from glmbx.io.sheets.names import ESTIMATES, Measured, Roles, find_roles, is_of_sensors, sensor_column
+from glmbx.io.sheets.names import (
+    ESTIMATES,
+    Measured,
+    Roles,
+    find_roles,
+    is_of_sensors,
+    parent_column,
+    sensor_column,
+)
 
 CHUNK_CELLS = 1 << 20
 KEPT_ROLES = ("width", "height", "considered", "class", "dummy")
+
+Keep = Literal["none", "parent", "all"]
+"""Which of the columns with no role are kept."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +55,11 @@ class Sheet:
 def dataframe_sheet(
     given: AnyDataFrame,
     source: str,
-    kind: str,
+    kind: str | None,
     reading: Reading,
     measured: Measured | None,
     wanted: WantedDetails,
+    keep: Keep = "none",
 ) -> Sheet:
     """A DataFrame's rows are counted by position. Named levels of its index serve as columns too."""
     table = as_pandas(given, source)
@@ -59,10 +71,13 @@ def dataframe_sheet(
     table = table.set_axis(range(len(names)), axis=1).reset_index(drop=True)
     roles = _all_roles(roles, names, lambda: [table], source, kind, reading, wanted, strict=True)
     step = CHUNK_CELLS // len(roles)
-    chunks = (table.iloc[start : start + step] for start in range(0, len(table), step))
+    others = _others(names, roles, kind, reading, keep)
+    chunks = (_with_text(table.iloc[start : start + step], others) for start in range(0, len(table), step))
     is_sensed = bool(measured and is_of_sensors(names, kind, measured, reading.columns))
     sensor = sensor_column(names, reading.columns)
-    return Sheet(source, "row", roles, chunks, names, is_of_sensors=is_sensed, sensor_column=sensor)
+    return Sheet(
+        source, "row", roles, chunks, names, others=others, is_of_sensors=is_sensed, sensor_column=sensor
+    )
 
 
 def csv_sheet(
@@ -71,20 +86,14 @@ def csv_sheet(
     reading: Reading,
     measured: Measured | None,
     wanted: WantedDetails,
-    keep_others: bool,
+    keep: Keep,
     strict: bool,
 ) -> Sheet:
     """A CSV file's chunks, without its empty rows. If `strict`, it must hold one recording."""
     layout = find_layout(path, kind, reading, measured)
     chunks = partial(_csv_chunks, path, layout, set())
     roles = _all_roles(layout.roles, layout.names, chunks, str(path), kind, reading, wanted, strict)
-    others: dict[str, int] = {}
-    if keep_others:
-        used = {index for role, index in roles.items() if role not in KEPT_ROLES and not is_detail(role)}
-        used -= {roles.get("track")} if kind == "detections" else set()
-        for index, name in enumerate(layout.names):
-            if index not in used and name:
-                others[name if name not in others else f"{name}_{index + 1}"] = index
+    others = _others(layout.names, roles, kind, reading, keep)
     sensor = sensor_column(layout.names, reading.columns)
     text = {*others.values(), *(roles[role] for role in ("track", "sensor", GROUP) if role in roles)}
     is_sensed = bool(measured and is_of_sensors(layout.names, kind, measured, reading.columns))
@@ -99,6 +108,28 @@ def csv_sheet(
         is_sensed,
         sensor,
     )
+
+
+def _others(names: list[str], roles: Roles, kind: str | None, reading: Reading, keep: Keep) -> dict[str, int]:
+    used = {index for role, index in roles.items() if role not in KEPT_ROLES and not is_detail(role)}
+    used -= {roles.get("track")} if kind == "detections" else set()
+    parent = parent_column(names, reading.columns) if keep == "parent" else None
+    others: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if (
+            index not in used
+            and name
+            and (keep == "all" or index == parent or (name == "track_name" and parent is not None))
+        ):
+            others[name if name not in others else f"{name}_{index + 1}"] = index
+    return others
+
+
+def _with_text(chunk: pd.DataFrame, others: dict[str, int]) -> pd.DataFrame:
+    chunk = chunk.copy(deep=False)
+    for index in others.values():
+        chunk.isetitem(index, np.where(chunk[index].isna(), "", chunk[index].map(str)).astype(object))
+    return chunk
 
 
 def _all_roles(
@@ -118,7 +149,8 @@ def _all_roles(
         with_image_times(roles, names, chunks, source, named=named, strict=strict), names, kind
     )
     if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
-        return roles | {name: names.index(name) for name in ESTIMATES if name in names}
+        own = [*ESTIMATES, *(["parent"] if "link_probability" in names else [])]
+        return roles | {name: names.index(name) for name in own if name in names}
     return roles
 
 

@@ -22,7 +22,7 @@ def fit(job: Job) -> None:
     details, clock = job.run.size.details, job.run.clock()
     model = fit_model(
         frames,
-        experiment.model,
+        experiment.known_model(),
         filter=experiment.filter,
         threads=job.threads,
         clock=clock,

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from glmbx.frame import Frame, stack
+from glmbx.ids import interleaved
 from glmbx.io.arrays import load_arrays, save_arrays
 from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
 from glmbx.tiling.layout import TileLayout
 from glmbx.tiling.seams import SeamJoiner
-from glmbx.tiling.tokens import Tokens, stack_tiles
+from glmbx.tiling.tokens import Tokens
 from glmbx.unlinked import with_unlinked
 from glmbx.workflow.files import FILTERED, SMOOTHED
 from glmbx.workflow.run import Job, Run
@@ -36,6 +37,7 @@ def join_seams(job: Job) -> None:
             swaps.append(pairs)
     offset = np.cumsum([len(pairs) for pairs in swaps])
     history = {"token": first_tokens, "pairs": np.concatenate(swaps), "offset": offset}
+    history["parent"] = joiner.tokens.parents
     save_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, history, key)
     save_arrays(files.seam_state(job.stream, job.block), STATE_KIND, joiner.state(), key)
 
@@ -45,12 +47,12 @@ def merge(job: Job) -> None:
     files, region = job.run.files, job.run.model().region
     assert region
     history = load_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, job.run.keys["tracks"])
-    tokens, offset = Tokens(history["token"]), history["offset"]
+    tokens, offset = Tokens(history["token"], history["parent"]), history["offset"]
     joined = BlockReader(files.joined_rows(job.stream, job.block), "tracks").frames()
     with track_writer(files.merged_rows(job.stream, job.block), job.run.experiment.storage, region) as writer:
         for index, (inner, seam) in enumerate(zip(_all_tiles(job, files.inner_rows), joined, strict=True)):
             tokens.swap(history["pairs"][offset[index] : offset[index + 1]])
-            writer.write(stack([tokens.relabel(stack_tiles(inner)), seam]))
+            writer.write(stack([tokens.relabel(interleaved(inner)), seam]))
 
 
 def assemble(job: Job) -> None:

@@ -1,0 +1,2 @@
+LOOSE: tuple[float, float]
+EARLY: float

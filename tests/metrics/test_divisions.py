@@ -13,7 +13,10 @@ TRACCURACY = [(0.4444, 0.5829), (0.4762, 0.6132), (0.4, 0.5645), (0.5333, 0.7391
 
 def scored(*tables):
     streams = (
-        [Frame(t, own[["x", "y"]].to_numpy(), {"track": own["track"].to_numpy()}) for t, own in table.groupby("frame")]
+        [
+            Frame(t, own[["x", "y"]].to_numpy(), {"track": own["track"].to_numpy()})
+            for t, own in table.groupby("frame")
+        ]
         for table in tables
     )
     mothers = (table.groupby("track")["parent"].first() for table in tables)

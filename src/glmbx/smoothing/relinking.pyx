@@ -38,7 +38,7 @@ cdef enum:
 
 
 cdef double WEAK_ODDS = 1000
-# Below this, a split is no reason to look at the heads that hold its tails.
+# Below this, or so far below its head's best, a split is no reason to look at who holds its tails.
 cdef double LEAST_MERIT = -6
 
 
@@ -194,12 +194,17 @@ cdef int add_splits(Relinker* state, int32_t row, const Span* span, int wave) ex
     cdef Split split
     cdef int32_t k
     cdef int side
+    cdef double best = 0
+    for k in range(span.first_split, span.last_split):
+        offer = &state.offers[span.thread].splits[k]
+        if offer.merit > 0:
+            best = max(best, offer.value)
     for k in range(span.first_split, span.last_split):
         offer = &state.offers[span.thread].splits[k]
         split.row, split.value, split.is_present = row, offer.value, offer.is_present
         for side in range(2):
             split.columns[side] = add_column(state, offer.daughters[side])
-            if offer.merit > LEAST_MERIT and wave < WAVES - 1:
+            if offer.merit > LEAST_MERIT and offer.value > best + LEAST_MERIT and wave < WAVES - 1:
                 add_holder(state, offer.daughters[side], wave + 1)
         state.revision.splits.push_back(split)
     return 0
@@ -287,10 +292,30 @@ cdef int divide(Relinker* state, Place mother, const Split* split) except -1 nog
     return mark_division(state, mother)
 
 
+cdef void divide_in_peace(const Window* window, Revision* revision, Chooser* row) noexcept nogil:
+    """Most divisions only add a sister that was free. That changes nothing for others, so nothing is due."""
+    cdef Split* split = &revision.splits[row.split]
+    cdef Place first = revision.columns[split.columns[0]].place
+    cdef Place second = revision.columns[split.columns[1]].place
+    cdef Place sister = second if same(first, row.own) else first
+    if not (same(first, row.own) or same(second, row.own)):
+        return
+    if before(window, sister).index == NONE and not is_daughter(window, sister):
+        link(window, row.head, nowhere())
+        link(window, nowhere(), row.own)
+        descend(window, row.head, 0, first)
+        descend(window, row.head, 1, second)
+        row.own, split.is_present = nowhere(), True
+
+
 cdef int apply_choices(Relinker* state) except -1 nogil:
     cdef const Window* window = state.window
     cdef Place column
     cdef Chooser row
+    cdef size_t k
+    for k in range(state.revision.rows.size() if window.divides else 0):
+        if state.revision.rows[k].split != NONE:
+            divide_in_peace(window, &state.revision, &state.revision.rows[k])
     for row in state.revision.rows:
         if is_mother(window, row.head) and not keeps_split(&state.revision, &row):
             mark_division(state, row.head)

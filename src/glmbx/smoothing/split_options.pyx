@@ -29,6 +29,8 @@ cdef enum:
 
 # Misses are followed down to this probability.
 cdef double LEAST_MISSED = 1e-4
+# Of the highest density, for a likely pair of sisters.
+cdef double LEAST_FIT = 0.003
 
 
 cdef struct Mother:
@@ -243,9 +245,31 @@ cdef int offer_splits(const Window* window, Place last, double usual, Offers* of
     return 0
 
 
+cdef bint may_have_left(const Window* window, Place last, Place tail) noexcept nogil:
+    """Whether the tail could be the sister of what follows that detection now. Or nothing plainly does."""
+    cdef Place sister = after(window, last)
+    if sister.index == NONE or sister.frame != tail.frame:
+        return not is_mother(window, last) or not is_daughter(window, tail)
+    cdef const StepModel* model = &window.frames[tail.frame].model
+    cdef Prediction ahead
+    cdef Head head
+    head_at(window, last, &head)
+    predict(model, &head.state, &ahead)
+    cdef double density = pair_density(
+        model, &ahead, measurement_at(window, tail), measurement_at(window, sister), window.gate
+    )
+    return density > LEAST_FIT * division_reach(model, &ahead, window.gate).highest
+
+
 cdef int offer_mothers(const Window* window, int32_t cut, Place tail, Offers* offers) except -1 nogil:
-    """The heads at the cut that could have left this tail. They weigh that themselves."""
+    """The heads at the cut that could have left this tail. They weigh that themselves.
+
+    If none has a likely sister for it yet, all that are near must look for one.
+    """
     cdef const StepModel* model = &window.frames[cut + 1].backward
+    cdef size_t start = offers.found.size()
+    cdef bint is_explained = is_daughter(window, tail)
+    cdef Place last
     cdef Component state
     cdef Prediction ahead
     cdef int32_t index
@@ -253,6 +277,14 @@ cdef int offer_mothers(const Window* window, int32_t cut, Place tail, Offers* of
     predict(model, &state, &ahead)
     cdef Reach reach = division_reach(model, &ahead, window.gate)
     list_about(window, cut, &ahead, reach.half_widths, &offers.gated)
+    for index in offers.gated:
+        last = Place(cut, index)
+        if tail.frame == cut + 1 and looks_forward(window, last) and may_have_left(window, last, tail):
+            offers.found.push_back(Offer(last, tail, 0, False))
+            is_explained |= after(window, last).index != NONE
+    if is_explained:
+        return 0
+    offers.found.resize(start)
     for index in offers.gated:
         if looks_forward(window, Place(cut, index)):
             offers.found.push_back(Offer(Place(cut, index), tail, 0, False))

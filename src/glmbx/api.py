@@ -209,7 +209,7 @@ def ospa2(
 def read(
     path: PathLike, kind: Literal["detections", "truth", "tracks"] | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Load a .csv or .h5 table as the commands read it, sorted by frame and indexed by data row.
+    """Load a table as the commands read it, sorted by frame and indexed by data row.
 
     `options` are the reading keys: columns, scale, frame_range, skipped_frames, time_tolerance, encoding,
     delimiter and decimal. A table of what sensors measured also needs `model`, with its `sensors`.

@@ -39,12 +39,12 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
     help="Show the version, OpenMP and the usable threads.",
 )
 def main() -> None:
-    """Track many objects through frames of detections. Tables are .csv or .h5 files."""
+    """Track many objects through frames of detections. Tables are .csv, .parquet or .h5 files."""
 
 
 @main.command()
 @click.argument("detections", type=FILE)
-@output_option("The table of tracks to write: .csv, .h5 or .geff.")
+@output_option("The table of tracks to write: .csv, .parquet, .h5 or .geff.")
 @click.option(
     "--smooth/--no-smooth", default=None, help="Use later frames too: fuller and more exact tracks."
 )
@@ -168,8 +168,10 @@ def evaluate(
 
 @main.command()
 @click.argument("experiment")
-@output_option("The table of detections to write, .csv or .h5.")
-@click.option("--truth", type=FILE, metavar="FILE", help="Also write the true tracks, as .csv, .h5 or .geff.")
+@output_option("The table of detections to write: .csv, .parquet or .h5.")
+@click.option(
+    "--truth", type=FILE, metavar="FILE", help="Also write the true tracks, as .csv, .parquet, .h5 or .geff."
+)
 @threads_option
 @seed_option
 @reported
@@ -203,7 +205,7 @@ def simulate(
 @reading_options
 @reported
 def convert(source: Path, output: Path, kind: str | None, **options: Any) -> None:
-    """Rewrite a table as .csv, .h5 or .geff, sorted by frame and with glmbx's column names."""
+    """Rewrite a table in another format, sorted by frame and with glmbx's column names."""
     from glmbx.commands.converting import convert_file
 
     check_output(output, [source, options["config"]])

@@ -1,19 +1,26 @@
 """Drawing a file of tracks over its detections."""
 
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
-from glmbx.figures.tracks import plot_tracks
+from glmbx.figures.overview import Overview
+from glmbx.figures.tracks import check_picture_name, plot_tracks
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Frame
+from glmbx.frame import Floats, Frame
 from glmbx.io.output import to_dataframe
 from glmbx.io.parents import lineage_if_sound
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, on_map_of, open_table
 
-MAX_ROWS = 5_000_000
+# Past the first, lines are a blur, and a still picture is a map. An animation holds all its rows.
+MOST_LINE_ROWS, MOST_HELD_ROWS = 1_000_000, 5_000_000
+SAMPLE_FRAMES, WILD_SHARE, MARGIN = 20, 1e-5, 0.02
 
 View = tuple[float, float, float, float]
 
@@ -29,27 +36,73 @@ def plot_files(
     """`view` is (left, right, bottom, top). `by_link` colours each link by its probability."""
     if view and not (view[0] < view[1] and view[2] < view[3]):
         raise InputError("--view: each lower bound should be below its upper bound")
+    check_picture_name(output)
+    needs_lines = by_link or Path(output).suffix.lower() == ".gif"
     with open_table(tracks, "tracks", reading, with_parents=True) as table:
-        shown, under = _in_view(table, view, ["track", *["link_probability"] * by_link]), None
-        lineage = lineage_if_sound(table)
+        most = MOST_HELD_ROWS if needs_lines else MOST_LINE_ROWS
+        shown, under = _in_view(table, view, ["track", *["link_probability"] * by_link], most), None
+        if shown is None and needs_lines:
+            advice = "choose some with --frames or --view"
+            raise InputError(f"{table.source}: more than {most:,} rows to animate or colour; {advice}")
+        if shown is None:
+            return _plot_overview(table, view, Path(output))
         if detections:
             with open_table(detections, "detections", reading) as seen:
-                under = _in_view(on_map_of(table, seen), view, [])
-    plot_tracks(shown, under, str(output), table.calendar, by_link, lineage)
+                if (under := _in_view(on_map_of(table, seen), view, [], MOST_HELD_ROWS)) is None:
+                    logging.getLogger("glmbx").warning(
+                        "%s: too many rows to draw under the tracks", seen.source
+                    )
+        lineage = lineage_if_sound(table)
+    return plot_tracks(shown, under, str(output), table.calendar, by_link, lineage)
 
 
-def _in_view(table: Table, view: View | None, names: list[str]) -> pd.DataFrame:
-    left, right, bottom, top = view or (-np.inf, np.inf, -np.inf, np.inf)
+def _plane(frame: Frame) -> Floats:
+    """One axis is drawn upwards, against time."""
+    if frame.position.shape[1] > 1:
+        return frame.position[:, :2]
+    return np.column_stack([np.full(len(frame), frame.time), frame.position])
+
+
+def _frames_in_view(table: Table, view: View | None, stage: str) -> Iterator[Frame]:
+    for frame in with_progress(table.frames(), stage, len(table)):
+        points = _plane(frame)
+        yield frame.take(((points >= view[::2]) & (points <= view[1::2])).all(axis=1)) if view else frame
+
+
+def _in_view(table: Table, view: View | None, names: list[str], most: int) -> pd.DataFrame | None:
+    """None if there are more rows than `most`."""
     kept, rows = [], 0
     if len(table) and (missing := set(names) - set(table.column_names)):
         raise InputError(f"{table.source}: has no column {min(missing)!r}, which `glmbx track` writes")
-    for frame in with_progress(table.frames(), "reading", len(table)):
-        # One axis is drawn upwards, against time.
-        x, y = frame.position.T[:2] if table.dimensions > 1 else (frame.time, frame.position[:, 0])
-        kept.append(frame.take((left <= x) & (x <= right) & (bottom <= y) & (y <= top)))
-        if (rows := rows + len(kept[-1])) > MAX_ROWS:
-            raise InputError(
-                f"{table.source}: more than {MAX_ROWS:,} rows to draw; choose some with --frames or --view"
-            )
+    for frame in _frames_in_view(table, view, "reading"):
+        kept.append(
+            Frame(frame.time, frame.position, {name: frame.columns[name] for name in names if len(frame)})
+        )
+        if (rows := rows + len(frame)) > most:
+            return None
     columns = {name: np.empty(0, np.int64) for name in names}
     return to_dataframe(kept, Frame(0, np.empty((0, table.dimensions)), columns))
+
+
+def _plot_overview(table: Table, view: View | None, path: Path) -> None:
+    is_map, rows = table.dimensions > 1, 0
+    overview = Overview(np.reshape(view, (2, 2)) if view else _bulk_bounds(table), len(table), is_map)
+    has_flow = is_map and {"vx", "vy"} <= set(table.column_names)
+    for frame in filter(len, _frames_in_view(table, view, "drawing")):
+        velocities = np.column_stack([frame.columns["vx"], frame.columns["vy"]]) if has_flow else None
+        overview.add(_plane(frame), velocities)
+        rows += len(frame)
+    title = f"{rows:,} rows, frames {table.shown(table.times[0])} to {table.shown(table.times[-1])}"
+    overview.draw(path, title, len(table.times), table.calendar)
+
+
+def _bulk_bounds(table: Table) -> Floats:
+    """From some frames that are spread over the rows."""
+    totals = table.counts.cumsum()
+    times = table.times[np.unique(totals.searchsorted(np.linspace(1, totals[-1], SAMPLE_FRAMES)))]
+    sample = (_plane(next(table.frames(time))) for time in times)
+    ranges = np.array(
+        [np.quantile(points, [WILD_SHARE, 1 - WILD_SHARE], axis=0, method="nearest") for points in sample]
+    )
+    low, high = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+    return np.column_stack([low, high]) + MARGIN * np.outer(high - low, (-1, 1))

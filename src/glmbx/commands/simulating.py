@@ -22,10 +22,12 @@ def simulate_files(
     template = sensors.template if sensors else Frame(0, no_points)
     with ExitStack() as stack:
         write_detections = stack.enter_context(
-            table_writer(detections, "detections", template, sensors=sensors)
+            table_writer(detections, "detections", template, sensors=sensors, threads=threads)
         )
         no_truth = Frame(0, no_points, dict.fromkeys(truth_columns(scenario), np.empty(0, np.int64)))
-        write_truth = stack.enter_context(table_writer(truth, "truth", no_truth)) if truth else None
+        write_truth = (
+            stack.enter_context(table_writer(truth, "truth", no_truth, threads=threads)) if truth else None
+        )
         bar = stack.enter_context(progress_bar("simulating", scenario.frames, "frames"))
         done = 0
         for true, detected in simulate(scenario, seed, threads=threads):

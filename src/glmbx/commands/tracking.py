@@ -53,6 +53,7 @@ def track_file(
             carrier.numeric_text,
             calendar=opened.calendar,
             projection=opened.projection,
+            threads=threads,
         ) as write:
             for frame in run.frames():
                 write(carrier.join(frame))

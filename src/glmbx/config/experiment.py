@@ -70,7 +70,7 @@ class Experiment(Reading):
     scenario: Scenario | None = None
     """Simulate the detections and their truth."""
     detections: Path | None = None
-    """Read the detections from this .csv or .h5 file, instead of simulating a `scenario`."""
+    """Read the detections from this table, instead of simulating a `scenario`."""
     truth: Path | None = None
     """True tracks to score `detections` against."""
     model: Model = Model()

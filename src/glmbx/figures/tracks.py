@@ -26,7 +26,7 @@ from glmbx.figures.canvas import (
     with_unit,
 )
 from glmbx.figures.lineage import draw_tree
-from glmbx.files.atomic import atomic_path
+from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.frame import Floats
 from glmbx.io.dates import Calendar, shown_time
 from glmbx.lineage import founders, graph_edges
@@ -57,6 +57,11 @@ def plot_closeup(
         _draw_still(figure, tracks, detections, truth, unit, calendar)
 
 
+def check_picture_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (*STILL_FORMATS, ".gif"):
+        raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)} or .gif")
+
+
 def plot_tracks(
     tracks: pd.DataFrame,
     detections: pd.DataFrame | None,
@@ -71,8 +76,7 @@ def plot_tracks(
     `track_spans` gives it, relatives share a colour and a still picture has their tree.
     """
     path = Path(path)
-    if path.suffix.lower() not in (*STILL_FORMATS, ".gif"):
-        raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)} or .gif")
+    check_picture_name(path)
     if lineage is not None:
         tracks = tracks.assign(
             founder=tracks["track"].map(pd.Series(lineage.index[founders(lineage)], lineage.index))

@@ -131,17 +131,21 @@ class Dynamics:
 
 def densities_of(chains: Chains, motion: str, detection_modes: int = 1) -> Callable[[Dynamics], Floats]:
     """The density of each of the chains' detections, as a function of dynamics with that motion."""
-    dts, index = np.unique(chains.ticks.dt, return_inverse=True)
+    last = chains.ticks.dt[chains.tick]
+    has_gap = ~chains.first & (np.diff(chains.tick, prepend=0) > 1)
+    gaps = np.where(has_gap, np.diff(chains.time, prepend=0) - last, last)
+    dts, index = np.unique(np.append(gaps, last), return_inverse=True)
+    rows = np.column_stack([np.where(has_gap, index[: len(last)], -1), index[len(last) :]])
     own = own_variances(chains.details[UNCERTAINTY], 1) if UNCERTAINTY in chains.details else None
     rival = np.maximum(chains.rival, np.finfo(float).tiny)
 
     @lru_cache(maxsize=2)
     def moves(kept: float) -> Floats:
-        return np.array([(dt, *transition_of(motion, dt, 1, kept), 0) for dt in dts.tolist()], float)[index]
+        return np.array([(dt, *transition_of(motion, dt, 1, kept), 0) for dt in dts.tolist()], float)
 
     def evaluate(dynamics: Dynamics) -> Floats:
         transitions = moves(dynamics.velocity_persistence)
-        transitions[:, -1] = (dynamics.persistence**dts)[index]
+        transitions[:, -1] = dynamics.persistence**dts
         points = chains.point
         if dynamics.uncertainty_scale and own is not None:
             points = np.column_stack([points, dynamics.uncertainty_scale**2 * own])
@@ -152,7 +156,7 @@ def densities_of(chains: Chains, motion: str, detection_modes: int = 1) -> Calla
             variances[row] = getattr(dynamics, key) ** 2
         return link_densities(
             points,
-            chains.tick,
+            rows,
             chains.first,
             rival,
             transitions,

@@ -5,7 +5,7 @@ from glmbx.frame import Floats
 
 def link_densities(
     point: Floats,
-    tick: NDArray[np.int64],
+    moves: NDArray[np.int64],
     first: NDArray[np.bool_],
     rival: Floats,
     transitions: Floats,

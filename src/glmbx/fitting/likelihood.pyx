@@ -2,11 +2,11 @@
 
 from libc.math cimport log, pi
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcmp, memset
+from libc.string cimport memset
 
 from glmbx.models cimport detailed
 from glmbx.models.features cimport correct_feature, drift_feature, feature_ratio, start_feature
-from glmbx.models.records cimport MAX_MODES, Component, Details, Feature, Prediction, StepModel
+from glmbx.models.records cimport MAX_MODES, NONE, Component, Details, Feature, Prediction, StepModel
 from glmbx.models.separable cimport blend, start_at
 
 import numpy as np
@@ -16,7 +16,7 @@ cdef double NEGLIGIBLE = 3e-3
 
 
 cdef enum:
-    DT, DRIFT, DAMPING, PP, PV, VV, PERSISTENCE, COLUMNS
+    DT, DRIFT, DAMPING, PP, PV, VV, PERSISTENCE
 cdef enum:
     MEASUREMENT, OUTLIER, BIRTH, PROCESS, WANDER
 
@@ -34,22 +34,23 @@ cdef inline void enter_step(
 
 
 def link_densities(
-    const double[:, ::1] point, const int64_t[::1] tick, first, const double[::1] rival,
+    const double[:, ::1] point, const int64_t[:, ::1] moves, first, const double[::1] rival,
     const double[:, ::1] transitions, const double[::1] scales, const double[::1] shares,
     const double[:, ::1] variances, double outlier_share, double time_noise, bint holds_levels,
 ):
     """Of each detection, given its chain's earlier ones, by the tracker's own single-object filter.
 
-    A row of `point` may end with its own further variance. The enums above name the columns of `transitions`,
-    which has a row for each tick, and the rows of `variances`. The rival is that the object was missed.
+    A row of `point` may end with its own further variance. Its `moves` are the rows of `transitions` for
+    its gap, or NONE, and for its last step. The enums above name the columns of that, and the rows of
+    `variances`. The rival is that the object was missed.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
-    cdef double[::1] densities = np.ones(len(tick))
+    cdef double[::1] densities = np.ones(len(point))
     cdef StepModel model
     cdef Details* details = &model.details
     cdef Component state, missed
     cdef Prediction ahead
-    cdef Py_ssize_t row, step, entered = 0
+    cdef Py_ssize_t row, entered = NONE
     cdef int a, mode
     if len(shares) > MAX_MODES or variances.shape[1] > 3:
         raise ValueError("too many modes or axes")
@@ -68,18 +69,18 @@ def link_densities(
         model.motion.birth_variance[a] = variances[<int>BIRTH, a]
     for mode in range(model.motion.modes):
         model.motion.mode_share[mode], details.mode_variance[mode] = shares[mode], scales[mode] ** 2
-    enter_step(&model, &transitions[0, 0], variances)
     with nogil:
         for row in range(point.shape[0]):
             if row == 0 or starts[row]:
                 start_at(&model, &point[row, 0], &state)
                 continue
-            for step in range(tick[row - 1] + 1, tick[row] + 1):
-                if memcmp(&transitions[step, 0], &transitions[entered, 0], COLUMNS * sizeof(double)):
-                    entered = step
-                    enter_step(&model, &transitions[step, 0], variances)
-                if step < tick[row]:
-                    detailed.pass_unseen(&model, &state)
+            if moves[row, 0] != NONE:
+                entered = moves[row, 0]
+                enter_step(&model, &transitions[entered, 0], variances)
+                detailed.pass_unseen(&model, &state)
+            if moves[row, 1] != entered:
+                entered = moves[row, 1]
+                enter_step(&model, &transitions[entered, 0], variances)
             detailed.predict(&model, &state, &ahead)
             densities[row] = detailed.correct(&model, &ahead, &point[row, 0], &state) + rival[row]
             if rival[row] > NEGLIGIBLE * densities[row]:  # from there on, so that the result has no step

@@ -1,25 +1,26 @@
-"""Writing tables as CSV, HDF5 or GEFF."""
+"""Writing tables in any format."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
 
 import numpy as np
 import pandas as pd
 
 from glmbx.errors import InputError
-from glmbx.files.atomic import PathLike, atomic_path, check_writable
+from glmbx.files.atomic import PathLike, check_writable
 from glmbx.frame import AXES, Arrays, Frame
 from glmbx.io.blocks import BlockWriter
 from glmbx.io.csv.numbers import is_plain_number
+from glmbx.io.csv.writing import csv_writer
 from glmbx.io.dates import Calendar, with_dates
 from glmbx.io.degrees import Projection, as_text, with_degrees
-from glmbx.io.formats import GEFF, HDF5, table_format
+from glmbx.io.formats import CSV, GEFF, HDF5, PARQUET, table_format
 from glmbx.io.geff import check_geff_writable, write_geff
+from glmbx.io.parquet import parquet_writer
 from glmbx.io.sensor_tables import SensorColumns
 from glmbx.io.sheets.identities import NO_ID
+from glmbx.threads import usable_threads
 
-FORMULA_STARTS = ("=", "+", "-", "@")
 BATCH_ROWS = 1 << 16
 BATCH_FRAMES = 1 << 10
 
@@ -43,12 +44,6 @@ def to_dataframe(frames: Iterable[Frame], template: Frame) -> pd.DataFrame:
     return pd.DataFrame({"frame": times, **ids, **axes, **others})
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a DataFrame, without its index, so that a spreadsheet takes none of its text for a formula."""
-    with _new_csv(path) as file:
-        _append(table, file, header=True)
-
-
 @contextmanager
 def table_writer(
     path: PathLike,
@@ -59,12 +54,13 @@ def table_writer(
     calendar: Calendar | None = None,
     sensors: SensorColumns | None = None,
     projection: Projection | None = None,
+    threads: int | None = None,
 ) -> Iterator[Callable[[Frame], None]]:
     """Yield a function that writes a frame's `template` columns. The file appears when the block ends.
 
-    The columns named in `numeric_text` hold numbers as text, which CSV keeps as it is and HDF5 as floats.
-    In those of `optional_ids`, CSV has an empty cell for NO_ID. Of the detections of `sensors`, CSV has only
-    what was measured, and HDF5 also where that points. With a `projection`, CSV has degrees.
+    The columns named in `numeric_text` hold numbers as text, which only CSV keeps as it is. HDF5 alone keeps
+    NO_ID in those of `optional_ids`, has where the detections of `sensors` point as well as what was
+    measured, and has the metres of a `projection` and not degrees.
     """
     form = table_format(path, writing=True)
     if form == GEFF:
@@ -91,40 +87,45 @@ def table_writer(
             writer.declare(with_numbers(template, numeric_text))
             yield lambda frame: writer.write(with_numbers(frame, numeric_text))
         return
-    with _new_csv(path) as file:
-        rows = _CsvRows(
-            file, sensors.as_measured(template) if sensors else template, optional_ids, calendar, projection
-        )
-        yield lambda frame: rows.write(sensors.as_measured(frame) if sensors and len(frame) else frame)
-        rows.flush()
+
+    def as_table(frames: list[Frame]) -> pd.DataFrame:
+        frames = [sensors.as_measured(frame) if sensors else frame for frame in (template, *frames)]
+        frames = [with_numbers(frame, numeric_text) for frame in frames] if form == PARQUET else frames
+        table = with_degrees(with_missing_ids(to_dataframe(frames[1:], frames[0]), optional_ids), projection)
+        return with_dates(table, calendar, as_text=form == CSV) if calendar or form == CSV else table
+
+    no_rows = as_table([])
+    with (
+        csv_writer(path, no_rows, usable_threads(threads))
+        if form == CSV
+        else parquet_writer(path, no_rows) as write
+    ):
+        batches = _Batches(lambda frames: write(as_table(frames)))
+        yield batches.add
+        batches.flush()
 
 
-class _CsvRows:
-    def __init__(
-        self,
-        file: TextIO,
-        template: Frame,
-        optional_ids: Collection[str],
-        calendar: Calendar | None,
-        projection: Projection | None,
-    ) -> None:
-        self._calendar, self._projection = calendar, projection
-        self._file, self._template, self._optional_ids = file, template, optional_ids
+class _Batches:
+    """Gathers small frames, and cuts up large ones."""
+
+    def __init__(self, write: Callable[[list[Frame]], None]) -> None:
+        self._write, self._rows = write, 0
         self._held: list[Frame] = []
-        self._held_rows = 0
-        _append(with_degrees(to_dataframe([], template), projection), file, header=True)
 
-    def write(self, frame: Frame) -> None:
-        self._held.append(frame)
-        self._held_rows += len(frame)
-        if self._held_rows >= BATCH_ROWS or len(self._held) >= BATCH_FRAMES:
-            self.flush()
+    def add(self, frame: Frame) -> None:
+        for start in range(0, len(frame), BATCH_ROWS):
+            rows = slice(start, start + BATCH_ROWS)
+            self._held.append(
+                Frame(frame.time, frame.position[rows], {k: v[rows] for k, v in frame.columns.items()})
+            )
+            self._rows += len(self._held[-1])
+            if self._rows >= BATCH_ROWS or len(self._held) >= BATCH_FRAMES:
+                self.flush()
 
     def flush(self) -> None:
-        table = with_missing_ids(to_dataframe(self._held, self._template), self._optional_ids)
-        table = with_degrees(table, self._projection)
-        _append(with_dates(table, self._calendar, as_text=True), self._file, header=False)
-        self._held, self._held_rows = [], 0
+        if self._held:
+            self._write(self._held)
+        self._held, self._rows = [], 0
 
 
 def with_missing_ids(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
@@ -140,27 +141,3 @@ def with_numbers(frame: Frame, names: Collection[str]) -> Frame:
         if name in names
     }
     return Frame(frame.time, frame.position, frame.columns | numbers)
-
-
-@contextmanager
-def _new_csv(path: PathLike) -> Iterator[TextIO]:
-    with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as file:
-        yield file
-
-
-def _append(table: pd.DataFrame, file: TextIO, header: bool) -> None:
-    safe = table.copy(deep=False)
-    for index, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O":
-            safe.isetitem(index, np.array([_as_text(cell) for cell in table.iloc[:, index]], object))
-    names = [str(_as_text(name)) for name in table.columns]
-    safe.to_csv(file, index=False, header=names if header else False, lineterminator="\n")
-
-
-def _as_text(cell: object) -> object:
-    """A leading apostrophe makes a spreadsheet show the cell instead of evaluating it."""
-    if not isinstance(cell, str):
-        return cell
-    text = cell.replace("\r\n", "\n").replace("\r", "\n")  # a bare return would start a new row
-    is_formula = text.lstrip().startswith(FORMULA_STARTS) and not is_plain_number(text.strip())
-    return f"'{text}" if is_formula or text.startswith("\t") else text

@@ -21,12 +21,12 @@ from glmbx.files.atomic import PathLike
 from glmbx.frame import AXES, Frame
 from glmbx.io.blocks import BlockReader
 from glmbx.io.blocks.reader import time_span
+from glmbx.io.csv.writing import write_csv
 from glmbx.io.dates import DURATION, Calendar, shown_time
 from glmbx.io.degrees import Projection
 from glmbx.io.details import BlockDetails, WantedDetails
-from glmbx.io.formats import GEFF, HDF5, table_format
+from glmbx.io.formats import GEFF, HDF5, PARQUET, table_format
 from glmbx.io.geff import read_geff
-from glmbx.io.output import write_csv
 from glmbx.io.sensor_tables import SensorBlocks, SensorColumns, with_names
 from glmbx.io.sheets.branches import repeated_ids
 from glmbx.io.sheets.dataframes import AnyDataFrame
@@ -40,7 +40,7 @@ from glmbx.io.sheets.names import (
     warn_of_mixed_sensors,
 )
 from glmbx.io.sheets.rows import SheetRows
-from glmbx.io.sheets.sheet import Keep, csv_sheet, dataframe_sheet
+from glmbx.io.sheets.sheet import Keep, csv_sheet, dataframe_sheet, parquet_sheet
 from glmbx.io.sheets.sorting import Scratch
 from glmbx.io.stamps import Rows, in_frames
 
@@ -98,7 +98,8 @@ def open_table(
             if isinstance(source, str | os.PathLike) and form == GEFF:
                 sheet = dataframe_sheet(read_geff(source), str(source), kind, reading, measured, wanted, keep)
             elif isinstance(source, str | os.PathLike):
-                sheet = csv_sheet(source, kind, reading, measured, wanted, keep, strict=not copying)
+                open_sheet = parquet_sheet if form == PARQUET else csv_sheet
+                sheet = open_sheet(source, kind, reading, measured, wanted, keep, strict=not copying)
             else:
                 sheet = dataframe_sheet(source, str(kind), str(kind), reading, measured, wanted)
             sensors = sensors if sheet.is_of_sensors else None

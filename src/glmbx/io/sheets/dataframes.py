@@ -23,7 +23,7 @@ def as_pandas(table: AnyDataFrame, source: str) -> pd.DataFrame:
         raise InputError(
             f"{source}: should be a pandas DataFrame or a Polars one, not {type(table).__name__}"
         )
-    # Polars' own to_pandas needs pyarrow.
+    # Polars' own to_pandas would make floats of integers that have nulls.
     return pd.DataFrame({column.name: _series(column) for column in table.lazy().collect().get_columns()})
 
 

@@ -34,6 +34,7 @@ MAX_COORDINATE = 1e100
 # Where a row's other cells are in the scratch file. No sensor's column has such a name.
 START, SIZE = "<start>", "<size>"
 TRUE = r"\s*(true|1([.,]0*)?(e\+0+)?)\s*"
+WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 DATE_ADVICE = "; write dates as in 2024-05-01T12:30:00, in every row"
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 ENCODING_ADVICE = "is not UTF-8; give the file's encoding, as in --encoding cp1252, or the `encoding` key"
@@ -56,7 +57,7 @@ class SheetRows:
         sensors: SensorColumns | None = None,
     ) -> None:
         roles = self.roles = sheet.roles
-        self._estimates = [name for name in (*ESTIMATES, "parent") if name in roles and not sensors]
+        self._estimates = [name for name in ESTIMATES if name in roles and not sensors]
         self.kind = kind or ("tracks" if self._estimates else "truth" if "track" in roles else "detections")
         self._sensors = sensors
         self.kind = "detections" if sensors else self.kind
@@ -98,7 +99,9 @@ class SheetRows:
         self.numeric_others = set(self.other_names.values())
         self._dates: DateReader | None = None
         self._offsets: dict[int, int] = {}
+        self._has_whole_parents = "parent" in self.numeric_others
         self._read()
+        self.numeric_others -= {"parent"} if self._has_whole_parents else set()
         self.calendar = self._dates.calendar() if self._dates else None
         self._group_numbers, self.group_values = self._group_codes.finish()
         self.projection = None
@@ -142,12 +145,14 @@ class SheetRows:
             lineages = columns[self._lineage_column] = columns["track"]
             tracks = map(self._branches.get, columns["row"].tolist(), lineages.tolist())
             columns["track"] = np.fromiter(tracks, np.int64)
-        for name in columns.keys() & {"detection", "parent"}:
-            columns[name] = np.nan_to_num(columns[name], nan=-1).astype(np.int64)
+        if "detection" in columns:
+            columns["detection"] = np.nan_to_num(columns["detection"], nan=-1).astype(np.int64)
         if self.other_names:
             places = zip(records[START].tolist(), records[SIZE].tolist(), strict=True)
             cells = json.loads(b"[" + b",".join(self._scratch.read(*place) for place in places) + b"]")
             columns.update(zip(self.other_names.values(), np.array(cells, object).T, strict=True))
+        if self._has_whole_parents:
+            columns["parent"] = columns["parent"].astype(np.int64)
         if self._sensors:
             return self._sensors.placed(records["frame"][0].item(), columns)
         position = np.stack([records[axis] for axis in self._axes], axis=1)
@@ -326,6 +331,8 @@ class SheetRows:
                 cells = [style.plain(cell) or cell if "," in cell else cell for cell in cells]
             if self.other_names[name] in self.numeric_others and not all(map(_is_quantity, set(cells))):
                 self.numeric_others.remove(self.other_names[name])
+            if name == "parent" and not all(map(WHOLE.fullmatch, set(cells))):
+                self._has_whole_parents = False
             columns.append(cells)
         encoded = [json.dumps(row).encode() for row in zip(*columns, strict=True)]
         records[SIZE] = [len(row) for row in encoded]

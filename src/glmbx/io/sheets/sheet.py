@@ -1,4 +1,4 @@
-"""A CSV file or a DataFrame as a series of chunks whose columns have known roles."""
+"""A CSV or Parquet file, or a DataFrame, as a series of chunks whose columns have known roles."""
 
 import re
 import warnings
@@ -17,6 +17,7 @@ from glmbx.files.atomic import PathLike
 from glmbx.io.csv.layout import CsvLayout, find_layout
 from glmbx.io.csv.numbers import NumberStyle
 from glmbx.io.details import WantedDetails
+from glmbx.io.parquet import parquet_chunks, parquet_names
 from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
 from glmbx.io.sheets.exports import Chunks, with_dummies, with_image_times
 from glmbx.io.sheets.names import (
@@ -67,16 +68,55 @@ def dataframe_sheet(
     if levels:  # after the columns, so that those keep their numbers
         table = table.assign(**{level: table.index.get_level_values(level) for level in levels})
     names = [str(name) for name in table.columns]
+    table, step = table.set_axis(range(len(names)), axis=1).reset_index(drop=True), _chunk_rows(names)
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        return (table.iloc[start : start + step] for start in range(0, len(table), step))
+
+    return _typed_sheet(names, chunks, source, kind, reading, measured, wanted, keep, strict=True)
+
+
+def parquet_sheet(
+    path: PathLike,
+    kind: str | None,
+    reading: Reading,
+    measured: Measured | None,
+    wanted: WantedDetails,
+    keep: Keep,
+    strict: bool,
+) -> Sheet:
+    names = parquet_names(path)
+    chunks = partial(parquet_chunks, path, _chunk_rows(names))
+    return _typed_sheet(names, chunks, str(path), kind, reading, measured, wanted, keep, strict)
+
+
+def _chunk_rows(names: list[str]) -> int:
+    return max(CHUNK_CELLS // max(len(names), 1), 1)
+
+
+def _typed_sheet(
+    names: list[str],
+    chunks: Chunks,
+    source: str,
+    kind: str | None,
+    reading: Reading,
+    measured: Measured | None,
+    wanted: WantedDetails,
+    keep: Keep,
+    strict: bool,
+) -> Sheet:
     roles = find_roles(names, kind, reading.columns, source, measured)
-    table = table.set_axis(range(len(names)), axis=1).reset_index(drop=True)
-    roles = _all_roles(roles, names, lambda: [table], source, kind, reading, wanted, strict=True)
-    step = CHUNK_CELLS // len(roles)
+    roles = _all_roles(roles, names, chunks, source, kind, reading, wanted, strict)
     others = _others(names, roles, kind, reading, keep)
-    chunks = (_with_text(table.iloc[start : start + step], others) for start in range(0, len(table), step))
-    is_sensed = bool(measured and is_of_sensors(names, kind, measured, reading.columns))
-    sensor = sensor_column(names, reading.columns)
     return Sheet(
-        source, "row", roles, chunks, names, others=others, is_of_sensors=is_sensed, sensor_column=sensor
+        source,
+        "row",
+        roles,
+        (_with_text(chunk, others) for chunk in chunks()),
+        names,
+        others=others,
+        is_of_sensors=bool(measured and is_of_sensors(names, kind, measured, reading.columns)),
+        sensor_column=sensor_column(names, reading.columns),
     )
 
 
@@ -149,8 +189,7 @@ def _all_roles(
         with_image_times(roles, names, chunks, source, named=named, strict=strict), names, kind
     )
     if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
-        own = [*ESTIMATES, *(["parent"] if "link_probability" in names else [])]
-        return roles | {name: names.index(name) for name in own if name in names}
+        return roles | {name: names.index(name) for name in ESTIMATES if name in names}
     return roles
 
 
@@ -161,7 +200,7 @@ def _csv_chunks(path: PathLike, layout: CsvLayout, text_columns: set[int]) -> It
         "decimal": layout.numbers.decimal if layout.numbers.decimal != layout.delimiter else ".",
         "names": range(width + 1),  # one to spare, to catch rows that are too long
         "dtype": dict.fromkeys(text_columns, object),
-        "chunksize": max(CHUNK_CELLS // width, 1),
+        "chunksize": _chunk_rows(layout.names),
         "header": None,
         "index_col": False,
         "keep_default_na": False,

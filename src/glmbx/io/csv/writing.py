@@ -1,0 +1,75 @@
+"""Writing CSV through Arrow, so that a spreadsheet takes none of its text for a formula."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from glmbx.files.atomic import PathLike, atomic_path
+from glmbx.files.background import in_order
+from glmbx.io.csv.numbers import is_plain_number
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+# Arrow would write a time in milliseconds with an exponent.
+EXPONENT_FROM = 1e10
+TEXT = pa.large_string()
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Without its index."""
+    with csv_writer(path, table.columns) as write:
+        write(table)
+
+
+@contextmanager
+def csv_writer(
+    path: PathLike, names: Iterable[object], threads: int = 1
+) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """Yield a function that takes the next rows. They are formatted while the caller goes on."""
+    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+        file.write(",".join(map(_cell, names)).encode() + b"\n")
+        with in_order(_lines, file.write, threads) as write:
+            yield write
+
+
+def _lines(table: pd.DataFrame) -> pa.Buffer:
+    """Arrow's own writer would quote all text, and write 1.0 as 1, which reads back as an integer."""
+    if table.empty:
+        return pa.py_buffer(b"")
+    columns = [_cells(table.iloc[:, index]) for index in range(table.shape[1])]
+    columns[-1] = _joined([columns[-1], _text("")], "\n")
+    lines = _joined(columns, ",")
+    _, offsets, characters = lines.buffers()
+    return characters[: np.frombuffer(offsets, np.int64)[len(lines)]]
+
+
+def _text(value: str) -> pa.Scalar:
+    return pa.scalar(value, TEXT)
+
+
+def _joined(columns: list[pa.Array], separator: str) -> pa.Array:
+    return pc.binary_join_element_wise(*columns, _text(separator), null_handling="replace")
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if column.dtype.kind not in "iuf" or (column.dtype.kind == "f" and column.abs().max() >= EXPONENT_FROM):
+        places, distinct = pd.factorize(column)
+        return pa.array([*map(_cell, distinct.tolist()), ""], TEXT).take(places % (len(distinct) + 1))
+    numbers = pa.array(column, from_pandas=True)
+    cells = numbers.cast(TEXT)
+    if column.dtype.kind == "f":
+        is_whole = pc.equal(pc.floor(numbers), numbers)
+        if pc.any(is_whole).as_py():
+            cells = pc.if_else(is_whole, _joined([cells, _text("0")], "."), cells)
+    return cells
+
+
+def _cell(value: object) -> str:
+    """A leading apostrophe makes a spreadsheet show the cell instead of evaluating it."""
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")  # a bare return would start a new row
+    is_formula = text.lstrip().startswith(FORMULA_STARTS) and not is_plain_number(text.strip())
+    text = f"'{text}" if is_formula or text.startswith("\t") else text
+    return '"{}"'.format(text.replace('"', '""')) if any(mark in text for mark in ',"\n') else text

@@ -28,7 +28,7 @@ def read_lineage(table: Table) -> pd.DataFrame | None:
     rows = rows[rows["track"] != NO_ID] if table.kind == "detections" else rows
     ids = table.id_names
     numbers = {name: number for number, name in enumerate(ids)} if ids else None
-    if "track_name" in rows:
+    if "track_name" in rows and _are_names(rows["cell"], rows["track_name"]):
         numbers = dict(zip(rows["track_name"], rows["track"], strict=True))
     rows = rows.assign(parent=_without_roots(parent_ids(rows["cell"], numbers), rows["track"]))
     if table.is_cropped:
@@ -61,6 +61,11 @@ def parent_ids(cells: pd.Series, numbers: dict[str, int] | None = None) -> Any:
     else:
         ids = [numbers.get(name, NO_PARENT if name == "0" else UNKNOWN) for name in identities.names]
     return np.array([*ids, NO_PARENT], np.int64)[codes]
+
+
+def _are_names(parents: pd.Series, names: pd.Series) -> bool:
+    """A table that has been through GEFF keeps its names, but its parents are numbers."""
+    return parents.dtype.kind != "i" or bool(names.isin(parents.unique().astype(str)).any())
 
 
 def _without_roots(parents: Any, tracks: pd.Series) -> Any:

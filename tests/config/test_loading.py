@@ -83,7 +83,7 @@ def test_shipped_experiments_are_found_from_anywhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert load_experiment("demo") == load_experiment(ROOT / "config/demo.yaml")
     assert load(tmp_path, "extends: paper\nseed: 9", "paper.yaml").scenario == Scenario()
-    with pytest.raises(InputError, match="the named experiments are demo, paper"):
+    with pytest.raises(InputError, match="the named experiments are demo, paper, tissue"):
         load_experiment("dmeo")
 
 

@@ -73,7 +73,8 @@ def run_directly(path, threads=1):
         run_job(rule, plan.folder, threads=threads, **place)
 
     if "scene" in run.keys:
-        do("advance")
+        if run.advanced_blocks:
+            do("advance")
         for block in reversed(run.blocks):
             do("simulate", block=block)
     for stage, rule in (("detections", "read_detections"), ("truth", "read_truth"), ("model", "fit")):
@@ -86,8 +87,11 @@ def run_directly(path, threads=1):
         for block in run.blocks if len(run.tiles) > 1 else ():
             do("join_seams", stream=stream, block=block)
             do("merge", stream=stream, block=block)
+        early = [block for block in run.score_blocks if run.early_tracks(stream, block)]
+        for block in early:
+            do("evaluate", stream=stream, block=block)
         do(assemble)
-        for block in run.score_blocks:
+        for block in set(run.score_blocks) - set(early):
             do("evaluate", stream=stream, block=block)
     do("snapshot")
     do("summarise")

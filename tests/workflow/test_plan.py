@@ -5,8 +5,10 @@ import fcntl
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
-from support.experiments import SNAKEFILE, plan_of, write_experiment
+from support.experiments import SMALL, SNAKEFILE, plan_of, write_experiment
 
 from glmbx.errors import InputError, InputWarning
 from glmbx.workflow import needs, workspace
@@ -120,6 +122,32 @@ def test_the_paper_fits_its_budget_on_two_cores_and_fills_sixty_four(monkeypatch
     assert needs.memory_mb(plan, cores=2)[1] < 8000
     assert needs.threads("track", run, cores=2) == 1
     assert needs.threads("track", run, cores=64) * len(run.tiles) >= 64
+
+
+LARGE = {"frames": 5, "region": [[0, 12000], [0, 4000]], "initial_objects": 800_000}
+
+
+@pytest.mark.parametrize(
+    ("changes", "tiles"),
+    [
+        ({}, (1, 1)),
+        ({"scenario": LARGE}, (6, 2)),
+        ({"scenario": LARGE, "tiling": {"tiles": [1, 1]}}, (1, 1)),
+        ({"scenario": LARGE, "tiling": {"halo": 150}}, (4, 1)),
+        ({"scenario": LARGE, "model": {"periodic": [True, False]}}, (1, 3)),
+    ],
+)
+def test_tiles_follow_the_size_of_the_scene_unless_they_are_given(tmp_path, changes, tiles):
+    base = {key: value for key, value in SMALL.items() if key != "tiling"}
+    assert plan_of(write_experiment(tmp_path, base=base, **changes)).runs[0].experiment.tiling.tiles == tiles
+
+
+def test_a_table_gets_tiles_before_its_model_is_fitted(tmp_path, monkeypatch):
+    monkeypatch.setattr("glmbx.tiling.choice.DETECTIONS_A_TILE", 100)
+    points = np.random.default_rng(0).uniform(0, (10, 40), (400, 2))
+    pd.DataFrame(points, columns=["x", "y"]).assign(frame=0).to_csv(tmp_path / "spots.csv", index=False)
+    (run,) = plan_of(write_experiment(tmp_path, base={"detections": "spots.csv"})).runs
+    assert run.experiment.tiling.tiles == (1, 4)
 
 
 def test_a_small_disk_is_refused_before_anything_is_written(tmp_path, monkeypatch):

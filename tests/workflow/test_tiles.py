@@ -138,6 +138,24 @@ def test_scoring_in_blocks_equals_scoring_at_once(tmp_path, step):
     pd.testing.assert_frame_equal(scores, expected, check_exact=True)
 
 
+def test_a_scenario_is_scored_from_its_blocks_as_from_its_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("glmbx.workflow.run.MIN_SCORED_FRAMES", 1)
+    monkeypatch.setattr("glmbx.workflow.run.LEAST_TAPERED_ROWS", 1)
+    changes = {"scenario": {"frames": 70}, "evaluation": {"window": 4}, "tiling": {"block_frames": 16}}
+    path = write_experiment(tmp_path, **changes)
+    (run,) = plan_of(path).runs
+    assert run.score_edges == [0, 26, 42, 54, 62, 70]
+    assert len(run.early_tracks("filtered", run.score_blocks[-1])) == 2 < len(run.blocks)
+    folder = run_directly(path, threads=2)
+    scores = pd.read_csv(folder / "scores.csv", converters={"ospa2": float, "ospa2_smoothed": float})
+    truth = pd.concat(glmbx.read(block) for block in run.source("truth"))
+    for name, column in zip(STREAM_FILES, ("ospa2", "ospa2_smoothed"), strict=True):
+        assert (
+            scores[column].tolist()
+            == glmbx.ospa2(truth, glmbx.read(folder / name), 2, 1, 4)["ospa2"].tolist()
+        )
+
+
 def test_tiles_give_the_same_links_and_scores_with_dates_on_one_axis(tmp_path):
     rows = gliders(objects=12).drop(columns="y").query("frame != 11")
     dates = pd.Timestamp("2031-07-08T09:00:00+05:30") + pd.to_timedelta(40 * rows["frame"], "ms")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from glmbx.workflow import invocation, needs, workspace
 from glmbx.workflow.files import FILTERED, JOBS, REFERENCE, RUN_FIGURES, SCORES, SETTINGS
-from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, TRIAL_FIGURES, rule_of_record
+from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, TRIAL_FIGURES, VIEW, rule_of_record
 from glmbx.workflow.messages import plain_messages, repeat_warnings
 
 REPOSITORY = Path(str(workflow.current_basedir)).parent.parent
@@ -19,6 +19,7 @@ with plain_messages():
 files = plan.patterns
 cores = invocation.local_cores(workflow)
 is_configured = bool(config)
+assembles_both = not workflow.is_main_process or workspace.can_assemble_both(plan)
 
 if workflow.is_main_process and not {"figures", "publish", "--report"} & set(sys.argv):
     print(workspace.estimate(plan, cores), file=sys.stderr)
@@ -94,6 +95,26 @@ def folders_to_redraw(shipped):
 def summary_input(run):
     scores = [run.files.block_scores(stream, block) for stream in run.streams for block in run.score_blocks]
     return [*scores, *(path for stream in run.streams for path in run.final_tracks(stream))]
+
+
+def readable_tracks(run, stream, score_block=None):
+    """What was made from a stream's blocks is older than its file, but not outdated by it."""
+    return run.early_tracks(stream, score_block) or [ancient(path) for path in run.final_tracks(stream)]
+
+
+def before_second_assembly(wildcards):
+    """A stream takes twice its size until its blocks are freed. On a small disk, one waits for the other."""
+    run = run_of(wildcards)
+    if assembles_both or run.files.assembled(SMOOTHED).exists():
+        return []
+    readers = [run.files.block_scores(FILTERED, block) for block in run.score_blocks]
+    readers += [run.files.record("snapshot")] if "snapshots" in run.keys else []
+    return [run.files.assembled(FILTERED), *(readers if run.early_tracks(FILTERED) and not run.point else [])]
+
+
+def scene_input(wildcards):
+    run = run_of(wildcards)
+    return run.files.scene_states() if int(wildcards.block) in run.advanced_blocks else []
 
 
 def seam_input(wildcards):

@@ -1,10 +1,10 @@
-"""Score the final files in blocks."""
+"""Score the tracks in blocks. A scenario's are scored as soon as they are merged."""
 
 
 rule evaluate:
     input:
         lambda wildcards: run_of(wildcards).source("truth"),
-        lambda wildcards: run_of(wildcards).final_tracks(wildcards.stream),
+        lambda wildcards: readable_tracks(run_of(wildcards), wildcards.stream, int(wildcards.block)),
     output:
         files.block_scores("{stream}", "{block}"),
         record=files.record("evaluate", "{stream}", "{block}"),

@@ -10,9 +10,10 @@ if plan.has_snapshot:
         input:
             plan.runs[0].source("truth"),
             plan.runs[0].source("detections"),
-            plan.runs[0].final_tracks(FILTERED),
+            readable_tracks(plan.runs[0], FILTERED),
         output:
             plan.folder / SNAPSHOTS,
+            captioned(plan.folder / VIEW, "Figures"),
             record=plan.runs[0].files.record("snapshot"),
         log:
             plan.runs[0].files.log("snapshot"),

@@ -57,11 +57,10 @@ rule assemble:
         STAGE
 
 
-# A stream takes twice its size on disk while it is assembled, so this one waits for the other.
 rule assemble_smoothed:
     input:
         lambda wildcards: run_of(wildcards).finished_blocks(SMOOTHED),
-        files.record("assemble"),
+        before_second_assembly,
     output:
         files.tracks(SMOOTHED),
         record=files.record("assemble_smoothed"),

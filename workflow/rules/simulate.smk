@@ -19,7 +19,7 @@ rule advance:
 
 rule simulate:
     input:
-        lambda wildcards: run_of(wildcards).files.scene_states() if int(wildcards.block) else [],
+        scene_input,
     output:
         files.simulated("truth", "{block}"),
         files.simulated("detections", "{block}"),

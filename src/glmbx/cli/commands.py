@@ -214,7 +214,7 @@ def convert(source: Path, output: Path, kind: str | None, **options: Any) -> Non
 
 @main.command()
 @click.argument("tracks", type=FILE)
-@output_option("The picture to write: .png, .pdf or .svg, or .gif for an animation.")
+@output_option("The picture to write: .png, .pdf or .svg; .gif for an animation; .html to zoom and play.")
 @click.option("--detections", type=FILE, metavar="FILE", help="Draw these under the tracks.")
 @click.option("--view", type=(float,) * 4, metavar="X0 X1 Y0 Y1", help="Draw only this part of the scene.")
 @click.option(
@@ -228,7 +228,7 @@ def convert(source: Path, output: Path, kind: str | None, **options: Any) -> Non
 @reading_options
 @reported
 def plot(tracks: Path, output: Path, detections: Path | None, view: Any, colour: str, **options: Any) -> None:
-    """Draw tracks over their detections, as a picture or an animation. A picture has any lineage tree."""
+    """Draw tracks over their detections: a picture with any lineage tree, an animation, or a page."""
     from glmbx.commands.plotting import plot_files
 
     check_output(output, [tracks, detections, options["config"]])

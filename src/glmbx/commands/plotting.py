@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
+from glmbx.figures.excerpt import Source, bulk_bounds, excerpt_of, inside, plane
 from glmbx.figures.overview import Overview
+from glmbx.figures.page import write_page
 from glmbx.figures.tracks import check_picture_name, plot_tracks
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Floats, Frame
+from glmbx.frame import Frame
 from glmbx.io.output import to_dataframe
 from glmbx.io.parents import lineage_if_sound
 from glmbx.io.progress import with_progress
@@ -20,7 +23,6 @@ from glmbx.io.tables import Table, on_map_of, open_table
 
 # Past the first, lines are a blur, and a still picture is a map. An animation holds all its rows.
 MOST_LINE_ROWS, MOST_HELD_ROWS = 1_000_000, 5_000_000
-SAMPLE_FRAMES, WILD_SHARE, MARGIN = 20, 1e-5, 0.02
 
 View = tuple[float, float, float, float]
 
@@ -39,6 +41,9 @@ def plot_files(
     check_picture_name(output)
     needs_lines = by_link or Path(output).suffix.lower() == ".gif"
     with open_table(tracks, "tracks", reading, with_parents=True) as table:
+        if Path(output).suffix.lower() == ".html":
+            with open_table(detections, "detections", reading) if detections else nullcontext() as seen:
+                return _plot_page(table, on_map_of(table, seen) if seen else None, view, output, by_link)
         most = MOST_HELD_ROWS if needs_lines else MOST_LINE_ROWS
         shown, under = _in_view(table, view, ["track", *["link_probability"] * by_link], most), None
         if shown is None and needs_lines:
@@ -56,24 +61,22 @@ def plot_files(
     return plot_tracks(shown, under, str(output), table.calendar, by_link, lineage)
 
 
-def _plane(frame: Frame) -> Floats:
-    """One axis is drawn upwards, against time."""
-    if frame.position.shape[1] > 1:
-        return frame.position[:, :2]
-    return np.column_stack([np.full(len(frame), frame.time), frame.position])
-
-
 def _frames_in_view(table: Table, view: View | None, stage: str) -> Iterator[Frame]:
     for frame in with_progress(table.frames(), stage, len(table)):
-        points = _plane(frame)
-        yield frame.take(((points >= view[::2]) & (points <= view[1::2])).all(axis=1)) if view else frame
+        yield frame.take(inside(plane(frame), np.reshape(view, (2, 2)))) if view else frame
+
+
+def _check_columns(table: Table, names: list[str]) -> None:
+    if len(table) and (missing := set(names) - set(table.column_names)):
+        raise InputError(f"{table.source}: has no column {min(missing)!r}, which `glmbx track` writes")
 
 
 def _in_view(table: Table, view: View | None, names: list[str], most: int) -> pd.DataFrame | None:
     """None if there are more rows than `most`."""
     kept, rows = [], 0
-    if len(table) and (missing := set(names) - set(table.column_names)):
-        raise InputError(f"{table.source}: has no column {min(missing)!r}, which `glmbx track` writes")
+    _check_columns(table, names)
+    if not view and len(table) > most:
+        return None
     for frame in _frames_in_view(table, view, "reading"):
         kept.append(
             Frame(frame.time, frame.position, {name: frame.columns[name] for name in names if len(frame)})
@@ -86,23 +89,27 @@ def _in_view(table: Table, view: View | None, names: list[str], most: int) -> pd
 
 def _plot_overview(table: Table, view: View | None, path: Path) -> None:
     is_map, rows = table.dimensions > 1, 0
-    overview = Overview(np.reshape(view, (2, 2)) if view else _bulk_bounds(table), len(table), is_map)
+    overview = Overview(np.reshape(view, (2, 2)) if view else bulk_bounds(_source(table)), len(table), is_map)
     has_flow = is_map and {"vx", "vy"} <= set(table.column_names)
     for frame in filter(len, _frames_in_view(table, view, "drawing")):
         velocities = np.column_stack([frame.columns["vx"], frame.columns["vy"]]) if has_flow else None
-        overview.add(_plane(frame), velocities)
+        overview.add(plane(frame), velocities)
         rows += len(frame)
     title = f"{rows:,} rows, frames {table.shown(table.times[0])} to {table.shown(table.times[-1])}"
     overview.draw(path, title, len(table.times), table.calendar)
 
 
-def _bulk_bounds(table: Table) -> Floats:
-    """From some frames that are spread over the rows."""
-    totals = table.counts.cumsum()
-    times = table.times[np.unique(totals.searchsorted(np.linspace(1, totals[-1], SAMPLE_FRAMES)))]
-    sample = (_plane(next(table.frames(time))) for time in times)
-    ranges = np.array(
-        [np.quantile(points, [WILD_SHARE, 1 - WILD_SHARE], axis=0, method="nearest") for points in sample]
-    )
-    low, high = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
-    return np.column_stack([low, high]) + MARGIN * np.outer(high - low, (-1, 1))
+def _source(table: Table) -> Source:
+    return Source(table.times, table.counts, table.frames)
+
+
+def _plot_page(table: Table, seen: Table | None, view: View | None, path: PathLike, by_link: bool) -> None:
+    _check_columns(table, ["link_probability"] * by_link)
+    is_map = table.dimensions > 1
+    if seen and len(table) and is_map != (seen.dimensions > 1):
+        raise InputError("a 1-D table cannot be drawn with one that has more axes")
+    box = np.reshape(view, (2, 2)).astype(float) if view else None
+    excerpt = excerpt_of(_source(table), _source(seen) if seen else None, is_map, box)
+    if len(table) and not excerpt.tracks:
+        raise InputError(f"{table.source}: one frame has too many rows in --view for a page; choose less")
+    write_page(excerpt, path, Path(table.source).name, is_map, table.calendar, table.id_names, by_link)

@@ -30,8 +30,8 @@ def _listed(names: object) -> object:
 class Tiling(Settings):
     """The `tiling` section: how the workflow divides a run into jobs."""
 
-    tiles: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3)] = (1, 1)
-    """Equal tiles along each axis of `model.region`. An axis that is left out is not divided."""
+    tiles: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3)] | None = None
+    """Equal tiles along each axis of `model.region`; one along those left out. If absent, by the size."""
     block_frames: Count = 100
     """Frames in a job, and so between checkpoints. The result does not depend on it."""
     halo: Positive | None = None
@@ -39,7 +39,7 @@ class Tiling(Settings):
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:
-        if math.prod(self.tiles) > MAX_TILES:
+        if self.tiles and math.prod(self.tiles) > MAX_TILES:
             raise ValueError(f"{math.prod(self.tiles):,} tiles are above the limit of {MAX_TILES:,}")
         return self
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from glmbx.figures.canvas import PALETTE, label_times, plain_number, save, styled
 from glmbx.frame import Floats
@@ -33,7 +34,7 @@ class Overview:
         shares = (points - self._bounds[:, 0]) / np.diff(self._bounds)[:, 0]
         inside = ((shares >= 0) & (shares <= 1)).all(axis=1)
         self.outside += len(points) - int(inside.sum())
-        _add(self._counts[None], shares[inside], [None])
+        _add(self._counts[None], shares.compress(inside, axis=0), [None])
         if velocities is not None:
             known = inside & np.isfinite(velocities).all(axis=1)
             across, upwards = velocities[known].T
@@ -47,11 +48,17 @@ class Overview:
         with styled(width + 1.8, height + 1.1) as figure:
             axes = figure.subplots()
             density = np.ma.masked_equal(self._counts.T, 0) * scale
-            extent = tuple(self._bounds.ravel().tolist())
-            aspect = "equal" if self._same_unit else "auto"
-            image = axes.imshow(density, "YlGnBu", LogNorm(), aspect=aspect, origin="lower", extent=extent)
+            low, high = np.quantile(density.compressed() if density.count() else 1, (0.02, 0.9999))
+            low = min(low, high / 3)
+            (left, right), (bottom, top) = self._bounds
+            image = axes.imshow(density, "YlGnBu", LogNorm(low, high), origin="lower")
+            image.set_extent((left, right, bottom, top))
+            axes.set_aspect("equal" if self._same_unit else "auto")
             unit = "area" if self._same_unit else "length"
-            figure.colorbar(image, ax=axes, label=f"Mean objects in a unit of {unit}", shrink=0.8)
+            label = f"Mean objects in a unit of {unit}"
+            bar = figure.colorbar(image, ax=axes, label=label, shrink=0.8, format=FuncFormatter(plain_number))
+            bar.set_ticks(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+            bar.minorticks_off()
             notes = ["--view or --frames shows single tracks"]
             notes += [f"{self.outside:,} far rows are outside the view"] * bool(self.outside)
             notes += ["arrows are the mean velocity"] * self._draw_arrows(axes)

@@ -58,8 +58,8 @@ def plot_closeup(
 
 
 def check_picture_name(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (*STILL_FORMATS, ".gif"):
-        raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)} or .gif")
+    if Path(path).suffix.lower() not in (*STILL_FORMATS, ".gif", ".html"):
+        raise InputError(f"{path}: a plot's name should end in {', '.join(STILL_FORMATS)}, .gif or .html")
 
 
 def plot_tracks(

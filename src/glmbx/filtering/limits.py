@@ -1,6 +1,6 @@
 """The `filter` settings as the kernels read them: the fields of `Limits` in records.pxd."""
 
-from scipy.special import chdtri
+import math
 
 from glmbx.config.filter import Filter
 from glmbx.models.step_model import Record
@@ -14,7 +14,16 @@ def limits_of(filter: Filter, measured: int) -> Record:
     """For detections of so many values each."""
     given = filter.candidate_threshold
     return dict(filter) | {
-        "gate": float(chdtri(measured, 1 - filter.gate_probability)),
+        "gate": _gate(measured, 1 - filter.gate_probability),
         "candidate_threshold": CANDIDATE_THRESHOLD if given is None else given,
         "scales_candidate_threshold": given is None,
     }
+
+
+def _gate(measured: int, outside: float) -> float:
+    """A quantile of chi-squared. In the plane it needs no SciPy, which would slow the start of every job."""
+    if measured == 2:
+        return -2 * math.log(outside) if outside else math.inf
+    from scipy.special import chdtri
+
+    return float(chdtri(measured, outside))

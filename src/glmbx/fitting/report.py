@@ -72,6 +72,8 @@ def model_yaml(model: Model, given: Model) -> str:
     ]
     for key, value in model.model_dump(mode="json", exclude_none=True).items():
         text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
-        origin = "fitted" if getattr(given, key) is None else "given"
+        own = getattr(given, key)
+        is_partial = key == "divisions" and own != model.divisions
+        origin = "fitted" if own is None or is_partial else "given"
         lines += [f"  # {Model.model_fields[key].description}", f"  {key}: {text}  # {origin}"]
     return "\n".join(lines) + "\n"

@@ -100,6 +100,7 @@ cdef class Assignment:
         cdef size_t share
         cdef Member row
         self.rows.clear()
+        self.rows.reserve(len(pairs))  # growing would hold two copies
         self.clashing.clear()
         self.owners.assign(pairs.estimate_limit, NOBODY)
         for share in range(pairs.shares.size()):

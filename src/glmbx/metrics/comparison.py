@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -41,11 +41,11 @@ class Comparison:
             warnings.warn(f"{source}: {finding}", InputWarning, stacklevel=2)
 
     def scores(
-        self, threads: int | None, block: int = 0, blocks: int = 1, with_ospa: bool = True
+        self, threads: int | None, block: int = 0, edges: Sequence[int] = (0, 1), with_ospa: bool = True
     ) -> pd.DataFrame:
-        """The table of `score_frames`, for one of so many equal blocks of frames."""
+        """The table of `score_frames`, for one block of frames. They are cut in the proportion of `edges`."""
         evaluation, frames = self._evaluation, self._scored()
-        begin, end = (len(frames) * edge // blocks for edge in (block, block + 1))
+        begin, end = (len(frames) * edge // edges[-1] for edge in edges[block : block + 2])
         if begin == end:
             return score_frames([], [], evaluation, with_ospa=with_ospa)
         start = max(0, begin + 1 - evaluation.window)

@@ -9,6 +9,7 @@ from cython.parallel cimport prange
 from glmbx.metrics.encounters cimport BLOCK, Encounters, EncounterView
 from glmbx.metrics.intrinsics cimport LOOK_AHEAD, fixed_power, power
 from glmbx.metrics.roster cimport Presence, frames_with_either
+from glmbx.native.atomic cimport atomic_add
 from glmbx.native.buckets cimport threads_for
 from glmbx.native.memory cimport prefetch
 
@@ -37,17 +38,11 @@ cdef class Ledger:
     def post(self, Encounters frame, int sign, int threads):
         """Add a frame's encounters to the sums (`sign` 1), or take them away again (-1)."""
         cdef EncounterView* view = &frame.view
-        cdef Py_ssize_t block, index, count = len(frame)
-        cdef int64_t distance
+        cdef Py_ssize_t block
         self.make_room()
-        threads = threads_for(count, threads)
+        threads = threads_for(len(frame), threads)
         for block in prange(view.blocks, nogil=True, num_threads=threads, schedule="static"):
-            post_block(self, view, block, sign)
-        for index in range(count):
-            if index + LOOK_AHEAD < count:
-                prefetch(&self.estimate_closeness[view.encounters[index + LOOK_AHEAD].estimate])
-            distance = fixed_power(view.encounters[index].distance, self.time_power, self.unit)
-            self.estimate_closeness[view.encounters[index].estimate] += sign * closeness(self, distance)
+            post_block(self, view, block, sign, threads > 1)
 
     def settle(self, int threads):
         """The base distances of the pairs that every best assignment holds. Other tracks are left open."""
@@ -91,17 +86,25 @@ cdef inline int64_t closeness(Ledger ledger, int64_t distance) noexcept nogil:
     return ((ledger.unit - distance) >> ledger.coarsening) + 1
 
 
-cdef void post_block(Ledger ledger, const EncounterView* view, Py_ssize_t block, int sign) noexcept nogil:
+cdef void post_block(
+    Ledger ledger, const EncounterView* view, Py_ssize_t block, int sign, bint is_shared
+) noexcept nogil:
     cdef Account* accounts = &ledger.accounts[block * BLOCK]
     cdef Account* account
     cdef int64_t distance, counted
-    cdef int32_t index
+    cdef int64_t* partners = &ledger.estimate_closeness[0]
+    cdef int32_t index, last = view.starts[view.blocks] - 1
     for index in range(view.starts[block], view.starts[block + 1]):
         account = accounts + view.truth[index]
         distance = fixed_power(view.encounters[index].distance, ledger.time_power, ledger.unit)
         if account.closeness == 0:  # no earlier meeting can have been missed
             account.favourite = view.encounters[index].estimate
         account.closeness += sign * closeness(ledger, distance)
+        prefetch(partners + view.encounters[min(index + <int32_t>LOOK_AHEAD, last)].estimate)
+        if is_shared:
+            atomic_add(partners + view.encounters[index].estimate, sign * closeness(ledger, distance))
+        else:
+            partners[view.encounters[index].estimate] += sign * closeness(ledger, distance)
         counted = sign * (account.favourite == view.encounters[index].estimate)
         account.distances += counted * distance
         account.meetings += <int32_t>counted

@@ -52,6 +52,7 @@ cdef int64_t search_rows(
     cdef int64_t visits = 0
     cdef Py_ssize_t row
     found.swap(out[0])
+    found.reserve(2 * (stop - start))
     for row in range(start, stop):
         at[0], at[1] = truth[row, 0], truth[row, 1]
         at[2] = truth[row, 2] if truth.shape[1] == 3 else 0

@@ -24,10 +24,9 @@ cdef class Roster:
 
     def add_frame(self, const int64_t[::1] ids, Py_ssize_t bit, int threads):
         """Mark `ids` present in the frame that `bit` stands for. Returns an id that is repeated, or None."""
-        cdef Py_ssize_t row, rows = ids.shape[0], word = bit // 64, unknown = 0
+        cdef Py_ssize_t row, rows = ids.shape[0], word = bit // 64, unknown = 0, marked = 0
         cdef uint64_t mask = <uint64_t>1 << bit % 64
         cdef int32_t[::1] slot_of_row = np.empty(rows, np.int32)
-        cdef int32_t slot
         self.slot_of_row = slot_of_row
         threads = threads_for(rows, threads)
         for row in prange(rows, nogil=True, num_threads=threads, schedule="static"):
@@ -39,17 +38,19 @@ cdef class Roster:
 
         self.make_room(self.count + unknown, word + 1)
         for row in range(rows):
-            if row + LOOK_AHEAD < rows:
-                prefetch(&self.bits[max(slot_of_row[row + LOOK_AHEAD], 0), word])
             if slot_of_row[row] == NO_SLOT:
                 slot_of_row[row] = self.enrol(ids[row])
-            slot = slot_of_row[row]
-            if self.bits[slot, word] & mask:
-                return ids[row]
-            self.bits[slot, word] |= mask
+        # Two threads meet only on a repeated id, and then write the same.
+        for row in prange(rows, nogil=True, num_threads=threads, schedule="static"):
+            self.bits[slot_of_row[row], word] |= mask
         for row in prange(self.slots, nogil=True, num_threads=threads, schedule="static"):
             self.members[row].frames += (self.bits[row, word] & mask) != 0
-        return None
+            marked += (self.bits[row, word] & mask) != 0
+        if marked == rows:
+            return None
+        is_first = np.zeros(rows, bool)
+        is_first[np.unique(ids, return_index=True)[1]] = True
+        return ids[is_first.argmin()]
 
     def drop_frame(self, Py_ssize_t bit):
         """Forget the frame that `bit` stands for, and the tracks that have no other."""

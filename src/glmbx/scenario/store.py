@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from glmbx.config.scenario import Scenario
-from glmbx.frame import Arrays
+from glmbx.files.background import behind
+from glmbx.frame import Arrays, Frame
 from glmbx.io.blocks import BlockWriter
 from glmbx.models.dense_model import sensors_of
 from glmbx.models.sensors.frames import measured_columns
 from glmbx.scenario.simulate import simulate, truth_columns
+from glmbx.threads import usable_threads
 
 
 def write_scene(
@@ -45,12 +47,14 @@ def write_scene(
             index_region=region if len(region) > 1 else None,
         )
 
+    def write(frames: tuple[Frame, Frame]) -> None:
+        truth_file.write(frames[0])
+        detections_file.write(frames[1])
+
     with (
         writer(truth_path, "truth", truth_columns(scenario)) as truth_file,
         writer(detections_path, "detections", measured) as detections_file,
+        behind(write, usable_threads(threads)) as add,
     ):
-        for truth, detections in simulate(
-            scenario, seed, start=start, stop=stop, state=state, threads=threads
-        ):
-            truth_file.write(truth)
-            detections_file.write(detections)
+        for frames in simulate(scenario, seed, start=start, stop=stop, state=state, threads=threads):
+            add(frames)

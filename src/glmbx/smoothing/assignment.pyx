@@ -6,7 +6,8 @@ from libc.stdint cimport int32_t
 from glmbx.models.records cimport NONE
 
 cdef double LEAST_BID = 0.004
-cdef double LEAST_PATH = 1e-6
+# The bar for a path rises with each step taken, or a crowd of equal options would have billions.
+cdef double LEAST_PATH = 1e-6, RISE = 1.01
 
 cdef enum:
     LONGEST_PATH = 4
@@ -100,6 +101,7 @@ cdef void assign(Revision* revision) noexcept nogil:
 cdef struct Path:
     int32_t rows[2 * LONGEST_PATH + 1]
     int length
+    double least
 
 
 cdef inline bint visits(const Path* path, int32_t row) noexcept nogil:
@@ -122,7 +124,8 @@ cdef double refills(
     cdef int32_t k
     for k in range(vacant.first_edge, vacant.last_edge if depth < LONGEST_PATH else 0):
         edge = &revision.by_column[k]
-        if weight * edge.slack > LEAST_PATH and not visits(path, edge.row):
+        if weight * edge.slack > path.least and not visits(path, edge.row):
+            path.least *= RISE
             path.rows[path.length] = edge.row
             path.length += 1
             total += refills(revision, path, revision.rows[edge.row].column, weight * edge.slack, depth + 1)
@@ -141,12 +144,17 @@ cdef double moves(const Revision* revision, Path* path, int32_t row, double weig
     for k in range(mover.first_edge, mover.last_edge):
         edge = &revision.by_row[k]
         holder = revision.columns[edge.column].holder
+        if path.length == 1:
+            path.least = LEAST_PATH
         if holder == NONE:
             open_ended += edge.slack
         elif holder == path.rows[0]:
             total += weight * edge.slack
-        elif weight * edge.slack > LEAST_PATH and path.length < LONGEST_PATH and not visits(path, holder):
+        elif weight * edge.slack > path.least and path.length < LONGEST_PATH and not visits(path, holder):
+            path.least *= RISE
             total += moves(revision, path, holder, weight * edge.slack)
+    if path.length == 1:
+        path.least = LEAST_PATH
     total += refills(revision, path, revision.rows[path.rows[0]].column, weight * open_ended, 0)
     path.length -= 1
     return total

@@ -6,9 +6,12 @@ import numpy as np
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.models.births import second_gate_share
 from glmbx.models.details import usual_gap
 
 USUAL_LAG = 8
+# The lag is smoothed again with each batch, so a longer batch saves time and costs memory.
+BATCH_OVER_LAG = 1.5
 MOST_EFFORT = 3
 LAG_OVER_GAP, LONGEST_LAG = 2, 400
 SHORTEST_MEMORY, LONGEST_MEMORY, MEMORY_OVER_SETTLING = 4, 12, 3
@@ -20,6 +23,16 @@ def smoothing_lag(model: Model, filter: Filter, usual_step: float) -> int:
         return filter.smoothing_lag or USUAL_LAG
     for_gaps = min(LAG_OVER_GAP * usual_gap(model, usual_step), LONGEST_LAG)
     return round(max(USUAL_LAG * _effort(model.in_unit_of_time(usual_step)), for_gaps))
+
+
+def batch_frames(lag: int) -> int:
+    return math.ceil(BATCH_OVER_LAG * lag)
+
+
+def longest_wait(model: Model, filter: Filter) -> int:
+    """The most frames that follow one before it is handed out, where they are a unit of time apart."""
+    lag = smoothing_lag(model, filter, model.time_step or 1)
+    return lag + batch_frames(lag)
 
 
 def link_memory(model: Model, usual_step: float) -> int:
@@ -45,14 +58,6 @@ def is_crowded(model: Model) -> bool:
 
 def _effort(model: Model) -> float:
     """The root of how many false and new detections a new object's second one must be told from."""
-    extents = np.diff(model.region or ())[:, 0]
-    speed = 0 if model.motion == "random_walk" else model.birth_speed
-    variance = (
-        np.square(speed or 0)
-        + np.square(model.process_noise or 0)
-        + np.square(model.wander or 0)
-        + 2 * np.square(model.measurement_noise or 0)
-    )
-    share = np.minimum(np.sqrt(2 * math.pi * variance) / extents, 1).prod()
+    share = second_gate_share(model, np.diff(model.region or ())[:, 0])
     rivals = ((model.clutter_rate or 0) + (model.birth_rate or 0)) * share
     return min(max(math.sqrt(rivals), 1), MOST_EFFORT)

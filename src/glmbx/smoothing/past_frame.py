@@ -38,6 +38,10 @@ class Carried:
     existence: Floats
 
 
+def packed(odds: float) -> np.uint16:
+    """As native/odds.pxd does it."""
+    return np.uint16(np.float32(odds).view(np.uint32) >> 16)
+
+
 def unpacked(odds: NDArray[np.uint16]) -> NDArray[np.float32]:
-    """As native/odds.pxd packs them."""
     return (odds.astype(np.uint32) << 16).view(np.float32)

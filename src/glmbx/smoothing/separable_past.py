@@ -15,7 +15,7 @@ from glmbx.ids import check_track_limit
 from glmbx.smoothing.adoption import adopt_links
 from glmbx.smoothing.effort import link_memory
 from glmbx.smoothing.past_arrays import export_past, import_past
-from glmbx.smoothing.past_frame import Carried, PastFrame, unpacked
+from glmbx.smoothing.past_frame import Carried, PastFrame, packed, unpacked
 from glmbx.smoothing.relinking import relink
 from glmbx.smoothing.trajectories import hand_out
 from glmbx.smoothing.window import KIN, SIGHTING, LagWindow, last_scan
@@ -27,6 +27,7 @@ from glmbx.smoothing.window_flow import with_flow
 LEAST_DOUBT, SMALL_WINDOW, CROWDED_SHARE = 0.02, 100_000, 0.25
 # So is the history of a label that was this likely, though never confirmed.
 LEAST_CANDIDATE = 0.2
+HASTY_ODDS = 0.1
 MOST_SWEEPS = 12
 
 
@@ -51,8 +52,11 @@ class SeparablePast:
 
     def note_scan(self, frame: int, rows: NDArray[np.int64], scan: ReadyScan, starts_window: bool) -> None:
         density = self._glmb.density
-        candidates = likely_candidates(density, LEAST_CANDIDATE if self._revises else 2)
+        candidates = likely_candidates(density, LEAST_CANDIDATE if self._revises and not scan.is_hasty else 2)
         self._frames.append(PastFrame(*ancestry(density), candidates, **last_scan(density, rows)))
+        if scan.is_hasty:  # nearly every link is then in doubt, and the next frames settle it
+            doubts = self._frames[-1].doubts
+            np.minimum(doubts, packed(HASTY_ODDS), out=doubts)
 
     def hand_out(
         self, entries: NDArray[np.void], times: Sequence[float], dts: Sequence[float], ready: int
@@ -98,6 +102,8 @@ class SeparablePast:
         self._glmb.stopwatch(
             adopt_links, window, histories, anchors, nodes, self._adopted + 1, len(entries), least_odds
         )
+        if least_odds > HASTY_ODDS and not self._adopted:  # what starts with the run has no earlier part
+            frames[0].due[:] = 0
 
     def state(self) -> Arrays:
         counters = {"smoother_counters": np.array([self._next_track, self._adopted])}

@@ -1,7 +1,5 @@
 """Fixed-lag trajectories from the filter's association history."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,13 +10,10 @@ from glmbx.filtering.scans.inputs import ReadyScan
 from glmbx.frame import Arrays, Frame
 from glmbx.models.details import wrapped_into_region
 from glmbx.smoothing.dense_past import DensePast
-from glmbx.smoothing.effort import smoothing_lag
+from glmbx.smoothing.effort import batch_frames, smoothing_lag
 from glmbx.smoothing.separable_past import SeparablePast
 from glmbx.smoothing.track_entries import note_reports
 from glmbx.smoothing.track_table import NONE, TrackTable
-
-# The lag is smoothed again with each batch, so a longer batch saves time and costs memory.
-BATCH_OVER_LAG = 1.5
 
 
 class Smoother:
@@ -28,7 +23,7 @@ class Smoother:
         """Without `revise` it keeps the filter's links, as it always does for a dense model."""
         self._glmb = glmb
         self._lag = smoothing_lag(glmb.model, glmb.filter, glmb.usual_step)
-        self._batch = math.ceil(BATCH_OVER_LAG * self._lag)
+        self._batch = batch_frames(self._lag)
         self._past = (
             DensePast(glmb, glmb.scans.model)
             if isinstance(glmb.scans, DenseScans)

@@ -24,12 +24,11 @@ class TileLayout:
     def __init__(self, tiling: Tiling, model: Model, clock: Clock | None = None) -> None:
         assert model.region is not None
         self.region = model.region
-        self.shape = (*tiling.tiles, 1, 1)[: len(self.region)]
+        tiles = tiling.tiles or (1,)
+        self.shape = (*tiles, 1, 1)[: len(self.region)]
         self.count = math.prod(self.shape)
-        if self.count != math.prod(tiling.tiles):
-            raise InputError(
-                f"tiling.tiles has {len(tiling.tiles)} axes, but the data has {len(self.region)}"
-            )
+        if self.count != math.prod(tiles):
+            raise InputError(f"tiling.tiles has {len(tiles)} axes, but the data has {len(self.region)}")
         self.halo = np.zeros(len(self.region))
         if self.count > 1:
             check_can_be_tiled(model)

@@ -33,6 +33,7 @@ class SeamJoiner:
         self._detection = state["detection"] if state else np.empty(0, dtype=np.int64)
         self._reporter = state["reporter"] if state else np.empty(0, dtype=np.int32)
         self._twinned = state["twinned"] if state else np.empty(0, dtype=np.int32)
+        self._marks = np.zeros(1, dtype=bool)
 
     def state(self) -> Arrays:
         """What a new joiner needs to go on from here."""
@@ -64,7 +65,7 @@ class SeamJoiner:
             is_shown = owner == tile
             is_shown[chosen] = True
             # A mother's token ends with her, even if another tile has her go on.
-            recent &= ~np.isin(before, self._settle_parents(slot, rows.columns["parent"], is_shown))
+            recent &= ~self._is_among(before, self._settle_parents(slot, rows.columns["parent"], is_shown))
         newcomers = chosen[~incumbent[chosen]]
         swaps = self._handovers(slot, group, incumbent, newcomers, np.where(recent, before, NONE))
 
@@ -85,7 +86,7 @@ class SeamJoiner:
         was_near = self._detection[parent[known]] != NONE
         reporter = np.where(was_near, self._reporter[parent[known]], parent[known])
         mother = np.full(len(slot), NONE)
-        mother[known] = np.where(np.isin(reporter, slot), NONE, reporter)
+        mother[known] = np.where(self._is_among(reporter, slot), NONE, reporter)
         token = self.tokens.of(slot)
         new = self.tokens.settled_parents(token) == UNSETTLED
         self.tokens.parents[token[new]] = self.tokens.of(mother[new])
@@ -98,6 +99,15 @@ class SeamJoiner:
                 np.pad(values, (0, extra), constant_values=NONE)
                 for values in (self._detection, self._reporter, self._twinned)
             )
+
+    def _is_among(self, slots: Indices, others: Indices) -> Mask:
+        """Several times quicker than np.isin. The last mark stands for NONE."""
+        if len(self._marks) <= len(self.tokens.table):
+            self._marks = np.zeros(len(self.tokens.table) + 1, dtype=bool)
+        self._marks[others] = True
+        found = self._marks.take(slots)
+        self._marks[others] = False
+        return found
 
     def _match_detections(self, slot: Indices, detection: Indices) -> tuple[Indices, Mask]:
         """A number for each row that only its twins share, and whether it has any."""
@@ -115,7 +125,7 @@ class SeamJoiner:
         strays = np.flatnonzero(stray)
         if len(strays) == 0:
             return
-        hosts = np.concatenate([np.flatnonzero(settled & np.isin(before, before[strays])), strays])
+        hosts = np.concatenate([np.flatnonzero(settled & self._is_among(before, before[strays])), strays])
         reporters, first = np.unique(before[hosts], return_index=True)
         target = group[hosts[first[reporters.searchsorted(before[strays])]]]
         free = ~self._has_member(group, tile, target, tile[strays])
@@ -140,7 +150,7 @@ class SeamJoiner:
         """Pairs of a new reporter and the slot whose token it takes: a twin, or one that has just ended."""
         holder = _spread(group, np.flatnonzero(incumbent), slot)[newcomers]
         earlier = before[newcomers]
-        ended = (earlier != NONE) & (self._reporter[earlier] == earlier) & ~np.isin(earlier, slot)
+        ended = (earlier != NONE) & (self._reporter[earlier] == earlier) & ~self._is_among(earlier, slot)
         holder = np.where((holder == NONE) & ended, earlier, holder)
         holders, first = np.unique(holder, return_index=True)
         return np.column_stack([slot[newcomers[first]], holders])[holders != NONE]
@@ -150,7 +160,9 @@ class SeamJoiner:
         asked = np.zeros(len(group), dtype=bool)
         asked[groups] = True
         rows = np.flatnonzero(asked.take(group))
-        return np.isin(groups * self._layout.count + tiles, group[rows] * self._layout.count + tile[rows])
+        members = np.sort(np.append(group[rows] * self._layout.count + tile[rows], NONE))
+        wanted = groups * self._layout.count + tiles
+        return members.take(members.searchsorted(wanted), mode="clip") == wanted
 
 
 def _spread(group: Indices, rows: Indices, slot: Indices) -> Indices:

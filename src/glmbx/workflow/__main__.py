@@ -32,8 +32,9 @@ RULES_OF_A_FOLDER = ("redraw", "publish")
 
 def run_job(rule: str, folder: Path, key: str | None = None, threads: int = 1, **place: int | str) -> None:
     """Do a rule's work for the stream, block and tile that it has, and record what that took."""
+    stage = getattr(importlib.import_module(f"glmbx.workflow.stages.{MODULE_OF_RULE[rule]}"), rule)
     job = Job(load_runs(folder, key)[0], usable_threads(threads), **place)  # type: ignore[arg-type]
-    getattr(importlib.import_module(f"glmbx.workflow.stages.{MODULE_OF_RULE[rule]}"), rule)(job)
+    stage(job)
     parts = [place[name] for name in ("stream", "block", "tile") if name in place]
     totals = job.meter.save(job.run.files.record(rule, *parts), job.threads)
     logging.getLogger("glmbx").info("%(job)s took %(seconds).1f s and %(memory_mb).0f MB", totals)

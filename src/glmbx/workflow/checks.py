@@ -28,7 +28,7 @@ def check_model(experiment: Experiment) -> None:
             raise InputError("model.sensors should have the names, columns and order of scenario.sensors")
     if not (missing or model.is_separable):
         DenseModel(model, model.region or ())
-        if math.prod(experiment.tiling.tiles) > 1:
+        if math.prod(experiment.tiling.tiles or ()) > 1:
             check_can_be_tiled(model)
 
 

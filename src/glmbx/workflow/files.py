@@ -14,7 +14,7 @@ FILTERED, SMOOTHED = STREAMS = ("filtered", "smoothed")
 RUN_FIGURES = ("cardinality", "ospa2", "density", "closeup", "cost")
 TRIAL_FIGURES = ("sweep", "cardinality", "error", "closeup", "coordinates")
 SCORES, TIMINGS, JOBS, SWEEP = "scores.csv", "timings.csv", "jobs.csv", "sweep.csv"
-SNAPSHOTS, SETTINGS = "snapshots.h5", "settings.yaml"
+SNAPSHOTS, SETTINGS, VIEW = "snapshots.h5", "settings.yaml", "view.html"
 PLAN = "work/plan.json"
 REFERENCE = Path("results/reference")
 

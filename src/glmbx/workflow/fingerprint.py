@@ -64,7 +64,7 @@ def code_digest(*stages: str, package: Path = PACKAGE) -> str:
         if module in seen:
             continue
         seen.add(module)
-        for suffix in (*SOURCES, *EXTENSION_SUFFIXES):
+        for suffix in (*SOURCES, *EXTENSION_SUFFIXES, ".html", ".js"):
             path = Path(f"{package}{module.replace('.', '/')}{suffix}")
             if path.is_file():
                 content = path.read_bytes()

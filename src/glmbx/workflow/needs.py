@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from glmbx.threads import count_in_environment, has_openmp
+from glmbx.workflow.files import RUN_FIGURES
 from glmbx.workflow.plan import Plan
 from glmbx.workflow.run import Run
 
@@ -13,6 +14,8 @@ CLUSTER_OBJECTS_A_THREAD = 25_000
 MAX_CLUSTER_THREADS = 8
 BUSIEST_TILE = 2  # times the mean tile
 SEAM_OVERHEAD = 1.2
+# A job of this size takes all the cores, so that no second one runs beside it.
+LONE_JOB_BYTES = 6e9
 # What an object of a dense model adds for each entry of its covariance, without smoothing and with it.
 DENSE_BYTES = (300, 1200)
 
@@ -50,7 +53,12 @@ def work(rule: str, run: Run) -> Work:
     block_frames = min(experiment.tiling.block_frames, size.frames)
     match rule:
         case "advance":
-            return Work(4e8 + 200 * objects, 5e-8 * size.object_rows, objects)
+            return Work(
+                4e8 + 200 * objects,
+                5e-8 * size.object_rows,
+                objects,
+                1 + len(run.blocks) - len(run.advanced_blocks),
+            )
         case "simulate":
             return Work(2e8 + 350 * detections, 3e-7 * detections * block_frames, objects, len(run.blocks))
         case "read_detections" | "read_truth":
@@ -69,8 +77,11 @@ def work(rule: str, run: Run) -> Work:
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
             seconds = 1e-6 * size.object_rows / len(run.score_blocks)
-            siblings = len(run.score_blocks) * len(run.streams)
-            return Work((500 + 20 * frames) * objects, seconds, objects, siblings)
+            memory = (400 + 15 * frames) * objects
+            siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 2) * len(run.streams)
+            return Work(memory, seconds, objects, siblings)
+        case "draw":
+            return Work(1e9, 60, min(objects, len(RUN_FIGURES) * OBJECTS_A_THREAD))
         case _:
             return Work(3e8 + 150 * detections, 5e-8 * size.object_rows)
 

@@ -1,6 +1,7 @@
 """From an experiment file to its runs, and the hash of each of their stages."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.loading import Tree, changed_experiment
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
+from glmbx.tiling.choice import chosen_tiles
 from glmbx.workflow.checks import check_model
 from glmbx.workflow.files import REFERENCE, STAGE_OF_RULE, Files
 from glmbx.workflow.fingerprint import class_digests, code_digest, digest, file_stamp
@@ -86,6 +88,7 @@ class Plan:
         else:
             size = table_size(experiment, Files(self.folder, keys, False).stage("detections") / "size")
         self._check_axes(experiment, size)
+        experiment = _with_tiles(experiment, size)
         keys = _tracking_keys(experiment, keys, size)
         size = size.model_copy(update={"state_entries": state_entries(experiment.model)})
         return Run(experiment=experiment, folder=self.folder, size=size, keys=keys, point=point)
@@ -113,12 +116,24 @@ class Plan:
                 )
 
     def _check_axes(self, experiment: Experiment, size: Size) -> None:
-        axes = {"tiling.tiles": experiment.tiling.tiles if len(experiment.tiling.tiles) == 3 else None}
+        tiles = experiment.tiling.tiles
+        axes = {"tiling.tiles": tiles if len(tiles or ()) == 3 else None}
         for key, value in (axes | {"model.region": experiment.model.region}).items():
             if value and len(value) != size.dimensions:
                 raise InputError(
                     f"{self.source}: {key} has {len(value)} axes, but the data has {size.dimensions}"
                 )
+
+
+def _with_tiles(experiment: Experiment, size: Size) -> Experiment:
+    tiling, model = experiment.tiling, experiment.model
+    if tiling.tiles:
+        return experiment
+    extents = [high - low for low, high in model.region or ()] or size.extents
+    blocks = math.ceil(max(size.frames, 1) / tiling.block_frames)
+    detections = size.peak_detections / (len(size.group_values) or 1)
+    tiles = chosen_tiles(model, tiling.halo, detections, extents, MAX_TILE_JOBS // blocks)
+    return experiment.model_copy(update={"tiling": tiling.model_copy(update={"tiles": tiles})})
 
 
 def _in_one_job_if_small(run: Run) -> Run:

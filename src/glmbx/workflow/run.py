@@ -15,7 +15,8 @@ from glmbx.config.base import Settings
 from glmbx.config.experiment import Experiment
 from glmbx.config.loading import load_experiment
 from glmbx.config.model import Model
-from glmbx.workflow.files import FILTERED, PLAN, STREAMS, Files
+from glmbx.smoothing.effort import longest_wait
+from glmbx.workflow.files import FILTERED, PLAN, SMOOTHED, STREAMS, Files
 from glmbx.workflow.usage import Meter
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 
 WINDOWS_A_BLOCK = 5
 MIN_SCORED_FRAMES = 250
+# A large run's last blocks of scores are shorter, since nothing else is then left to do. From the end:
+LAST_WINDOWS, LEAST_TAPERED_ROWS = (2, 2, 3, 4), 10**8
+MOST_EARLY_BLOCKS = 2
 
 
 class Size(Settings):
@@ -41,7 +45,8 @@ class Size(Settings):
     details: dict[str, str] = Field(default_factory=dict)
     group_values: tuple[str | int | float, ...] = ()
     projection: str = ""
-    """These three are those of a user's table."""
+    extents: tuple[float, ...] = ()
+    """These four are those of a user's table."""
 
 
 class Run(Settings):
@@ -67,19 +72,33 @@ class Run(Settings):
 
     @property
     def tiles(self) -> range:
-        return range(math.prod(self.experiment.tiling.tiles))
+        return range(math.prod(self.experiment.tiling.tiles or ()))
 
     @property
     def blocks(self) -> range:
         return range(max(1, math.ceil(self.size.frames / self.experiment.tiling.block_frames)))
 
     @property
-    def score_blocks(self) -> range:
-        """Each reads a window of frames before its own, so they are several windows long."""
+    def advanced_blocks(self) -> range:
+        """Those whose first state `advance` finds. The earliest find their own, to start sooner."""
+        return self.blocks[1 + min(len(self.blocks) // 3, MOST_EARLY_BLOCKS) :]
+
+    @property
+    def score_edges(self) -> list[int]:
+        """The frames before each block of scores, and all. Each reads a window before its own frames."""
         if "scores" not in self.keys or self.experiment.evaluation is None:
-            return range(0)
-        frames = max(WINDOWS_A_BLOCK * self.experiment.evaluation.window, MIN_SCORED_FRAMES)
-        return range(max(1, round(self.size.frames / frames)))
+            return [0]
+        window, later = self.experiment.evaluation.window, [max(self.size.frames, 1)]
+        length = max(WINDOWS_A_BLOCK * window, MIN_SCORED_FRAMES)
+        for windows in LAST_WINDOWS if self.size.object_rows >= LEAST_TAPERED_ROWS else ():
+            if later[0] >= length:
+                later.insert(0, later[0] - length * windows // WINDOWS_A_BLOCK)
+        blocks = max(1, round(later[0] / length))
+        return [later[0] * block // blocks for block in range(blocks)] + later
+
+    @property
+    def score_blocks(self) -> range:
+        return range(len(self.score_edges) - 1)
 
     def model(self) -> Model:
         """The complete model, once any fit has run."""
@@ -135,6 +154,25 @@ class Run(Settings):
         """What a job that reads a stream has to wait for."""
         record = self.files.record("trial") if self.is_one_job else self.files.assembled(stream)
         return [self.files.tracks(stream), record]
+
+    def early_tracks(self, stream: str, score_block: int | None = None) -> list[Path]:
+        """The blocks that serve in place of a stream's file until that is assembled, or none.
+
+        Only a scenario's frames are known without the whole file.
+        """
+        experiment, blocks = self.experiment, self.finished_blocks(stream)
+        scenario, evaluation = experiment.scenario, experiment.evaluation
+        if not (scenario and scenario.has_whole_times and evaluation) or evaluation.annotated:
+            return []
+        if experiment.keep_unlinked or self.is_one_job or self.files.assembled(stream).exists():
+            return []
+        if score_block is None:
+            return blocks
+        begin, end = self.score_edges[score_block : score_block + 2]
+        # A smoothed frame is in the block that handed it out, which may be a later one.
+        end += stream == SMOOTHED and longest_wait(self.model(), experiment.filter)
+        length = experiment.tiling.block_frames
+        return blocks[max(0, begin + 1 - evaluation.window) // length : math.ceil(end / length)]
 
     def tracking_records(self) -> list[Path]:
         if self.is_one_job:

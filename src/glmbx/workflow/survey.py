@@ -57,7 +57,7 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
         return Size.model_validate_json(cache.read_bytes())
     # pandas would slow every start.
     from glmbx.io.degrees import as_text
-    from glmbx.workflow.stages.read import open_detections
+    from glmbx.workflow.stages.read import bulk_region, open_detections
 
     with open_detections(experiment) as table:
         peak, rows = table.counts.max(initial=0), table.counts.sum()
@@ -68,6 +68,7 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
             peak_detections=peak,
             object_rows=rows,
             detection_rows=rows,
+            extents=tuple(np.ptp(bulk_region(table), axis=1).tolist()),
             details=table.details,
             group_values=tuple(table.group_values.tolist()),
             projection=as_text(table.projection),

@@ -1,6 +1,7 @@
 """The time and peak memory of a job, and of each frame that it tracks."""
 
 import json
+import os
 import resource
 import sys
 import time
@@ -16,7 +17,7 @@ class Meter:
     """Measures from its creation."""
 
     def __init__(self) -> None:
-        self._started = time.time()
+        self._started, self._setup = time.time(), time.process_time()
         self._peak_mb = 0.0
         self._frames: list[tuple[float, float, float]] = []
 
@@ -36,8 +37,9 @@ class Meter:
             "threads": threads,
             "start": self._started,
             "seconds": time.time() - self._started,
-            "cpu_seconds": time.process_time(),
+            "cpu_seconds": time.process_time() + os.times().children_user + os.times().children_system,
             "memory_mb": max(self._peak_mb, peak_mb()),
+            "setup_seconds": self._setup,
         }
         write_text(path, json.dumps(totals | {"frames": self._frames}))
         return totals

@@ -11,10 +11,11 @@ from pathlib import Path
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.text import write_text
 from glmbx.workflow import needs
-from glmbx.workflow.files import PLAN, REFERENCE, SETTINGS, STAGE_OF_RULE, STREAMS, Files
+from glmbx.workflow.files import PLAN, REFERENCE, SETTINGS, STAGE_OF_RULE, STREAMS, Files, rule_of_record
 from glmbx.workflow.plan import Plan
 
 LARGE_RULES = {"simulate", "read_detections", "track", "merge", "assemble", "trial"}
+AMPLE = 1.4
 QUICK_ALTERNATIVE = "For a quick look, run the demo instead: snakemake --cores all --config experiment=demo"
 
 
@@ -43,7 +44,16 @@ def prepare(plan: Plan, pending_rules: Collection[str]) -> None:
         _check_disk(plan)
     _lock(plan.folder)
     _remove_stale(plan)
+    _remove_assembled_blocks(plan, pending_rules)
     write_text(plan.folder / PLAN, plan.to_json())
+
+
+def can_assemble_both(plan: Plan) -> bool:
+    """Whether the disk has ample room for both streams beside their blocks."""
+    try:
+        return _room_bytes(plan) > AMPLE * needs.disk_bytes(plan)
+    except FileNotFoundError:  # another run is at work in the folder
+        return False
 
 
 def published(results: Path, shipped: Path) -> list[Path]:
@@ -56,10 +66,13 @@ def _free_bytes(folder: Path) -> int:
     return shutil.disk_usage(next(place for place in (folder, *folder.parents) if place.exists())).free
 
 
-def _check_disk(plan: Plan) -> None:
+def _room_bytes(plan: Plan) -> int:
     """What the folder already holds is either kept or replaced, so it counts as room."""
-    held = sum(path.stat().st_size for path in plan.folder.rglob("*.h5"))
-    needed, room = needs.disk_bytes(plan), _free_bytes(plan.folder) + held
+    return _free_bytes(plan.folder) + sum(path.stat().st_size for path in plan.folder.rglob("*.h5"))
+
+
+def _check_disk(plan: Plan) -> None:
+    needed, room = needs.disk_bytes(plan), _room_bytes(plan)
     if needed > room:
         raise InputError(
             f"{plan.source}: not enough disk: it needs up to {needed / 1e9:,.2f} GB in {plan.folder}, "
@@ -95,3 +108,13 @@ def _remove_stale(plan: Plan) -> None:
     for stream in STREAMS:
         if plan.is_sweep or not files.assembled(stream).exists():
             files.tracks(stream).unlink(missing_ok=True)
+
+
+def _remove_assembled_blocks(plan: Plan, pending_rules: Collection[str]) -> None:
+    """A killed run leaves those that were still to be scored. The stream's own file now serves for that."""
+    for run in plan.runs:
+        for stream in run.streams:
+            record = run.files.assembled(stream)
+            if record.exists() and rule_of_record(record) not in pending_rules:
+                for block in run.finished_blocks(stream):
+                    block.unlink(missing_ok=True)

@@ -19,6 +19,8 @@ cdef enum:
     SETTLED_CLAIM = 10
     SETTLED = NONE - 1
 
+cdef double MOST_SETTLED_CLAIM = 0.1
+
 
 cdef Pair* sorted_by_label(Pair* pairs) noexcept nogil:
     """Merge sort. Threads hung the pairs in any order, and sums must run in one."""
@@ -73,7 +75,7 @@ cdef inline void first_answer(FilterStep* step, int32_t index) noexcept nogil:
     cdef Detection* detection = &step.scan.detections[index]
     detection.pairs = sorted_by_label(detection.pairs)
     cdef Pair* pair = detection.pairs
-    if answer_labels(detection) < SETTLED_CLAIM * step.limits.link_threshold:
+    if answer_labels(detection) < min(SETTLED_CLAIM * step.limits.link_threshold, MOST_SETTLED_CLAIM):
         step.scan.shared[index] = SETTLED
         return
     while pair != NULL:

@@ -29,6 +29,8 @@ class ReadyScan(NamedTuple):
     """Of its frame."""
     present: float
     """The density of undetected objects that were there from the start."""
+    is_hasty: bool = False
+    """See haste.py."""
 
 
 def checked_points(points: ArrayLike, columns: Sequence[str], reason: str) -> Floats:

@@ -14,6 +14,8 @@ from glmbx.filtering.birth.intensity import BirthIntensity
 from glmbx.filtering.birth.newborns import weigh_detections
 from glmbx.filtering.birth.undetected import Undetected, stands_out
 from glmbx.filtering.density import Density
+from glmbx.filtering.limits import limits_of
+from glmbx.filtering.scans.haste import Haste
 from glmbx.filtering.scans.inputs import ReadyScan, Timing, checked_details, checked_points
 from glmbx.filtering.scans.view_shift import follow_view
 from glmbx.filtering.stopwatch import Stopwatch
@@ -39,7 +41,7 @@ class SeparableScans:
         self.names = self._axes + (() if model.motion == "random_walk" else VELOCITIES[: len(window)])
         self._clutter = Clutter(model)
         self._is_wide = bool(model.uncertainty_scale or used_features(model))
-        self._undetected = Undetected()
+        self._undetected, self._haste = Undetected(), Haste(model, filter, window)
         self._follows_view, self._extents = filter.follow_view, np.diff(window)[:, 0]
         self.shift = np.zeros(len(window))
         """Of the whole view, into the last frame."""
@@ -47,7 +49,7 @@ class SeparableScans:
         self._flow = (
             Flow(unit, filter.learning_memory) if unit is not None and filter.learning_memory else None
         )
-        self._loaded: tuple[Density, float, float] | None = None
+        self._loaded: tuple[Density, float, float, bool] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_loaded": None}
@@ -64,9 +66,11 @@ class SeparableScans:
         self, density: Density, scan: tuple[Floats, Arrays], timing: Timing, births: BirthIntensity, seed: int
     ) -> Iterator[ReadyScan]:
         model, (points, details) = self._model, scan
-        if self._loaded != (density, timing.dt, timing.usual_step):
-            density.set_model(self.record(timing.dt, timing.usual_step))
-            self._loaded = (density, timing.dt, timing.usual_step)
+        is_hasty = self._haste.is_on
+        if self._loaded != (wanted := (density, timing.dt, timing.usual_step, is_hasty)):
+            density.set_model(record := self.record(timing.dt, timing.usual_step))
+            density.set_limits(limits_of(self._haste.filter(), record["sensor"]["columns"]))
+            self._loaded = wanted
         self._timed(density.load_scan, points, self._window, seed)
         measurements, clutter, uncertainty = self._measure(density, details)
 
@@ -75,18 +79,25 @@ class SeparableScans:
         undetected.predict(possible(model.lasts(model.survival_probability, timing.usual_step)), timing.steps)
         detection = possible(model.detection_probability)
         expected = (self._clutter.mean + births.nominal * undetected.backlog * detection) * births.volume
-        if not len(density) and stands_out(len(points), expected, timing.is_first_frame):
+        starts_full = not len(density) and stands_out(len(points), expected, timing.is_first_frame)
+        if starts_full:
             undetected.present = (len(points) - expected) / detection / births.volume
         self._timed(weigh_detections, density, births, clutter, undetected.backlog, undetected.present)
-        if self._follows_view:
+        if self._follows_view and not is_hasty:
             self.shift = self._timed(follow_view, density, detection, self._extents)
         if self._flow:
             positions = density.sorted_positions()
             velocities = self._timed(self._flow.at, positions, self.shift, timing.dt, density.threads)
             density.widen_scan(np.hstack([measurements, velocities]), uncertainty)
-        yield ReadyScan(0, True, undetected.present)
+        yield ReadyScan(0, True, undetected.present, is_hasty)
         undetected.miss(1 - detection)
+        if is_hasty:  # the objects whose histories were dropped are still there to be found
+            undetected.present += self._haste.filter().prune_threshold * len(points) / births.volume
         self._undetected = undetected
+        if starts_full and len(points) > 2 * expected:
+            self._haste.start(len(points), timing.usual_step)
+        else:
+            self._haste.go_on()
 
     def _measure(self, density: Density, details: Arrays) -> tuple[Floats, Floats, float]:
         """The sorted measurements, the clutter at each or at all, and the uncertainty for the gates."""
@@ -112,9 +123,14 @@ class SeparableScans:
             self._flow.learn(estimates, newest_track, timing.steps)
 
     def state(self) -> Arrays:
-        return self._undetected.state() | ({} if self._flow is None else self._flow.state())
+        return (
+            self._undetected.state()
+            | self._haste.state()
+            | ({} if self._flow is None else self._flow.state())
+        )
 
     def restore(self, state: Arrays) -> None:
         self._undetected.restore(state)
+        self._haste.restore(state)
         if self._flow is not None:
             self._flow.restore(state)

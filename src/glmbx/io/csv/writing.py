@@ -15,6 +15,7 @@ from glmbx.io.csv.numbers import is_plain_number
 FORMULA_STARTS = ("=", "+", "-", "@")
 # Arrow would write a time in milliseconds with an exponent.
 EXPONENT_FROM = 1e10
+HARMLESS = r"^(\w[\w .:+-]*|-\d+(\.\d+)?)$"
 TEXT = pa.large_string()
 
 
@@ -31,7 +32,7 @@ def csv_writer(
     """Yield a function that takes the next rows. They are formatted while the caller goes on."""
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         file.write(",".join(map(_cell, names)).encode() + b"\n")
-        with in_order(_lines, file.write, threads) as write:
+        with in_order(_lines, file.write, threads * (threads > 1)) as write:
             yield write
 
 
@@ -57,7 +58,10 @@ def _joined(columns: list[pa.Array], separator: str) -> pa.Array:
 def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind not in "iuf" or (column.dtype.kind == "f" and column.abs().max() >= EXPONENT_FROM):
         places, distinct = pd.factorize(column)
-        return pa.array([*map(_cell, distinct.tolist()), ""], TEXT).take(places % (len(distinct) + 1))
+        text = pa.array([*map(str, distinct.tolist()), ""], TEXT)
+        needs_care = pc.invert(pc.match_substring_regex(text, HARMLESS))
+        careful = pa.array(map(_cell, text.filter(needs_care).to_pylist()), TEXT)
+        return pc.replace_with_mask(text, needs_care, careful).take(places % len(text))
     numbers = pa.array(column, from_pandas=True)
     cells = numbers.cast(TEXT)
     if column.dtype.kind == "f":

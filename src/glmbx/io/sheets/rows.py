@@ -1,6 +1,5 @@
 """Checking the cells of a sheet, and serving its rows as frames."""
 
-import json
 import re
 import warnings
 from collections import Counter
@@ -9,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from glmbx.details import GROUP, is_detail
@@ -27,14 +28,14 @@ from glmbx.io.sheets.exports import Ids
 from glmbx.io.sheets.identities import NO_ID, Identities
 from glmbx.io.sheets.names import BOX_SIDES, ESTIMATES, RESERVED, free_name
 from glmbx.io.sheets.sheet import Sheet
-from glmbx.io.sheets.sorting import Scratch, SortedRows
+from glmbx.io.sheets.sorting import Records, Scratch, SortedRows
 
 MAX_FRAME_NUMBER = 2.0**53
 MAX_COORDINATE = 1e100
-# Where a row's other cells are in the scratch file. No sensor's column has such a name.
-START, SIZE = "<start>", "<size>"
 TRUE = r"\s*(true|1([.,]0*)?(e\+0+)?)\s*"
-WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+WHOLE = r"0|-?[1-9][0-9]{0,17}"
+# A float holds all that such a cell says. 007 and a 20-digit code are text.
+QUANTITY = "|".join([r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?(e[-+]?\d+)?|inf(inity)?)", *sorted(MISSING)])
 DATE_ADVICE = "; write dates as in 2024-05-01T12:30:00, in every row"
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 ENCODING_ADVICE = "is not UTF-8; give the file's encoding, as in --encoding cp1252, or the `encoding` key"
@@ -61,7 +62,7 @@ class SheetRows:
         self.kind = kind or ("tracks" if self._estimates else "truth" if "track" in roles else "detections")
         self._sensors = sensors
         self.kind = "detections" if sensors else self.kind
-        self._sheet, self._scratch, self._needs_ids = sheet, scratch, kind in ("truth", "tracks")
+        self._sheet, self._needs_ids = sheet, kind in ("truth", "tracks")
         self._axes = [axis for axis in AXES if axis in roles and not sensors]
         self.dimensions = sensors.dimensions if sensors else len(self._axes)
         self._measured = ["sensor", *sensors.measured.columns] if sensors else []
@@ -83,9 +84,8 @@ class SheetRows:
         self._directions, self._least_longitude = np.zeros(3), -180
         fields = [(name, "f8") for name in ("frame", *self._axes, *self._estimates)]
         fields += [(key, "i8" if key == GROUP else "f8") for key in self.details]
-        fields += [(name, "i8") for name in (*self._integers, *([START, SIZE] if sheet.others else []))]
+        fields += [(name, "i8") for name in self._integers]
         fields += [(name, "i2" if name == "sensor" else "f8") for name in self._measured]
-        self._dtype = np.dtype(fields)
         self.other_names = {
             name: free_name(name, sheet.others, (*RESERVED, *self._measured)) for name in sheet.others
         }
@@ -95,7 +95,7 @@ class SheetRows:
         self._lineage_column = free_name("track", self.other_names.values())
         self._skipped: Counter[str] = Counter()
         self._first_skipped: dict[str, str] = {}
-        self._sorted = SortedRows(self._dtype, scratch, sheet.source)
+        self._sorted = SortedRows(fields, len(sheet.others), scratch, sheet.source)
         self.numeric_others = set(self.other_names.values())
         self._dates: DateReader | None = None
         self._offsets: dict[int, int] = {}
@@ -132,7 +132,8 @@ class SheetRows:
         place = f"{self._sheet.place} {row + offset}"
         return place if self._sheet.place == "row" else f"{place} (data row {row})"
 
-    def _frame(self, records: NDArray[Any]) -> Frame:
+    def _frame(self, rows: Records) -> Frame:
+        records = rows.numbers
         columns: Arrays = {
             name: records[name].copy() for name in (*self._integers, *self._measured, *self._estimates)
         }
@@ -147,10 +148,7 @@ class SheetRows:
             columns["track"] = np.fromiter(tracks, np.int64)
         if "detection" in columns:
             columns["detection"] = np.nan_to_num(columns["detection"], nan=-1).astype(np.int64)
-        if self.other_names:
-            places = zip(records[START].tolist(), records[SIZE].tolist(), strict=True)
-            cells = json.loads(b"[" + b",".join(self._scratch.read(*place) for place in places) + b"]")
-            columns.update(zip(self.other_names.values(), np.array(cells, object).T, strict=True))
+        columns.update(zip(self.other_names.values(), rows.text.T, strict=True))
         if self._has_whole_parents:
             columns["parent"] = columns["parent"].astype(np.int64)
         if self._sensors:
@@ -179,16 +177,16 @@ class SheetRows:
         with progress_bar("reading", None) as bar:
             for chunk in self._sheet.chunks:
                 records = self._records(chunk, rows)
+                text = [self._other_cells(chunk, *named) for named in self._sheet.others.items()]
                 has_z = has_z or "z" not in self._axes or not np.isnan(records["z"]).all()
-                records = records[self._usable(chunk, records)]
-                if "track" in self._integers and (records["track"] == NO_ID).any():
+                usable = self._usable(chunk, records)
+                self._sorted.add(records, text, usable)
+                if "track" in self._integers and (records["track"][usable] == NO_ID).any():
                     self.kind = "detections"
                 if "lat" in self._sheet.roles:
-                    self._directions += unit_vectors(np.column_stack([records["x"], records["y"]])).sum(
-                        axis=0
-                    )
-                    self._least_longitude *= not (records["x"] > 180).any()
-                self._sorted.add(records)
+                    degrees = np.column_stack([records["x"], records["y"]])[usable]
+                    self._directions += unit_vectors(degrees).sum(axis=0)
+                    self._least_longitude *= not (degrees[:, 0] > 180).any()
                 offsets = chunk.index.to_numpy() - np.arange(rows, rows + len(chunk))
                 for index in np.flatnonzero(np.diff(offsets, prepend=-1)).tolist():
                     self._offsets[rows + index] = offsets[index]
@@ -203,7 +201,7 @@ class SheetRows:
 
     def _records(self, chunk: pd.DataFrame, first_row: int) -> NDArray[Any]:
         roles = self._sheet.roles
-        records = np.empty(len(chunk), self._dtype)
+        records = np.empty(len(chunk), self._sorted.dtype)
         records["row"] = np.arange(first_row, first_row + len(chunk))
         records["frame"] = self._times(chunk)
         for name in (*self._axes, *self._estimates):
@@ -221,8 +219,6 @@ class SheetRows:
         if "track" in self._integers:
             self._refuse_undecoded(chunk, roles["track"])
             records["track"] = self._identities.encode(chunk[roles["track"]])
-        if self._sheet.others:
-            self._store_others(chunk, records)
         return records
 
     def _read_details(self, chunk: pd.DataFrame, records: NDArray[Any]) -> None:
@@ -322,21 +318,17 @@ class SheetRows:
             )
         return values
 
-    def _store_others(self, chunk: pd.DataFrame, records: NDArray[Any]) -> None:
-        style, columns = self._sheet.numbers, []
-        for name, column in self._sheet.others.items():
-            self._refuse_undecoded(chunk, column)
-            cells = chunk[column].fillna("").tolist()
-            if style.decimal == ",":
-                cells = [style.plain(cell) or cell if "," in cell else cell for cell in cells]
-            if self.other_names[name] in self.numeric_others and not all(map(_is_quantity, set(cells))):
-                self.numeric_others.remove(self.other_names[name])
-            if name == "parent" and not all(map(WHOLE.fullmatch, set(cells))):
-                self._has_whole_parents = False
-            columns.append(cells)
-        encoded = [json.dumps(row).encode() for row in zip(*columns, strict=True)]
-        records[SIZE] = [len(row) for row in encoded]
-        records[START] = self._scratch.append(b"".join(encoded)) + np.cumsum(records[SIZE]) - records[SIZE]
+    def _other_cells(self, chunk: pd.DataFrame, name: str, column: int) -> pa.Array:
+        self._refuse_undecoded(chunk, column)
+        style, cells = self._sheet.numbers, chunk[column].fillna("").tolist()
+        if style.decimal == ",":
+            cells = [style.plain(cell) or cell if "," in cell else cell for cell in cells]
+        text = pa.array(cells, pa.large_string())
+        if self.other_names[name] in self.numeric_others and not _all_match(text, QUANTITY):
+            self.numeric_others.remove(self.other_names[name])
+        if name == "parent" and not _all_match(text, WHOLE):
+            self._has_whole_parents = False
+        return text
 
     def _refuse_undecoded(self, chunk: pd.DataFrame, column: int) -> None:
         if chunk[column].dtype.kind == "O":
@@ -351,11 +343,10 @@ class SheetRows:
     def _fault(self, chunk: pd.DataFrame, index: Any, column: int, problem: str) -> InputError:
         cell = chunk[column].iloc[index]
         shown = "an empty cell" if pd.isna(cell) else repr(str(cell)[:40])
+        shown = shown.replace(".0'", "'") if isinstance(cell, float) else shown
         place = f"{self._sheet.source}, {self._place(chunk, index)}, column {self._sheet.names[column]!r}"
         return InputError(f"{place}: {shown} {problem}")
 
 
-def _is_quantity(cell: str) -> bool:
-    """Whether a float holds all that the cell says: 007 and a 20-digit code are text."""
-    number = r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d+)?|inf(inity)?)"
-    return cell.lower() in MISSING or bool(re.fullmatch(number, cell, re.IGNORECASE))
+def _all_match(cells: pa.Array, pattern: str) -> bool:
+    return not pc.match_substring_regex(cells, f"^({pattern})$", ignore_case=True).false_count

@@ -1,21 +1,19 @@
 """A CSV or Parquet file, or a DataFrame, as a series of chunks whose columns have known roles."""
 
-import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
 from glmbx.details import GROUP, is_detail
-from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.io.csv.layout import CsvLayout, find_layout
+from glmbx.io.csv.layout import find_layout
 from glmbx.io.csv.numbers import NumberStyle
+from glmbx.io.csv.reading import any_chunks, csv_chunks
 from glmbx.io.details import WantedDetails
 from glmbx.io.parquet import parquet_chunks, parquet_names
 from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
@@ -131,17 +129,18 @@ def csv_sheet(
 ) -> Sheet:
     """A CSV file's chunks, without its empty rows. If `strict`, it must hold one recording."""
     layout = find_layout(path, kind, reading, measured)
-    chunks = partial(_csv_chunks, path, layout, set())
+    chunks = partial(any_chunks, path, layout, set(), _chunk_rows(layout.names))
     roles = _all_roles(layout.roles, layout.names, chunks, str(path), kind, reading, wanted, strict)
     others = _others(layout.names, roles, kind, reading, keep)
     sensor = sensor_column(layout.names, reading.columns)
     text = {*others.values(), *(roles[role] for role in ("track", "sensor", GROUP) if role in roles)}
+    text |= {sensor} - set(roles.values()) if sensor is not None else set()
     is_sensed = bool(measured and is_of_sensors(layout.names, kind, measured, reading.columns))
     return Sheet(
         str(path),
         "line",
         roles,
-        _csv_chunks(path, layout, text),
+        csv_chunks(path, layout, set(roles.values()) - text, text, _chunk_rows(layout.names)),
         layout.names,
         layout.numbers,
         others,
@@ -191,54 +190,3 @@ def _all_roles(
     if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
         return roles | {name: names.index(name) for name in ESTIMATES if name in names}
     return roles
-
-
-def _csv_chunks(path: PathLike, layout: CsvLayout, text_columns: set[int]) -> Iterator[pd.DataFrame]:
-    width = len(layout.names)
-    options: dict[str, Any] = {
-        "sep": r"\s+" if layout.delimiter == " " else layout.delimiter,
-        "decimal": layout.numbers.decimal if layout.numbers.decimal != layout.delimiter else ".",
-        "names": range(width + 1),  # one to spare, to catch rows that are too long
-        "dtype": dict.fromkeys(text_columns, object),
-        "chunksize": _chunk_rows(layout.names),
-        "header": None,
-        "index_col": False,
-        "keep_default_na": False,
-        "na_values": [""],
-        "low_memory": False,
-        "skip_blank_lines": False,
-        "skipinitialspace": True,
-    }
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
-        options["float_precision"] = "round_trip"  # later versions always round correctly
-    with open(path, encoding=layout.encoding, errors="replace") as file:
-        for _ in range(layout.skipped_lines):
-            file.readline()
-        try:
-            with pd.read_csv(file, **options) as reader:
-                while (chunk := _next_chunk(reader)) is not None:
-                    chunk.index += layout.skipped_lines + 1
-                    if (line := chunk[width].first_valid_index()) is not None:
-                        raise _too_long(path, line, layout)
-                    filled = chunk.notna().to_numpy().any(axis=1)
-                    yield chunk if filled.all() else chunk.iloc[np.flatnonzero(filled)]
-        except pd.errors.EmptyDataError:
-            return
-        except pd.errors.ParserError as error:
-            if found := re.search(r"fields in line (\d+)", str(error)):
-                raise _too_long(path, layout.skipped_lines + int(found[1]), layout) from error
-            if found := re.search(r"inside string starting at row (\d+)", str(error)):
-                line = layout.skipped_lines + int(found[1]) + 1
-                raise InputError(f"{path}, line {line}: a quotation mark is never closed") from error
-            raise InputError(f"{path}: not a CSV table ({str(error).strip()})") from error
-
-
-def _next_chunk(reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.ParserWarning)  # of long rows, which the spare column shows
-        return next(reader, None)
-
-
-def _too_long(path: PathLike, line: object, layout: CsvLayout) -> InputError:
-    hint = "; decimal commas need quotes or another delimiter" if layout.delimiter == "," else ""
-    return InputError(f"{path}, line {line}: more cells than the {len(layout.names)} of the header{hint}")

@@ -1,5 +1,11 @@
 """Draw an experiment's figures from its summaries alone."""
 
+import multiprocessing
+import operator
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -21,30 +27,36 @@ SIZE_KEYS = ("scenario", "scenario.crop", "scenario.region")
 
 
 def draw(job: Job) -> None:
-    draw_folder(job.run.folder, job.run.folder / "figures")
+    draw_folder(job.run.folder, job.run.folder / "figures", job.threads)
 
 
-def draw_folder(summaries: Path, figures: Path) -> None:
+def draw_folder(summaries: Path, figures: Path, processes: int = 1) -> None:
     if (summaries / SWEEP).exists():
         _draw_sweep(pd.read_csv(summaries / SWEEP), figures)
         if (summaries / SNAPSHOTS).exists():
             _draw_trials(summaries, figures)
+    elif processes > 1 and sys.platform == "linux":  # a fork need not import matplotlib again
+        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+            list(pool.map(operator.call, _run_figures(summaries, figures)))
     else:
-        _draw_run(summaries, figures)
+        for draw_one in _run_figures(summaries, figures):
+            draw_one()
 
 
-def _draw_run(summaries: Path, figures: Path) -> None:
+def _run_figures(summaries: Path, figures: Path) -> list[Callable[[], None]]:
+    """The slowest first."""
     scores, arrays = _by_frame(summaries / SCORES), load_arrays(summaries / SNAPSHOTS, "snapshots")
-    unit = str(arrays["unit"][0])
-    plot_cardinality(scores, figures / "cardinality")
-    plot_ospa2(scores, figures / "ospa2", unit=unit)
-    plot_cost(_by_frame(summaries / TIMINGS), figures / "cost")
+    unit, calendar = str(arrays["unit"][0]), _calendar(arrays)
     grids = arrays.get("density_truth"), arrays["density_tracks"]
-    calendar = _calendar(arrays)
     times, region = arrays["density_frame"], arrays["region"].tolist()
     frames = (calendar.text(times) if calendar else times).tolist()
-    plot_density(frames, *grids, region, figures / "density", unit=unit)
-    _draw_closeup(arrays, figures)
+    return [
+        partial(plot_density, frames, *grids, region, figures / "density", unit=unit),
+        partial(_draw_closeup, arrays, figures),
+        partial(plot_cost, _by_frame(summaries / TIMINGS), figures / "cost"),
+        partial(plot_ospa2, scores, figures / "ospa2", unit=unit),
+        partial(plot_cardinality, scores, figures / "cardinality"),
+    ]
 
 
 def _draw_trials(summaries: Path, figures: Path) -> None:

@@ -1,7 +1,10 @@
 """Score one block of frames of one stream."""
 
+from collections.abc import Iterator
 from functools import partial
 
+from glmbx.files.background import ahead
+from glmbx.frame import Frame
 from glmbx.io.arrays import save_arrays
 from glmbx.io.blocks import BlockReader
 from glmbx.io.dates import Calendar, shared_calendar, shown_time
@@ -18,22 +21,25 @@ MAX_OBJECTS_FOR_SMOOTHED_GOSPA = 1000
 def evaluate(job: Job) -> None:
     run, evaluation = job.run, job.run.experiment.evaluation
     assert evaluation
-    truth, tracks = (
-        BlockReader(run.source("truth"), "truth"),
-        BlockReader(run.files.tracks(job.stream), "tracks"),
-    )
+    early = run.early_tracks(job.stream, job.block)
+    truth = BlockReader(run.source("truth"), "truth")
+    tracks = BlockReader(early or run.files.tracks(job.stream), "tracks")
     tables = {str(run.experiment.truth): truth, str(run.experiment.detections): tracks}
     calendar = shared_calendar(
         {name: Calendar.stored(t.dates, name) for name, t in tables.items() if len(t.times)}
     )
-    true, estimated = (
-        Recording(t.times, t.counts, partial(t.frames, columns=["track"])) for t in (truth, tracks)
-    )
+    listed = truth if early else tracks
+    true = Recording(truth.times, truth.counts, partial(_read, truth, job.threads))
+    estimated = Recording(listed.times, listed.counts, partial(_read, tracks, job.threads))
     comparison = Comparison(true, estimated, evaluation, run.experiment)
     # A scenario's truth is complete.
     if run.experiment.truth and job.block == 0 and job.stream == FILTERED:
         comparison.warn_of_doubts(run.experiment.truth, partial(shown_time, calendar=calendar))
     with_ospa = job.stream == FILTERED or run.size.peak_objects <= MAX_OBJECTS_FOR_SMOOTHED_GOSPA
-    scores = comparison.scores(job.threads, job.block, len(run.score_blocks), with_ospa)
+    scores = comparison.scores(job.threads, job.block, run.score_edges, with_ospa)
     arrays = {str(name): values.to_numpy() for name, values in scores.items()}
     save_arrays(run.files.block_scores(job.stream, job.block), KIND, arrays, run.keys["scores"])
+
+
+def _read(table: BlockReader, threads: int, start: float, stop: float) -> Iterator[Frame]:
+    return ahead(table.frames(start, stop, columns=["track"]), threads)

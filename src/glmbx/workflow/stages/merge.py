@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from glmbx.frame import Frame, stack
-from glmbx.ids import interleaved
+from glmbx.ids import spread_ids
 from glmbx.io.arrays import load_arrays, save_arrays
 from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
 from glmbx.tiling.layout import TileLayout
@@ -52,7 +52,8 @@ def merge(job: Job) -> None:
     with track_writer(files.merged_rows(job.stream, job.block), job.run.experiment.storage, region) as writer:
         for index, (inner, seam) in enumerate(zip(_all_tiles(job, files.inner_rows), joined, strict=True)):
             tokens.swap(history["pairs"][offset[index] : offset[index + 1]])
-            writer.write(stack([tokens.relabel(interleaved(inner)), seam]))
+            own = (tokens.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner))
+            writer.write(stack([*own, seam]))
 
 
 def assemble(job: Job) -> None:

@@ -9,6 +9,7 @@ from glmbx.commands.timing import announce
 from glmbx.config.base import Region
 from glmbx.config.experiment import Experiment
 from glmbx.errors import InputError
+from glmbx.frame import Floats
 from glmbx.io.blocks import BlockWriter
 from glmbx.io.tables import Table, open_table
 from glmbx.workflow.run import Job
@@ -70,10 +71,17 @@ def _writer(job: Job, table: Table, columns: list[str], index_region: Region | N
     )
 
 
+def bulk_region(table: Table) -> Floats:
+    """The bounds of most of the fullest frame, a row an axis."""
+    if not len(table):
+        return np.zeros((table.dimensions, 2))
+    fullest = next(table.frames(table.times[table.counts.argmax()]))
+    return np.quantile(fullest.position, [0.001, 0.999], axis=0).T
+
+
 def _index_region(table: Table) -> Region | None:
-    """The extent of most of the fullest frame. Small frames, and 1-D ones, are read whole."""
+    """Small frames, and 1-D ones, are read whole."""
     if table.dimensions == 1 or table.counts.max(initial=0) < MIN_ROWS_TO_INDEX:
         return None
-    fullest = next(table.frames(table.times[table.counts.argmax()]))
-    low, high = np.quantile(fullest.position, [0.001, 0.999], axis=0)
+    low, high = bulk_region(table).T
     return tuple(zip(low, high, strict=True)) if (low < high)[:2].all() else None

@@ -12,15 +12,16 @@ def advance(job: Job) -> None:
     """Move the objects through the whole run, unobserved, and keep their state at the start of each block."""
     run, experiment = job.run, job.run.experiment
     assert experiment.scenario
-    starts = [_start(run, block) for block in run.blocks[1:]]
+    starts = [_start(run, block) for block in run.advanced_blocks]
     states = block_states(experiment.scenario, experiment.seed, starts, job.threads)
-    for block, state in enumerate(states, start=1):
+    for block, state in zip(run.advanced_blocks, states, strict=True):
         save_arrays(run.files.scene_state(block), KIND, state, run.keys["scene"])
 
 
 def simulate(job: Job) -> None:
     run, experiment = job.run, job.run.experiment
     assert experiment.scenario
+    is_advanced = job.block in run.advanced_blocks
     write_scene(
         experiment.scenario,
         experiment.seed,
@@ -28,7 +29,7 @@ def simulate(job: Job) -> None:
         run.files.simulated("detections", job.block),
         start=_start(run, job.block),
         stop=_start(run, job.block + 1),
-        state=load_arrays(run.files.scene_state(job.block), KIND, run.keys["scene"]) if job.block else None,
+        state=load_arrays(run.files.scene_state(job.block), KIND, run.keys["scene"]) if is_advanced else None,
         threads=job.threads,
     )
 

@@ -1,17 +1,21 @@
-"""The small part of a run's tracks that its figures need: density grids, and a close-up."""
+"""The small part of a run's tracks that its figures need: density grids, a close-up, and the page."""
 
 import logging
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.base import Region
+from glmbx.figures.excerpt import Source, excerpt_of
+from glmbx.figures.page import write_page
 from glmbx.frame import Arrays, Floats, Frame
 from glmbx.io.arrays import save_arrays
 from glmbx.io.blocks import BlockReader
+from glmbx.io.dates import Calendar
 from glmbx.metrics.alignment import Recording, snapped_times
-from glmbx.workflow.files import FILTERED, SNAPSHOTS
+from glmbx.workflow.files import FILTERED, SNAPSHOTS, VIEW
 from glmbx.workflow.run import Job
 
 KIND = "snapshots"
@@ -27,7 +31,7 @@ def snapshot(job: Job) -> None:
     run, region = job.run, job.run.model().region
     assert region
     region = region[:2]
-    tables = {"tracks": BlockReader(run.files.tracks(FILTERED), "tracks")}
+    tables = {"tracks": BlockReader(run.early_tracks(FILTERED) or run.files.tracks(FILTERED), "tracks")}
     tables |= {
         kind: BlockReader(run.source(kind), kind) for kind in ("truth", "detections") if run.source(kind)
     }
@@ -44,6 +48,18 @@ def snapshot(job: Job) -> None:
     save_arrays(
         run.folder / SNAPSHOTS, KIND, dict(sorted((arrays | _closeup(tables, bool(run.point))).items()))
     )
+    _write_view(job, tables["tracks"], tables["detections"])
+
+
+def _write_view(job: Job, tracks: BlockReader, detections: BlockReader) -> None:
+    names = [name for name in ("track", "link_probability") if name in tracks.column_names]
+    estimated, seen = (
+        Source(table.times, table.counts, partial(table.frames, columns=columns))
+        for table, columns in ((tracks, names), (detections, []))
+    )
+    is_map, title = tracks.dimensions > 1, f"{job.run.folder.name}: filtered tracks"
+    calendar = Calendar.stored(tracks.dates, job.run.experiment.detections)
+    write_page(excerpt_of(estimated, seen, is_map, None), job.run.folder / VIEW, title, is_map, calendar)
 
 
 def _density_times(tracks: BlockReader, wanted: tuple[int, ...] | None) -> list[float]:

@@ -15,7 +15,18 @@ from glmbx.io.dates import Calendar, with_dates
 from glmbx.io.tables import write_csv
 from glmbx.metrics.scores import COUNTS, GOSPA, PARTS, power_mean
 from glmbx.workflow.disagreement import warn_of_disagreement
-from glmbx.workflow.files import FILTERED, JOBS, PLAN, SCORES, SETTINGS, SMOOTHED, SNAPSHOTS, SWEEP, TIMINGS
+from glmbx.workflow.files import (
+    FILTERED,
+    JOBS,
+    PLAN,
+    SCORES,
+    SETTINGS,
+    SMOOTHED,
+    SNAPSHOTS,
+    SWEEP,
+    TIMINGS,
+    VIEW,
+)
 from glmbx.workflow.provenance import settings_text
 from glmbx.workflow.run import Job, Run, load_runs
 
@@ -40,7 +51,9 @@ def summarise(job: Job) -> None:
     for name, table in (tables | {JOBS: _jobs(runs)}).items():
         write_csv(table, folder / name)
     # The file may have been a sweep before, or not have been one.
-    for name, is_made in {SNAPSHOTS: "snapshots" in run.keys, SWEEP: run.point}.items():
+    for name, is_made in (
+        dict.fromkeys((SNAPSHOTS, VIEW), "snapshots" in run.keys) | {SWEEP: run.point}
+    ).items():
         if not is_made:
             (folder / name).unlink(missing_ok=True)
     write_text(folder / SETTINGS, settings_text(settings))

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from glmbx.files.background import ahead, behind
 from glmbx.frame import Frame
 from glmbx.groups import GroupedStream, stream_for
 from glmbx.io.arrays import load_arrays, save_arrays
@@ -42,14 +43,18 @@ def track(job: Job) -> None:
     scans = scans_of(run, job.block) if model.sensors else {}
     is_last = job.block == run.blocks[-1]
     with ExitStack() as stack:
-        filtered, smoothed = (_TileOutput(job, layout, stream, tracker.template, stack) for stream in STREAMS)
-        for frame in _detections(job, reader, layout, rows_before):
+        outputs = [_TileOutput(job, layout, stream, tracker.template, stack) for stream in STREAMS]
+        write_filtered, write_smoothed = (
+            stack.enter_context(behind(output.write, job.threads)) for output in outputs
+        )
+        for frame in ahead(_detections(job, reader, layout, rows_before), job.threads):
             with job.meter.frame(frame.time):
-                estimates = tracker.push(frame, scans.get(frame.time, ()))
-            filtered.write(estimates[0])
-            smoothed.write(estimates[1])
+                filtered, smoothed = tracker.push(frame, scans.get(frame.time, ()))
+            write_filtered(filtered)
+            if smoothed:
+                write_smoothed(smoothed)
         if is_last:
-            smoothed.write(tracker.finish())
+            write_smoothed(tracker.finish())
             tracker.warn()
     state = {} if is_last else tracker.state() | {ROWS_BEFORE: np.array([rows_before + reader.counts.sum()])}
     save_arrays(run.files.checkpoint(job.block, job.tile), KIND, state, run.keys["tracks"])

@@ -1,0 +1,70 @@
+"""A large scene that starts full is followed with coarser thresholds, until its velocities are known.
+
+Every detection is then a candidate with a wide gate, and the histories multiply for a few frames. The weak
+ones cost most of the time and decide little: an object that loses its own starts again a frame or two later.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from glmbx.config.filter import Filter
+from glmbx.config.model import Model
+from glmbx.frame import Arrays
+from glmbx.models.births import second_gate_share
+
+# Fewer detections cost little anyway.
+LEAST_DETECTIONS = 20_000
+# In a candidate's gate. With fewer its histories do not multiply, and in a crowd the right one is often weak.
+RIVALS = (0.1, 2)
+PRUNE_FACTOR, COARSEST, LINK_FACTOR = 50, 0.015, 30
+# It lasts while this share of the objects has not had the detections that confirm a velocity.
+UNCONFIRMED_SHARE, CONFIRMING_DETECTIONS = 0.1, 3
+OVER = 0
+
+
+class Haste:
+    def __init__(self, model: Model, filter: Filter, window: Sequence[Sequence[float]]) -> None:
+        self._model, self._filter, self._extents = model, filter, np.diff(window)[:, 0]
+        self._frames = OVER
+        """Those that have passed since the start, with the first."""
+
+    @property
+    def is_on(self) -> bool:
+        return self._frames != OVER
+
+    def filter(self) -> Filter:
+        """The settings for the next frame."""
+        own = self._filter
+        coarser = {
+            "prune_threshold": max(min(PRUNE_FACTOR * own.prune_threshold, COARSEST), own.prune_threshold),
+            "link_threshold": min(LINK_FACTOR * own.link_threshold, 1),
+        }
+        return own.model_copy(update=coarser) if self.is_on else own
+
+    def start(self, detections: int, usual_step: float) -> None:
+        """End a frame most of whose detections were taken for objects that were there already."""
+        model = self._model
+        may_hurry = model.motion != "random_walk" and self._filter.candidate_threshold is None
+        if may_hurry and detections >= LEAST_DETECTIONS:
+            rivals = detections * second_gate_share(model.in_unit_of_time(usual_step), self._extents)
+            self._frames = 1 if RIVALS[0] <= rivals <= RIVALS[1] else OVER
+
+    def go_on(self) -> None:
+        """End any other frame."""
+        if self.is_on:
+            self._frames += 1
+            if self._unconfirmed() <= UNCONFIRMED_SHARE:
+                self._frames = OVER
+
+    def _unconfirmed(self) -> float:
+        frames, seen = self._frames, self._model.detection_probability or 1
+        hits = range(min(CONFIRMING_DETECTIONS, frames + 1))
+        return sum(math.comb(frames, k) * seen**k * (1 - seen) ** (frames - k) for k in hits)
+
+    def state(self) -> Arrays:
+        return {"hasty_frames": np.array([self._frames])}
+
+    def restore(self, state: Arrays) -> None:
+        self._frames = int(state["hasty_frames"][0])

@@ -20,11 +20,12 @@ MARKUP = """</script><img src=x onerror="document.title='broken'"><!-- @SCRIPT@ 
 DRIVER = """<iframe src="view.html" width="900" height="700"></iframe><pre></pre><script>
 onload = () => {
   const view = frames[0], get = (id) => view.document.getElementById(id), scene = get("scene"), seen = {};
-  const box = scene.getBoundingClientRect(), middle = {clientX: box.width / 2, clientY: box.top + box.height / 2};
+  const box = scene.getBoundingClientRect();
+  const middle = {clientX: box.width / 2, clientY: box.top + box.height / 2};
   const status = () => get("status").textContent;
   const slide = (stop) => { get("time").value = stop; get("time").dispatchEvent(new view.Event("input")); };
-  const blue = () => new Uint32Array(scene.getContext("2d").getImageData(0, 0, scene.width, scene.height).data.buffer)
-    .filter((pixel) => pixel === 0xFFB27200).length;
+  const pixels = () => scene.getContext("2d").getImageData(0, 0, scene.width, scene.height).data.buffer;
+  const blue = () => new Uint32Array(pixels()).filter((pixel) => pixel === 0xFFB27200).length;
   try { %s } catch (error) { seen.error = String(error); }
   document.querySelector("pre").textContent = JSON.stringify(seen);
 };
@@ -74,9 +75,11 @@ def test_a_small_result_is_shown_whole_and_the_users_markup_stays_text():
         seen.tip = get("tip").textContent;
         slide(10); seen.last = status(); seen.frame = get("frame").textContent;
         slide(5);
-        for (let k = 0; k < 10; k++) scene.dispatchEvent(new view.WheelEvent("wheel", {deltaY: -1, ...middle}));
+        for (let k = 0; k < 10; k++)
+          scene.dispatchEvent(new view.WheelEvent("wheel", {deltaY: -1, ...middle}));
         seen.near = status();
-        seen.titles = [view.document.title, get("title").textContent]; seen.images = view.document.images.length;
+        seen.titles = [view.document.title, get("title").textContent];
+        seen.images = view.document.images.length;
     """)
     assert "25 tracks and 25 detections" in seen["first"] and seen["blue"] > 20
     assert "20 tracks" in seen["last"] and seen["frame"] == "Frame 10" and " 1 tracks" in seen["near"]

@@ -134,7 +134,7 @@ LARGE = {"frames": 5, "region": [[0, 12000], [0, 4000]], "initial_objects": 800_
         ({"scenario": LARGE}, (6, 2)),
         ({"scenario": LARGE, "tiling": {"tiles": [1, 1]}}, (1, 1)),
         ({"scenario": LARGE, "tiling": {"halo": 150}}, (4, 1)),
-        ({"scenario": LARGE, "model": {"periodic": [True, False]}}, (1, 3)),
+        ({"scenario": LARGE, "model": {"periodic": [True, False], "region": LARGE["region"]}}, (1, 3)),
     ],
 )
 def test_tiles_follow_the_size_of_the_scene_unless_they_are_given(tmp_path, changes, tiles):

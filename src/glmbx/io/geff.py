@@ -24,7 +24,7 @@ def _package(path: PathLike) -> Any:
     try:
         import geff.core_io
     except ImportError:
-        raise InputError(f"{path}: GEFF needs the package geff: pip install 'glmbx[geff]'") from None
+        raise InputError(f"{path}: GEFF needs the package geff: pip install geff") from None
     return geff
 
 

@@ -1,4 +1,4 @@
-"""Time `glmbx track --smooth` from file to file, as ratios to HDF5 to HDF5 with the model given."""
+"""Time tracking and plotting from file to file, as ratios to HDF5 to HDF5 with the model given."""
 
 import subprocess
 import sys
@@ -10,6 +10,16 @@ import yaml
 
 from glmbx.io.blocks import BlockReader
 
+RUNS = {
+    "HDF5 to HDF5, model given": "track points.h5 -o tracks.h5 --smooth --config scene.yaml",
+    "CSV to CSV, model fitted": "track points.csv -o tracks.csv --smooth",
+    "CSV to Parquet, model fitted": "track points.csv -o tracks.parquet --smooth",
+    "CSV to PNG": "plot tracks.csv --detections points.csv -o tracks.png",
+    "CSV to HTML": "plot tracks.csv --detections points.csv -o tracks.html",
+    "Parquet to PNG": "plot tracks.parquet -o tracks.png",
+    "HDF5 to PNG": "plot tracks.h5 -o tracks.png",
+}
+
 
 def seconds(folder: str, *arguments: str) -> float:
     start = time.perf_counter()
@@ -19,7 +29,7 @@ def seconds(folder: str, *arguments: str) -> float:
 
 @click.command(help=__doc__)
 @click.option(
-    "--side", default=2400, show_default=True, help="Of the square of the paper's scene, in metres."
+    "--side", default=3000, show_default=True, help="Of the square of the paper's scene, in metres."
 )
 @click.option("--frames", default=220, show_default=True)
 def main(side: int, frames: int) -> None:
@@ -31,14 +41,9 @@ def main(side: int, frames: int) -> None:
             seconds(folder, "simulate", "scene.yaml", "-o", name)
         rows = BlockReader(f"{folder}/points.h5").counts.sum()
         print(f"{rows:,} rows\n\n| Run | Seconds | Ratio |\n|---|---|---|")
-        runs = {
-            "HDF5 to HDF5, model given": ("points.h5", "-o", "tracks.h5", "--config", "scene.yaml"),
-            "CSV to CSV, model fitted": ("points.csv", "-o", "tracks.csv"),
-            "CSV to Parquet, model fitted": ("points.csv", "-o", "tracks.parquet"),
-        }
         times = []
-        for name, arguments in runs.items():
-            times.append(seconds(folder, "track", "--smooth", *arguments))
+        for name, arguments in RUNS.items():
+            times.append(seconds(folder, *arguments.split()))
             print(f"| {name} | {times[-1]:.1f} | {times[-1] / times[0]:.2f} |", flush=True)
 
 

@@ -22,7 +22,7 @@ from glmbx.scenario.simulate import simulate
 from glmbx.stream import TrackStream
 from glmbx.workflow.usage import peak_mb
 
-WARM_FROM, STORED_FROM, PEAK = 330, 357, 400
+WARM_FROM, SETTLED, PEAK = 330, 357, 400
 TIMED_FRAMES = 24  # the last ones, when the buffers and the smoother's window have grown to their size
 
 
@@ -35,20 +35,29 @@ def peak_gigabytes():
     return peak_mb() / 1000
 
 
-def prepare(folder, seed, threads):
-    """Start the filter on a full scene and let it settle. Store its state and the frames to time."""
-    scenario, random = Scenario(), np.random.default_rng(seed)
-    tracker = GlmbFilter(scenario.nominal_model(), threads)
-    slowest = 0
-    for truth, detections in simulate(scenario, seed, start=WARM_FROM, stop=PEAK + 1):
-        if detections.time < STORED_FROM:
-            slowest = max(slowest, seconds(tracker.step, detections.position))
-        else:
-            np.save(folder / f"{detections.time}.npy", random.permutation(detections.position))
+def store_frames(folder, seed):
+    random = np.random.default_rng(seed)
+    for truth, detections in simulate(Scenario(), seed, start=WARM_FROM, stop=PEAK + 1):
+        np.save(folder / f"{detections.time}.npy", random.permutation(detections.position))
         sizes = f"{len(truth):,} objects and {len(detections):,} detections"
-    start = f"Start on a full scene: slowest frame {slowest:.2f} s, {peak_gigabytes():.2f} GB"
+    return f"{sizes} at frame {PEAK}"
+
+
+def time_start(folder, threads):
+    """Start the filter on a full scene, let it settle, and store its state."""
+    tracker = GlmbFilter(Scenario().nominal_model(), threads)
+    times = [seconds(tracker.step, frame.position) for frame in stored_frames(folder, WARM_FROM, SETTLED - 1)]
+    gigabytes, ratio = peak_gigabytes(), max(times) / np.median(yardstick(folder, WARM_FROM + 1, threads))
     (folder / "state").write_bytes(pickle.dumps(tracker.state()))
-    return f"{sizes} at frame {PEAK}\n{start}"
+    first = ", ".join(f"{spent:.2f}" for spent in times[:8])
+    return (
+        f"A full start: {first} s. The slowest frame over the yardstick: {ratio:.2f}, in {gigabytes:.2f} GB"
+    )
+
+
+def yardstick(folder, frame, threads):
+    last, this = (np.load(folder / f"{time}.npy") for time in (frame - 1, frame))
+    return [seconds(lambda: cKDTree(this).query(last, workers=threads)) for _ in range(3)]
 
 
 def seconds(function, *arguments, **options):
@@ -57,8 +66,8 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - start
 
 
-def stored_frames(folder):
-    return (Frame(frame, np.load(folder / f"{frame}.npy")) for frame in range(STORED_FROM, PEAK + 1))
+def stored_frames(folder, first=SETTLED, last=PEAK):
+    return (Frame(frame, np.load(folder / f"{frame}.npy")) for frame in range(first, last + 1))
 
 
 def time_steps(folder, threads):
@@ -71,8 +80,7 @@ def time_steps(folder, threads):
             for stage, spent in (whole | tracker.stopwatch.seconds).items():
                 times[stage.strip("_")].append(spent)
     gigabytes = peak_gigabytes()
-    last, this = (np.load(folder / f"{frame}.npy") for frame in (PEAK - 1, PEAK))
-    times["yardstick"] = [seconds(lambda: cKDTree(this).query(last, workers=threads)) for _ in range(3)]
+    times["yardstick"] = yardstick(folder, PEAK, threads)
     groups, sampled = tracker.group_counts
     sizes = f"{len(tracker.density):,} labels; {groups:,} groups of several, {sampled:,} of them sampled"
     return times, gigabytes, sizes
@@ -96,7 +104,8 @@ def main():
     many = options.threads
     times, memory, streams = defaultdict(lambda: defaultdict(list)), {}, defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
-        print(in_own_process(prepare, Path(name), options.seed, many))
+        print(in_own_process(store_frames, Path(name), options.seed))
+        print(in_own_process(time_start, Path(name), many))
         for _ in range(options.rounds):
             for threads in (1, many):
                 measured, memory[threads], sizes = in_own_process(time_steps, Path(name), threads)

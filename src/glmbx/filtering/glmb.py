@@ -135,7 +135,7 @@ class GlmbFilter:
     def _update(self, scan: ReadyScan) -> None:
         density, run = self.density, self.stopwatch
         run((gating_plain if self._is_plain else gating).gate_labels, density)
-        run(propagate_beliefs, density)
+        run(propagate_beliefs, density, scan.is_hasty)
         if self.model.divisions and run(propose_splits, density):
             run(propagate_beliefs, density)
         run(self._partition)

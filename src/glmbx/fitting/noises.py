@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ LEAST_EXACT_SHARE = 0.05
 LEAST_SPEED_SHARE = 0.5
 # A logarithm or a logit stays within this of its middle.
 RANGE = 8
+# A part that has shrunk to about that bound must pay its price again.
+VANISHED = 2 * math.exp(-RANGE)
 # The sd of a time that was rounded to a step.
 ROUNDED_TIME = 12**-0.5
 
@@ -34,7 +37,7 @@ class Freedom(Enum):
     """What a round may change."""
 
     SIZES = "the values, with the axes in their ratios, which is quickest"
-    AXES = "those ratios too"
+    AXES = "those ratios too; and a part that has all but vanished may go"
     SHAPE = "the values; and a mode or a further kind of noise may come or go"
 
 
@@ -70,7 +73,11 @@ class NoiseFit:
             self._other_outliers,
             self._other_modes,
         )
-        for reshaped in (*kinds, self._other_uncertainty) if freedom is Freedom.SHAPE else ():
+        tried = {
+            Freedom.SHAPE: (*kinds, self._other_uncertainty),
+            Freedom.AXES: (self._without_vanished_wander, self._without_vanished_mode),
+        }
+        for reshaped in tried.get(freedom, ()):
             options = [self._maximise(start, tied) for start in reshaped(best[0])]
             best = max([best, *options], key=lambda fit: fit[1])
         return best[0] if tied else self._pool_axes(best[0])
@@ -135,6 +142,14 @@ class NoiseFit:
             yield dynamics.with_fewer_modes()
         if len(dynamics.scales) < MAX_MOTION_MODES - 1:
             yield dynamics.with_wider_mode(3, dynamics.shares.min() / 5, 0.5).normalised()
+
+    def _without_vanished_wander(self, dynamics: Dynamics) -> Iterator[Dynamics]:
+        if dynamics.wander.any() and (dynamics.wander < VANISHED * self._step).all():
+            yield from self._other_wander(dynamics)
+
+    def _without_vanished_mode(self, dynamics: Dynamics) -> Iterator[Dynamics]:
+        if dynamics.shares.min() < VANISHED:
+            yield from islice(self._other_modes(dynamics), 1)
 
     def _other_uncertainty(self, dynamics: Dynamics) -> Iterator[Dynamics]:
         if self._uncertainty and self._given.uncertainty_scale is None:

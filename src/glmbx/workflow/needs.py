@@ -77,7 +77,7 @@ def work(rule: str, run: Run) -> Work:
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
             seconds = 1e-6 * size.object_rows / len(run.score_blocks)
-            memory = (400 + 15 * frames) * objects
+            memory = (500 + 15 * frames) * objects
             siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 2) * len(run.streams)
             return Work(memory, seconds, objects, siblings)
         case "draw":

@@ -15,6 +15,7 @@ from glmbx.models.records cimport NONE
 
 cdef enum:
     PASSES = 5
+    HASTY_PASSES = 2
     # A detection whose claims are below this many link thresholds sends messages too weak to iterate on.
     SETTLED_CLAIM = 10
     SETTLED = NONE - 1
@@ -85,7 +86,7 @@ cdef inline void first_answer(FilterStep* step, int32_t index) noexcept nogil:
         pair = pair.next
 
 
-def propagate_beliefs(Density density):
+def propagate_beliefs(Density density, bint is_hasty=False):
     """Afterwards a pair's probability is its claim over 1 + the claims on its detection.
 
     Writes each pair's `claim` and `unclaimed`, sorts each detection's pairs, and lists the contested ones.
@@ -103,7 +104,7 @@ def propagate_beliefs(Density density):
     density.select(step.scan.shared, step.scan.count, &detections)
     label_count, detection_count = labels.size(), detections.size()
     with nogil:
-        for _pass in range(PASSES):
+        for _pass in range(HASTY_PASSES if is_hasty else PASSES):
             if _pass:
                 for k in prange(detection_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
                     answer_labels(&step.scan.detections[detections[k]])

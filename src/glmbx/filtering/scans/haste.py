@@ -18,7 +18,7 @@ from glmbx.models.births import second_gate_share
 LEAST_DETECTIONS = 20_000
 # In a candidate's gate. With fewer its histories do not multiply, and in a crowd the right one is often weak.
 RIVALS = (0.1, 2)
-PRUNE_FACTOR, COARSEST, LINK_FACTOR = 50, 0.015, 30
+PRUNE_FACTOR, COARSEST, LINK_FACTOR = 100, 0.02, 30
 # It lasts while this share of the objects has not had the detections that confirm a velocity.
 UNCONFIRMED_SHARE, CONFIRMING_DETECTIONS = 0.1, 3
 OVER = 0

@@ -16,6 +16,8 @@ from glmbx.workflow.run import Job
 KIND = "scores"
 # In larger runs the smoothed tracks are spared the assignment of OSPA and GOSPA.
 MAX_OBJECTS_FOR_SMOOTHED_GOSPA = 1000
+# With larger frames, scoring is the job that sets a run's memory.
+MOST_ROWS_AHEAD = 4_000_000
 
 
 def evaluate(job: Job) -> None:
@@ -42,4 +44,5 @@ def evaluate(job: Job) -> None:
 
 
 def _read(table: BlockReader, threads: int, start: float, stop: float) -> Iterator[Frame]:
-    return ahead(table.frames(start, stop, columns=["track"]), threads)
+    has_room = table.counts.max(initial=0) <= MOST_ROWS_AHEAD
+    return ahead(table.frames(start, stop, columns=["track"]), threads if has_room else 1)

@@ -1,4 +1,4 @@
-# Ten times the paper's area, full from the first frame. It ends at the mean densities of the paper's peak.
+# Ten times the paper's area, full from the first frame. It ends at about the mean densities of the paper's peak.
 # Its tiles are chosen by its size.
 seed: 1
 scenario:

@@ -9,6 +9,7 @@ from glmbx.config.model import Model
 from glmbx.errors import InputError, InputWarning
 from glmbx.fitting import sample
 from glmbx.fitting.fit import fit_model
+from glmbx.fitting.noises import Freedom, NoiseFit
 from glmbx.fitting.report import model_yaml
 
 NOISES = {"motion": "constant_velocity", "process_noise": 0.1, "measurement_noise": 0.1}
@@ -193,3 +194,17 @@ def test_pure_clutter_gives_a_warning_and_no_tracks():
     frames = detections(initial_objects=0, births=[])
     with pytest.warns(InputWarning, match="no tracks stood out"):
         assert chains(frames, fit(frames)) == []
+
+
+def test_a_mode_and_a_wander_that_have_vanished_are_dropped(monkeypatch):
+    best = NoiseFit.best
+
+    def with_remnants(self, motions, previous, freedom):
+        found = best(self, motions, previous, freedom)
+        if freedom is Freedom.SHAPE:
+            return replace(found.with_wider_mode(10, 1e-4, 0.2), wander=np.full(2, 1e-4))
+        return found
+
+    monkeypatch.setattr(NoiseFit, "best", with_remnants)
+    model = fit(detections())
+    assert (model.motion_modes, model.wander) == (None, None)

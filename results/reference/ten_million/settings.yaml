@@ -1,0 +1,108 @@
+# Versions:
+#   Python 3.11.7 on Linux x86_64, 2 usable cores
+#   glmbx 0.1.0
+#   numpy 2.4.6
+#   scipy 1.17.1
+#   pandas 3.1.2
+#   h5py 3.16.0
+#   rtree 1.4.1
+#   pydantic 2.14.4
+#   matplotlib 3.11.2
+#   snakemake 9.27.2
+seed: 1
+scenario:
+  frames: 60
+  region:
+  - [0.0, 48000.0]
+  - [0.0, 30000.0]
+  crop: null
+  motion: constant_velocity
+  process_noise: 0.1
+  measurement_noise: 0.15
+  detection_probability: 0.9
+  clutter_rate: 2500000.0
+  initial_objects: 10120000
+  births:
+  - {first: 1, last: 60, rate: 17700.0}
+  birth_layout: uniform
+  clusters: 2000
+  cluster_region:
+  - [1000.0, 15000.0]
+  - [1000.0, 8000.0]
+  cluster_scale: 1000.0
+  cluster_degrees_of_freedom: 4.0
+  speed: [1.0, 8.0]
+  lifetime: [400, 700]
+  survival_probability: null
+  divisions: null
+  motion_arguments: null
+  turn_noise: null
+  birth_spread: null
+  process_covariance: null
+  measurement_covariance: null
+  sensors: null
+  birth_sites: null
+  birth_mixture: null
+  objects: []
+  object_noise: true
+  object_seed: null
+model:
+  motion: constant_velocity
+  process_noise: 0.1
+  measurement_noise: 0.15
+  detection_probability: 0.9
+  survival_probability: 0.999
+  clutter_rate: 2500000.0
+  birth_rate: 30000.0
+  birth_speed: 4.0
+  region:
+  - [0.0, 48000.0]
+  - [0.0, 30000.0]
+  motion_modes: null
+  mode_persistence: null
+  velocity_persistence: null
+  wander: null
+  outlier_share: null
+  outlier_noise: null
+  time_noise: null
+  uncertainty_scale: null
+  detection_modes: null
+  detection_persistence: null
+  longest_gap: null
+  clutter_patches: null
+  score_odds: null
+  recurring_clutter: null
+  features: null
+  divisions: null
+  periodic: null
+  origin: null
+  time_step: null
+  probability_interval: null
+  motion_arguments: null
+  turn_noise: null
+  birth_spread: null
+  process_covariance: null
+  measurement_covariance: null
+  sensors: null
+  birth_sites: null
+  birth_mixture: null
+filter: {max_group_size: 20, partition: association, link_threshold: 0.01, gate_probability: 0.999999,
+  max_pairs: 150, enumeration_limit: 1000, gibbs_sweeps: 60, prune_threshold: 0.0003, component_threshold: 0.001,
+  candidate_threshold: null, max_hypotheses: 100, max_components: 80, merge_distance: 1.5, learning_memory: 20.0,
+  follow_view: true, confirm_existence: 0.85, keep_existence: 0.8, smoothing_lag: null}
+smooth: false
+covariance: false
+features: []
+keep_unlinked: false
+divisions: false
+tiling:
+  tiles: [19, 11]
+  block_frames: 100
+  halo: null
+storage:
+  columns: []
+  compact: true
+evaluation: {cutoff: 2.0, order: 1.0, window: 50, convention: paper, annotated: null}
+figures:
+  density_frames: [3, 30, 60]
+  density_cell: 400.0

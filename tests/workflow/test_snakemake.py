@@ -80,8 +80,8 @@ def is_writing(process):
     return any(".part." in file.path for file in process.open_files())
 
 
-def kill_during(rule, path):
-    """SIGKILL the whole workflow while a job of `rule` writes a file, or failing that as the job ends."""
+def kill_during(rules, path):
+    """SIGKILL the workflow while a job of any of `rules` writes a file, or else as it ends. Returns which."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(
         snakemake_command(path, cores=1), cwd=path.parent, start_new_session=True, **quiet
@@ -91,24 +91,22 @@ def kill_during(rule, path):
             with pytest.raises(subprocess.TimeoutExpired):
                 run.wait(0.02)
             with suppress(psutil.Error):
-                children = psutil.Process(run.pid).children(recursive=True)
-                job = next(
-                    (child for child in children if child.cmdline()[3:5] == ["glmbx.workflow", rule]), None
-                )
+                for child in psutil.Process(run.pid).children(recursive=True):
+                    if (words := child.cmdline()[3:5]) in (["glmbx.workflow", rule] for rule in rules):
+                        job, rule = child, words[1]
         with suppress(psutil.Error):
             while job.status() != psutil.STATUS_ZOMBIE and not is_writing(job):
                 pass
         os.killpg(run.pid, signal.SIGKILL)
+    return rule
 
 
 @pytest.mark.slow
 def test_a_run_killed_in_every_stage_resumes_to_the_same_result(finished, tmp_path):
     path = write_experiment(tmp_path)
-    for rule in STAGES.split():
-        if rule != "snapshot":
-            kill_during(rule, path)
-        if rule == "assemble_smoothed":
-            kill_during("snapshot", path)
+    spared = set(STAGES.split())
+    while spared:
+        spared.remove(kill_during(spared, path))
     assert rules_run(snakemake(path, cores=1)) <= {"draw"}
     assert_same_results(finished[1], tmp_path / "results/small")
     assert not list(tmp_path.rglob("*.part.*"))

@@ -197,19 +197,24 @@ def test_a_large_unsorted_file_is_sorted_in_bounded_memory(tmp_path, monkeypatch
     monkeypatch.setattr(sorting, "IN_MEMORY_BYTES", 1000)
     monkeypatch.setattr(sorting, "BATCH_ROWS", 3000)
     monkeypatch.setattr("glmbx.io.csv.layout.SAMPLE_CHARACTERS", 5000)
-    values = np.random.default_rng(0).integers(0, 60, (120_000, 3))
-    pd.DataFrame(values, columns=["frame", "x", "y"]).to_csv(tmp_path / "a.csv", index=False)
-    expected = {time: np.flatnonzero(values[:, 0] == time) for time in range(60)}
-    tracemalloc.start()
-    with open_table(tmp_path / "a.csv", "detections") as table:
-        for frame in table.frames():
-            rows = expected.pop(frame.time)
-            assert np.array_equal(frame.columns["row"], rows) and np.array_equal(
-                frame.position, values[rows, 1:]
-            )
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert not expected and peak < values.nbytes * 0.6
+
+    def peak_bytes(count):
+        values = np.random.default_rng(0).integers(0, count // 2000, (count, 3))
+        pd.DataFrame(values, columns=["frame", "x", "y"]).to_csv(tmp_path / "a.csv", index=False)
+        expected = {time: np.flatnonzero(values[:, 0] == time) for time in range(count // 2000)}
+        tracemalloc.start()
+        with open_table(tmp_path / "a.csv", "detections") as table:
+            for frame in table.frames():
+                rows = expected.pop(frame.time)
+                assert np.array_equal(frame.columns["row"], rows)
+                assert np.array_equal(frame.position, values[rows, 1:])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert not expected
+        return peak
+
+    peak_bytes(20_000)  # the libraries' own first allocations
+    assert peak_bytes(160_000) - peak_bytes(60_000) < 0.25 * 24 * 100_000
 
 
 def test_text_files_lose_their_mark_and_line_ends(tmp_path):

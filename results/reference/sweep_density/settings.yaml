@@ -35,6 +35,7 @@ scenario:
   speed: [1.0, 8.0]
   lifetime: null
   survival_probability: null
+  divisions: null
   motion_arguments: null
   turn_noise: null
   birth_spread: null
@@ -48,8 +49,9 @@ scenario:
   object_seed: null
 model: {motion: null, process_noise: null, measurement_noise: null, detection_probability: null, survival_probability: null,
   clutter_rate: null, birth_rate: null, birth_speed: null, region: null, motion_modes: null, mode_persistence: null,
-  outlier_share: null, outlier_noise: null, uncertainty_scale: null, detection_modes: null, detection_persistence: null,
-  longest_gap: null, clutter_patches: null, score_odds: null, features: null, periodic: null, origin: null,
+  velocity_persistence: null, wander: null, outlier_share: null, outlier_noise: null, time_noise: null,
+  uncertainty_scale: null, detection_modes: null, detection_persistence: null, longest_gap: null, clutter_patches: null,
+  score_odds: null, recurring_clutter: null, features: null, divisions: null, periodic: null, origin: null,
   time_step: null, probability_interval: null, motion_arguments: null, turn_noise: null, birth_spread: null,
   process_covariance: null, measurement_covariance: null, sensors: null, birth_sites: null, birth_mixture: null}
 filter: {max_group_size: 20, partition: association, link_threshold: 0.01, gate_probability: 0.999999,
@@ -60,6 +62,7 @@ smooth: true
 covariance: false
 features: []
 keep_unlinked: false
+divisions: false
 tiling:
   tiles: [1, 1]
   block_frames: 30

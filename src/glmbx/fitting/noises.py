@@ -37,7 +37,8 @@ class Freedom(Enum):
     """What a round may change."""
 
     SIZES = "the values, with the axes in their ratios, which is quickest"
-    AXES = "those ratios too; and a part that has all but vanished may go"
+    AXES = "those ratios too"
+    LAST = "the same; and a part that has all but vanished may go"
     SHAPE = "the values; and a mode or a further kind of noise may come or go"
 
 
@@ -64,7 +65,7 @@ class NoiseFit:
         self._uncertainty = float(np.sqrt(np.median(own_variances(uncertainties, 1))))
 
     def best(self, motions: Sequence[str], previous: Dynamics, freedom: Freedom) -> Dynamics:
-        tied = freedom is not Freedom.AXES
+        tied = freedom not in (Freedom.AXES, Freedom.LAST)
         best = max((self._maximise(self._start(m, previous), tied) for m in motions), key=lambda fit: fit[1])
         kinds = (
             self._other_fading,
@@ -75,7 +76,7 @@ class NoiseFit:
         )
         tried = {
             Freedom.SHAPE: (*kinds, self._other_uncertainty),
-            Freedom.AXES: (self._without_vanished_wander, self._without_vanished_mode),
+            Freedom.LAST: (self._without_vanished_wander, self._without_vanished_mode),
         }
         for reshaped in tried.get(freedom, ()):
             options = [self._maximise(start, tied) for start in reshaped(best[0])]

@@ -112,7 +112,7 @@ class Search:
                 break
         if is_crowded(self._estimation.model(candidate)):
             candidate = self._estimation.link(candidate, self._clips, revise=True)
-        return self._estimation.estimate(candidate, self._clips, Freedom.AXES)
+        return self._estimation.estimate(candidate, self._clips, Freedom.LAST)
 
     def _dividing(self, plain: Candidate) -> Candidate:
         """Go on with divisions, and keep them if they are likelier than none or their rate is given."""
@@ -128,7 +128,7 @@ class Search:
             if not candidate.others.get("divisions") or (number > 2 and not self._gains(candidate, before)):
                 break
         if candidate.others.get("divisions"):
-            candidate = self._estimation.estimate(candidate, self._clips, Freedom.AXES)
+            candidate = self._estimation.estimate(candidate, self._clips, Freedom.LAST)
         if self._given.divisions.rate is not None:
             return candidate if candidate.others.get("divisions") else replace(plain, others=first.others)
         if candidate.score > plain.score:

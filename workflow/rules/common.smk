@@ -103,9 +103,9 @@ def readable_tracks(run, stream, score_block=None):
 
 
 def before_second_assembly(wildcards):
-    """A stream takes twice its size until its blocks are freed. On a small disk, one waits for the other."""
+    """A copied stream takes twice its size until its blocks are freed. On a small disk, one must wait."""
     run = run_of(wildcards)
-    if assembles_both or run.files.assembled(SMOOTHED).exists():
+    if assembles_both or run.is_assembled_in_place or run.files.assembled(SMOOTHED).exists():
         return []
     readers = [run.files.block_scores(FILTERED, block) for block in run.score_blocks]
     readers += [run.files.record("snapshot")] if "snapshots" in run.keys else []
@@ -126,7 +126,8 @@ def seam_input(wildcards):
 def merge_input(wildcards):
     run, place = run_of(wildcards), (wildcards.stream, wildcards.block)
     inner = [run.files.inner_rows(*place, tile) for tile in run.tiles]
-    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place)]
+    earlier = run.finished_blocks(wildcards.stream)[: int(wildcards.block)]
+    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place), *earlier]
 
 
 def track_input(wildcards):

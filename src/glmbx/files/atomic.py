@@ -6,12 +6,16 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event
 
 from glmbx.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+SECONDS_BETWEEN_FLUSHES = 1
 
 
 @contextmanager
@@ -31,7 +35,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         raise OSError(error.errno, f"cannot write in its folder ({error.strerror})", str(path)) from error
     try:
         yield temporary
-        _flush(temporary)
+        flush(temporary)
         temporary.replace(target)
     except OSError as error:
         if error.errno and (error.filename is None or str(error.filename) == str(temporary)):
@@ -59,7 +63,7 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
         shutil.rmtree(holder)
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     """Otherwise a power cut can leave the new name on a file whose contents never reached the disk."""
     with open(path, "r+b") as file:
         try:
@@ -67,6 +71,25 @@ def _flush(path: Path) -> None:
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # the file system cannot
                 raise
+
+
+@contextmanager
+def flushing(path: Path) -> Iterator[None]:
+    """Flush a file at the end, and also while it is being written, so that little is then left to wait for."""
+    is_written = Event()
+
+    def keep_flushing() -> None:
+        while not is_written.wait(SECONDS_BETWEEN_FLUSHES):
+            flush(path)
+
+    with ThreadPoolExecutor(1) as pool:
+        flushes = pool.submit(keep_flushing)
+        try:
+            yield
+        finally:
+            is_written.set()
+    flushes.result()
+    flush(path)
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike | None]) -> None:

@@ -96,6 +96,10 @@ class Files:
     def merged_rows(self, stream: str, block: Part) -> Path:
         return self._hdf5("tracks", "merged", stream, block)
 
+    def shared_rows(self, stream: str) -> Path:
+        """Holds the rows of all merged blocks. Several jobs write it, so it is no output of any."""
+        return self._hdf5("tracks", "rows", stream)
+
     def tracks(self, stream: str) -> Path:
         name = "smoothed.h5" if stream == SMOOTHED else "tracks.h5"
         return (self.stage("tracks") if self.in_sweep else self.folder) / name

@@ -79,6 +79,12 @@ class Run(Settings):
         return range(max(1, math.ceil(self.size.frames / self.experiment.tiling.block_frames)))
 
     @property
+    def is_assembled_in_place(self) -> bool:
+        """Whether merging writes the rows straight into the final file."""
+        has_text = any(isinstance(value, str) for value in self.size.group_values)
+        return len(self.tiles) > 1 and not (self.experiment.keep_unlinked or has_text)
+
+    @property
     def advanced_blocks(self) -> range:
         """Those whose first state `advance` finds. The earliest find their own, to start sooner."""
         return self.blocks[1 + min(len(self.blocks) // 3, MOST_EARLY_BLOCKS) :]

@@ -118,3 +118,4 @@ def _remove_assembled_blocks(plan: Plan, pending_rules: Collection[str]) -> None
             if record.exists() and rule_of_record(record) not in pending_rules:
                 for block in run.finished_blocks(stream):
                     block.unlink(missing_ok=True)
+                run.files.shared_rows(stream).unlink(missing_ok=True)

@@ -67,15 +67,20 @@ class BlockReader:
         *,
         box: Box | None = None,
         columns: Sequence[str] | None = None,
+        as_stored: bool = False,
     ) -> Iterator[Frame]:
-        """The frames with start <= time < stop, cut to the half-open `box`. Floats come as float64."""
+        """The frames with start <= time < stop, cut to the half-open `box`. Floats come as float64.
+
+        `as_stored` is for copying: nothing is converted, and the axes are among the columns instead.
+        """
         names = self.column_names if columns is None else list(columns)
         first_row = 0
         for header in self.headers:
             wanted = time_span(header.times, start, stop)
             if wanted:
                 with open_file(header.path) as file:
-                    block = _OpenBlock(file, header, first_row, self._column_dtypes(header, names))
+                    dtypes = None if as_stored else self._column_dtypes(header, names)
+                    block = _OpenBlock(file, header, first_row, dtypes)
                     yield from block.frames(wanted, box, self.times.dtype)
             first_row += header.rows
 
@@ -94,7 +99,7 @@ class BlockReader:
 
 
 class _OpenBlock:
-    def __init__(self, file: h5py.File, header: Header, first_row: int, dtypes: dict[str, Any]) -> None:
+    def __init__(self, file: h5py.File, header: Header, first_row: int, dtypes: dict[str, Any] | None) -> None:
         self._header, self._first_row, self._dtypes = header, first_row, dtypes
         self._cells = file.get("cell_offset")
         self._datasets = {name: file[dataset_name(name)] for name in header.dtypes}
@@ -117,7 +122,10 @@ class _OpenBlock:
                 yield _cut(Frame(times[index].item(), rows.position[part], columns), box)
 
     def _read(self, time: float, spans: list[tuple[int, int]]) -> Frame:
-        position = np.empty((sum(end - begin for begin, end in spans), len(self._header.origin)))
+        rows = sum(end - begin for begin, end in spans)
+        if self._dtypes is None:
+            return Frame(time, np.empty((rows, 0)), {name: self._column(name, spans) for name in self._datasets})
+        position = np.empty((rows, len(self._header.origin)))
         for axis, start in enumerate(self._header.origin):
             np.add(self._column(AXES[axis], spans), start, out=position[:, axis], dtype=np.float64)
         columns: Arrays = {

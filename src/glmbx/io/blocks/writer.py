@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from types import TracebackType
 from typing import Any, Self
 
@@ -13,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.frame import AXES, Arrays, Floats, Frame
+from glmbx.frame import AXES, Arrays, Frame
 from glmbx.io.blocks.cell_order import order_by_cell
 from glmbx.io.blocks.cells import Box, CellGrid
-from glmbx.io.blocks.header import dataset_name
+from glmbx.io.blocks.header import Header, dataset_name
 from glmbx.io.blocks.reader import BlockReader
 from glmbx.io.hdf5 import NewFile, create_file, open_file
 
@@ -49,7 +50,7 @@ class BlockWriter:
         projection: str = "",
         sensor_names: Sequence[str] = (),
     ) -> None:
-        self._texts, self._sensor_names = {"dates": dates, "projection": projection}, sensor_names
+        self._texts, self._sensor_names = (dates, projection), sensor_names
         self._path, self._kind, self._compact, self._wanted = path, kind, compact, columns
         self._origin = np.zeros(dimensions) if origin is None or not compact else np.array(origin, np.float64)
         self._grid = None if index_region is None else CellGrid.over(index_region)
@@ -148,66 +149,61 @@ class BlockWriter:
             for name, values in self._empty.items():
                 self._append(dataset_name(name), values, growing=False)
         times = np.array(self._times).astype(np.int64 if self._whole_times else np.float64)
-        _describe(
-            self._file,
-            self._origin,
-            times,
-            np.array(self._offsets),
-            list(self._empty),
-            self._grid,
-            self._texts,
-            self._sensor_names,
-        )
+        dtypes = {name: values.dtype for name, values in self._empty.items()}
+        place = self._path, self._kind, self._origin, times, np.array(self._offsets)
+        describe(self._file, Header(*place, dtypes, self._grid, *self._texts, list(self._sensor_names)))
 
 
-def _describe(
-    file: NewFile,
-    origin: Floats,
-    times: NDArray[Any],
-    offsets: NDArray[Any],
-    names: list[str],
-    grid: CellGrid | None,
-    texts: dict[str, str],
-    sensor_names: Sequence[str],
-) -> None:
-    file["frame"], file["offset"] = times, offsets
-    file.attrs["origin"] = origin
-    file.attrs["columns"] = np.array(names[len(origin) :], dtype=h5py.string_dtype())
-    if grid:
-        file.attrs.update(index_region=grid.region, index_side=grid.side)
-    file.attrs.update({name: text for name, text in texts.items() if text})
-    if sensor_names:
-        file.attrs["sensors"] = np.array(sensor_names, dtype=h5py.string_dtype())
+def describe(file: NewFile, header: Header) -> None:
+    """Write all but the rows."""
+    file["frame"], file["offset"] = header.times, header.offsets
+    file.attrs["origin"] = header.origin
+    file.attrs["columns"] = np.array(list(header.dtypes)[len(header.origin) :], dtype=h5py.string_dtype())
+    if header.grid:
+        file.attrs.update(index_region=header.grid.region, index_side=header.grid.side)
+    file.attrs.update({name: text for name in ("dates", "projection") if (text := getattr(header, name))})
+    if header.sensor_names:
+        file.attrs["sensors"] = np.array(header.sensor_names, dtype=h5py.string_dtype())
 
 
-def concatenate(paths: Sequence[PathLike], path: PathLike, dates: str = "", projection: str = "") -> None:
-    """Join block files of one layout, given by rising time, into one file that needs none of them."""
-    reader = BlockReader(paths)
+def joined_header(reader: BlockReader, path: PathLike, dates: str, projection: str) -> Header:
+    """Of one file with the rows of all the reader's blocks, which must have one layout."""
     parts = [header for header in reader.headers if len(header.times)]
     filled = [header for header in parts if header.rows]
     first = (filled or parts or reader.headers)[0]
     for header in filled:
         if header.dtypes != first.dtypes or not np.array_equal(header.origin, first.origin):
             raise InputError(f"{header.path}: its columns or origin differ from those of {first.path}")
-    grid = first.grid if all(header.grid == first.grid for header in parts) else None
-    offsets = np.concatenate([[0], np.cumsum(reader.counts)])
+    return replace(
+        first,
+        path=path,
+        times=reader.times,
+        offsets=np.concatenate([[0], np.cumsum(reader.counts)]),
+        grid=first.grid if all(header.grid == first.grid for header in parts) else None,
+        dates=dates or reader.dates,
+        projection=projection or reader.projection,
+        sensor_names=reader.sensor_names,
+    )
+
+
+def concatenate(paths: Sequence[PathLike], path: PathLike, dates: str = "", projection: str = "") -> None:
+    """Join block files of one layout, given by rising time, into one file that needs none of them."""
+    reader = BlockReader(paths)
+    whole = joined_header(reader, path, dates, projection)
     with create_file(path, reader.kind) as file:
         shapes: dict[str, tuple[tuple[int, ...], np.dtype[Any]]]
-        shapes = {dataset_name(name): ((offsets[-1],), dtype) for name, dtype in first.dtypes.items()}
-        if grid:
-            shapes["cell_offset"] = ((len(reader.times), grid.side**2 + 1), np.dtype(np.int32))
+        shapes = {dataset_name(name): ((whole.rows,), dtype) for name, dtype in whole.dtypes.items()}
+        if whole.grid:
+            shapes["cell_offset"] = ((len(whole.times), whole.grid.side**2 + 1), np.dtype(np.int32))
         for name, (shape, dtype) in shapes.items():
             target, end = file.create_dataset(name, shape, dtype), 0
-            for header in parts if name == "cell_offset" else filled:
-                for values in _pieces(header.path, name):
-                    target[end : end + len(values)] = values
-                    end += len(values)
-                    file.check()
-        names, texts = (
-            list(first.dtypes),
-            {"dates": dates or reader.dates, "projection": projection or reader.projection},
-        )
-        _describe(file, first.origin, reader.times, offsets, names, grid, texts, reader.sensor_names)
+            for header in reader.headers:
+                if len(header.times) if name == "cell_offset" else header.rows:
+                    for values in _pieces(header.path, name):
+                        target[end : end + len(values)] = values
+                        end += len(values)
+                        file.check()
+        describe(file, whole)
 
 
 def _pieces(path: PathLike, name: str) -> Iterator[NDArray[Any]]:

@@ -1,14 +1,17 @@
 """From the tiles' rows to one file of tracks: join the seams, relabel each block, assemble the blocks."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from glmbx.frame import Frame, stack
+from glmbx.files.background import ahead
+from glmbx.frame import Arrays, Frame, stack
 from glmbx.ids import spread_ids
 from glmbx.io.arrays import load_arrays, save_arrays
 from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
+from glmbx.io.blocks.in_place import SharedRows
 from glmbx.tiling.layout import TileLayout
 from glmbx.tiling.seams import SeamJoiner
 from glmbx.tiling.tokens import Tokens
@@ -44,16 +47,28 @@ def join_seams(job: Job) -> None:
 
 def merge(job: Job) -> None:
     """Replay the block's swaps to label the rows far from seams, and add the rows near them."""
-    files, region = job.run.files, job.run.model().region
-    assert region
-    history = load_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, job.run.keys["tracks"])
+    run, files = job.run, job.run.files
+    history = load_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, run.keys["tracks"])
     tokens, offset = Tokens(history["token"], history["parent"]), history["offset"]
-    joined = BlockReader(files.joined_rows(job.stream, job.block), "tracks").frames()
-    with track_writer(files.merged_rows(job.stream, job.block), job.run.experiment.storage, region) as writer:
-        for index, (inner, seam) in enumerate(zip(_all_tiles(job, files.inner_rows), joined, strict=True)):
+    paths = [files.inner_rows(job.stream, job.block, tile) for tile in run.tiles]
+    readers = [BlockReader(path, "tracks") for path in (*paths, files.joined_rows(job.stream, job.block))]
+    headers = [reader.headers[0] for reader in readers]
+    block = replace(
+        max(headers, key=lambda header: header.rows),
+        path=files.merged_rows(job.stream, job.block),
+        offsets=np.sum([header.offsets for header in headers], axis=0),
+    )
+
+    def labelled() -> Iterator[Arrays]:
+        sources = zip(*(reader.frames(as_stored=True) for reader in readers), strict=True)
+        for index, (*inner, seam) in enumerate(sources):
             tokens.swap(history["pairs"][offset[index] : offset[index + 1]])
-            own = (tokens.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner))
-            writer.write(stack([*own, seam]))
+            own = [tokens.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner)]
+            if filled := [rows for rows in (*own, seam) if len(rows)]:
+                yield stack(filled).columns
+
+    earlier = run.finished_blocks(job.stream)[: job.block]
+    _shared_rows(run, job.stream).write_block(block, ahead(labelled(), job.threads), earlier)
 
 
 def assemble(job: Job) -> None:
@@ -72,7 +87,8 @@ def _assemble(run: Run, stream: str) -> None:
         run.size.projection,
     )
     if not run.experiment.keep_unlinked:
-        return concatenate(blocks, path, dates, projection)
+        join = _shared_rows(run, stream).assemble if len(run.tiles) > 1 else concatenate
+        return join(blocks, path, dates, projection)
     tracks, detections = BlockReader(blocks, "tracks"), BlockReader(run.source("detections"), "detections")
     origin, compact = tracks.headers[0].origin, run.experiment.storage.compact
     with BlockWriter(
@@ -80,6 +96,10 @@ def _assemble(run: Run, stream: str) -> None:
     ) as writer:
         for frame in with_unlinked(tracks.frames(), detections.frames(), run.groups()):
             writer.write(frame)
+
+
+def _shared_rows(run: Run, stream: str) -> SharedRows:
+    return SharedRows(run.files.shared_rows(stream), run.size.object_rows)
 
 
 def _all_tiles(job: Job, path: Callable[[str, int, int], Path]) -> Iterator[tuple[Frame, ...]]:

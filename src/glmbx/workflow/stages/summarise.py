@@ -59,6 +59,14 @@ def summarise(job: Job) -> None:
     write_text(folder / SETTINGS, settings_text(settings))
     for each in runs:
         warn_of_disagreement(each)
+        _free_shared_rows(each)
+
+
+def _free_shared_rows(run: Run) -> None:
+    """Once Snakemake has deleted the blocks, deleting a file of tracks should free its room."""
+    for stream in run.streams:
+        if not any(block.exists() for block in run.finished_blocks(stream)):
+            run.files.shared_rows(stream).unlink(missing_ok=True)
 
 
 def _dated(run: Run, table: pd.DataFrame) -> pd.DataFrame:

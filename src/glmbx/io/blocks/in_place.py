@@ -1,0 +1,194 @@
+"""Blocks whose rows are written straight to where the whole table's file will have them.
+
+Each block is a small file of its own, whose datasets are HDF5's external storage in one shared file of rows.
+At the end that file gets its metadata, in the gaps that were left for it. HDF5 chooses the places: it lays
+out a sparse file of the same shape. No job overwrites what another wrote, so any can be killed and run again.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.errors import InputError
+from glmbx.files.atomic import atomic_path, flush, flushing
+from glmbx.frame import Arrays
+from glmbx.io.blocks.header import Header, dataset_name, read_header
+from glmbx.io.blocks.reader import BlockReader
+from glmbx.io.blocks.writer import concatenate, describe, joined_header
+from glmbx.io.hdf5 import NewFile, create_file, open_file
+
+Extents = list[tuple[int, int]]
+"""Runs of bytes: the start and the length of each."""
+Places = dict[str, Extents]
+
+# The last chunk of each column is partly waste, and each costs a little to lay out.
+CHUNKS_A_COLUMN, FEWEST_CHUNK_ROWS, MOST_CHUNK_ROWS = 1000, 1 << 10, 1 << 20
+
+
+@dataclass(frozen=True)
+class SharedRows:
+    path: Path
+    expected_rows: float
+
+    def write_block(self, block: Header, frames: Iterable[Arrays], earlier: Sequence[Path]) -> None:
+        """Write the file that `block` describes, from the stored values of each frame that has rows."""
+        headers = [read_header(path, block.kind) for path in earlier]
+        self._check_whole(headers)
+        if not earlier:
+            self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
+            self.path.touch()
+        places: Places = {}
+        # HDF5 keeps text in a heap of its own, so such a block holds its rows itself.
+        if not any(dtype.hasobject for dtype in block.dtypes.values()):
+            with self._scratch() as scratch, create_file(scratch, block.kind) as file:
+                *before, own = self._lay_out(file, [*headers, block])
+            places = own if before == list(map(_stored_places, headers)) else {}
+        with create_file(block.path, block.kind) as file, open(self.path, "r+b") as rows, flushing(self.path):
+            columns = {name: self._column(file, rows, block, name, places) for name in block.dtypes}
+            for begin, frame in zip(np.unique(block.offsets)[:-1].tolist(), frames, strict=True):
+                for name, column in columns.items():
+                    values = frame[name].astype(block.dtypes[name], copy=False)
+                    column[begin : begin + len(values)] = values
+                file.check()
+            rows.flush()
+            describe(file, block)
+
+    def assemble(self, blocks: Sequence[Path], path: Path, dates: str, projection: str) -> None:
+        """Make one file that needs none of the blocks. Where that cannot be done in place, copy them."""
+        reader = BlockReader(blocks)
+        self._check_whole(reader.headers)
+        stored = list(map(_stored_places, reader.headers))
+        are_in_place = any(stored) and all(compress(stored, (header.rows for header in reader.headers)))
+        if not (are_in_place and self._complete(reader, stored, dates, projection) and self._link(path)):
+            concatenate(blocks, path, dates, projection)
+
+    def _complete(self, reader: BlockReader, stored: list[Places], dates: str, projection: str) -> bool:
+        """Copy the metadata from a sparse file, if that has its rows in the same places."""
+        whole = joined_header(reader, self.path, dates, projection)
+        with self._scratch() as scratch:
+            with create_file(scratch, whole.kind) as file:
+                if self._lay_out(file, reader.headers) != stored:
+                    return False
+                describe(file, whole)
+                chunks = sorted(chunk for name in whole.dtypes for chunk in _chunks(file[dataset_name(name)]))
+            size = scratch.stat().st_size
+            with open(scratch, "rb") as metadata, open(self.path, "r+b") as rows:
+                begin = 0
+                for start, length in [*chunks, (size, 0)]:
+                    metadata.seek(begin)
+                    rows.seek(begin)
+                    rows.write(metadata.read(start - begin))
+                    begin = start + length
+                rows.truncate(size)
+        flush(self.path)
+        return True
+
+    def _link(self, path: Path) -> bool:
+        """A second name, since jobs may still be reading the blocks. Some file systems have none."""
+        try:
+            with atomic_path(path) as temporary:
+                temporary.unlink()
+                os.link(self.path, temporary)
+        except OSError:
+            return False
+        return True
+
+    def _lay_out(self, file: NewFile, blocks: Sequence[Header]) -> list[Places]:
+        """Make room for each block in turn, so that later ones move no earlier rows. Returns their places."""
+        chunk_rows = int(np.clip(self.expected_rows / CHUNKS_A_COLUMN, FEWEST_CHUNK_ROWS, MOST_CHUNK_ROWS))
+        dtypes = next((block for block in blocks if block.rows), blocks[0]).dtypes
+        datasets = {name: _unfilled(file, name, dtype, chunk_rows) for name, dtype in dtypes.items()}
+        edges = np.cumsum([0, *(block.rows for block in blocks)]).tolist()
+        for rows in edges[1:]:
+            for dataset in datasets.values():
+                dataset.resize(rows, axis=0)
+        columns = {name: _joined(_chunks(dataset)) for name, dataset in datasets.items()}
+        return [
+            {
+                name: _part(columns[name], begin * dtype.itemsize, end * dtype.itemsize)
+                for name, dtype in dtypes.items()
+                if end > begin and block.dtypes == dtypes
+            }
+            for block, begin, end in zip(blocks, edges, edges[1:], strict=False)
+        ]
+
+    def _column(self, file: NewFile, rows: BinaryIO, block: Header, name: str, places: Places) -> Any:
+        external = [(self.path, *extent) for extent in places.get(name, ())] or None
+        dataset = file.create_dataset(dataset_name(name), (block.rows,), block.dtypes[name], external=external)
+        return _ExternalColumn(rows, places[name]) if external else dataset
+
+    def _check_whole(self, blocks: Sequence[Header]) -> None:
+        """HDF5 would read missing rows as zeros."""
+        ends = (sum(own[-1]) for block in blocks for own in _stored_places(block).values())
+        if blocks and (not self.path.exists() or self.path.stat().st_size < max(ends, default=0)):
+            raise InputError(f"{self.path}: rows are missing; delete {self.path.parent} to make them again")
+
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        with tempfile.NamedTemporaryFile(dir=self.path.parent, prefix=".", suffix=".part.h5") as scratch:
+            yield Path(scratch.name)
+
+
+@dataclass(frozen=True)
+class _ExternalColumn:
+    """Writes without HDF5, which would hide the cause of a failure."""
+
+    rows: BinaryIO
+    extents: Extents
+
+    def __setitem__(self, span: slice, values: NDArray[Any]) -> None:
+        remaining = np.ascontiguousarray(values).view(np.uint8).data
+        for start, length in _part(self.extents, span.start * values.itemsize, span.stop * values.itemsize):
+            self.rows.seek(start)
+            self.rows.write(remaining[:length])
+            remaining = remaining[length:]
+
+
+def _unfilled(file: NewFile, name: str, dtype: np.dtype[Any], chunk_rows: int) -> h5py.Dataset:
+    """A dataset that takes room as it grows, but writes nothing there."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    layout = {"maxshape": (None,), "chunks": (chunk_rows,), "fill_time": "never", "dcpl": properties}
+    return file.create_dataset(dataset_name(name), (0,), dtype, **layout)
+
+
+def _chunks(dataset: h5py.Dataset) -> Extents:
+    found: list[Any] = []
+    dataset.id.chunk_iter(found.append)
+    return [(chunk.byte_offset, chunk.size) for chunk in sorted(found, key=lambda chunk: chunk.chunk_offset)]
+
+
+def _joined(extents: Extents) -> Extents:
+    runs: Extents = []
+    for start, length in extents:
+        if runs and sum(runs[-1]) == start:
+            runs[-1] = (runs[-1][0], runs[-1][1] + length)
+        else:
+            runs.append((start, length))
+    return runs
+
+
+def _part(extents: Extents, begin: int, end: int) -> Extents:
+    """Where the bytes from `begin` up to `end` lie, of all that the extents hold."""
+    part, passed = [], 0
+    for start, length in extents:
+        low, high = max(begin - passed, 0), min(end - passed, length)
+        if low < high:
+            part.append((start + low, high - low))
+        passed += length
+    return part
+
+
+def _stored_places(block: Header) -> Places:
+    with open_file(block.path) as file:
+        lists = {name: file[dataset_name(name)].external for name in block.dtypes}
+    return {name: [(start, length) for _, start, length in own] for name, own in lists.items() if own}

@@ -20,15 +20,18 @@ import pandas as pd
 from glmbx.workflow import needs
 from glmbx.workflow.files import rule_of_record
 from glmbx.workflow.plan import Plan
+from glmbx.workflow.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
+PLACES = ("block", "tile")
 CORES = [2**power for power in range(11)]
 
 
 @dataclass
 class Job:
     rule: str
-    priority: int
+    block: int
+    tile: int
     waits_for: set[str]
 
 
@@ -47,14 +50,14 @@ def job_graph(experiment: Path) -> dict[str, Job]:
         listing = snakemake(folder, experiment, "--dry-run")
     entries = re.split(r"^(?:local)?rule \w+:$", listing, flags=re.MULTILINE)[1:]
     listed = [
-        dict(re.findall(r"^    (input|output|priority): (.*)$", entry, re.MULTILINE)) for entry in entries
+        dict(re.findall(r"^    (input|output|wildcards): (.*)$", entry, re.MULTILINE)) for entry in entries
     ]
     named = {Path(job["output"].split(", ")[-1]): job for job in listed if "output" in job}
     maker = {path: record.stem for record, job in named.items() for path in job["output"].split(", ")}
     return {
         record.stem: Job(
             rule_of_record(record),
-            int(job.get("priority", 0)),
+            *(int(next(iter(re.findall(rf"{name}=(\d+)", job.get("wildcards", ""))), 0)) for name in PLACES),
             {maker[path] for path in job.get("input", "").split(", ") if path},
         )
         for record, job in named.items()
@@ -83,31 +86,39 @@ def serial_shares(experiment: Path, rules: list[str], frames: int) -> tuple[pd.S
     return (2 * sums["seconds"] / (sums["cpu_seconds"] - sums["setup_seconds"]) - 1).clip(0, 1), gaps.median()
 
 
-def makespan(graph: dict[str, Job], seconds: dict[str, float], threads: dict[str, int], cores: int) -> float:
+def makespan(graph: dict[str, Job], jobs: pd.DataFrame, cores: int) -> float:
     """Like Snakemake's greedy scheduler: by priority, and then the largest that fits."""
-    waiting = sorted(graph, key=lambda name: (-graph[name].priority, -seconds[name]))
+    waiting = list(jobs.sort_values(["priority", "seconds"], ascending=False).index)
+    seconds, threads = jobs["seconds"].to_dict(), jobs["threads"].to_dict()
     running, done, now, free = [], set(), 0.0, cores
     while waiting or running:
         for name in list(waiting):
-            if threads[graph[name].rule] <= free and graph[name].waits_for <= done:
+            if threads[name] <= free and graph[name].waits_for <= done:
                 waiting.remove(name)
-                free -= threads[graph[name].rule]
+                free -= threads[name]
                 heapq.heappush(running, (now + seconds[name], name))
         now, name = heapq.heappop(running)
         done.add(name)
-        free += threads[graph[name].rule]
+        free += threads[name]
     return now
 
 
 def predicted(
-    plan: Plan, graph: dict, records: pd.DataFrame, shares: pd.Series, gap: float, cores: int
+    run: Run, graph: dict, records: pd.DataFrame, shares: pd.Series, gap: float, cores: int
 ) -> float:
-    threads = {rule: needs.threads(rule, plan.runs[0], cores) for rule in records["rule"].unique()}
-    serial = records["rule"].map(shares).fillna(1)
-    scale = (serial + (1 - serial) / records["rule"].map(threads)) / (
-        serial + (1 - serial) / records["threads"]
+    jobs = pd.DataFrame(
+        [
+            (needs.threads(j.rule, run, cores, j.tile), needs.priority(j.rule, run, cores, j.block))
+            for j in graph.values()
+        ],
+        list(graph),
+        ["threads", "priority"],
     )
-    return makespan(graph, dict(gap + records["setup_seconds"] + records["seconds"] * scale), threads, cores)
+    serial = records["rule"].map(shares).fillna(1)
+    scale = (serial + (1 - serial) / jobs["threads"]) / (serial + (1 - serial) / records["threads"])
+    return makespan(
+        graph, jobs.assign(seconds=gap + records["setup_seconds"] + records["seconds"] * scale), cores
+    )
 
 
 @click.command(help=__doc__)
@@ -124,7 +135,7 @@ def main(results: Path, sample_frames: int) -> None:
     for rule, own in records.groupby("rule", sort=False):
         times = f"{own['seconds'].sum():.0f} | {own['setup_seconds'].sum():.0f} | {own['seconds'].max():.1f}"
         print(f"| {rule} | {len(own)} | {times} | {shares.get(rule, 1):.2f} |")
-    times = {cores: predicted(plan, graph, records, shares, gap, cores) for cores in CORES}
+    times = {cores: predicted(plan.runs[0], graph, records, shares, gap, cores) for cores in CORES}
     print(f"\nBetween jobs: {gap:.2f} s\n\n| Cores | Predicted seconds | Times one core |\n|--:|--:|--:|")
     for cores, seconds in times.items():
         print(f"| {cores:,} | {seconds:,.0f} | {times[1] / seconds:.1f} |")

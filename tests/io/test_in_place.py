@@ -23,7 +23,9 @@ def block_of(folder, number, seed=0, text=False):
     ]
     dtypes = {name: h5py.string_dtype() if v.dtype == object else v.dtype for name, v in frames.pop().items()}
     times, offsets = 10 * number + np.arange(len(counts)), np.cumsum([0, *counts])
-    return Header(folder / f"{number}.h5", "tracks", np.ones(2), times, offsets, dtypes, None, "", "", []), frames
+    return Header(
+        folder / f"{number}.h5", "tracks", np.ones(2), times, offsets, dtypes, None, "", "", []
+    ), frames
 
 
 def write(shared, number, **options):

@@ -68,7 +68,11 @@ def command_of(name):
 
 
 def threads_of(name):
-    return lambda wildcards: needs.threads(name, run_to_start(wildcards), cores)
+    return lambda wildcards: needs.threads(name, run_to_start(wildcards), cores, int(wildcards.get("tile", 0)))
+
+
+def priority_of(name):
+    return lambda wildcards: needs.priority(name, run_of(wildcards), cores, int(wildcards.get("block", 0)))
 
 
 def resources_of(name):

@@ -15,5 +15,6 @@ rule evaluate:
     threads: threads_of("evaluate")
     resources:
         **resources_of("evaluate"),
+    priority: priority_of("evaluate")
     shell:
         STAGE

@@ -22,6 +22,7 @@ if plan.has_snapshot:
         threads: threads_of("snapshot")
         resources:
             **resources_of("snapshot"),
+        priority: priority_of("snapshot")
         shell:
             STAGE
 

@@ -1,4 +1,4 @@
-"""Join the tiles into one file of tracks. These jobs go first, since they free the tiles' files."""
+"""Join the tiles into one file of tracks."""
 
 
 rule join_seams:
@@ -16,7 +16,7 @@ rule join_seams:
     threads: threads_of("join_seams")
     resources:
         **resources_of("join_seams"),
-    priority: 3
+    priority: priority_of("join_seams")
     shell:
         STAGE
 
@@ -34,7 +34,7 @@ rule merge:
     threads: threads_of("merge")
     resources:
         **resources_of("merge"),
-    priority: 4
+    priority: priority_of("merge")
     shell:
         STAGE
 
@@ -52,7 +52,7 @@ rule assemble:
     threads: threads_of("assemble")
     resources:
         **resources_of("assemble"),
-    priority: 5
+    priority: priority_of("assemble")
     shell:
         STAGE
 
@@ -71,6 +71,6 @@ rule assemble_smoothed:
     threads: threads_of("assemble_smoothed")
     resources:
         **resources_of("assemble_smoothed"),
-    priority: 5
+    priority: priority_of("assemble_smoothed")
     shell:
         STAGE

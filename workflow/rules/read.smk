@@ -17,7 +17,6 @@ rule read_detections:
         STAGE
 
 
-# First of all, so that a fault in the truth does not wait for the tracking.
 rule read_truth:
     output:
         files.table("truth"),
@@ -29,7 +28,7 @@ rule read_truth:
     threads: threads_of("read_truth")
     resources:
         **resources_of("read_truth"),
-    priority: 9
+    priority: priority_of("read_truth")
     shell:
         STAGE
 

@@ -12,7 +12,7 @@ rule advance:
     threads: threads_of("advance")
     resources:
         **resources_of("advance"),
-    priority: 1
+    priority: priority_of("advance")
     shell:
         STAGE
 
@@ -31,5 +31,6 @@ rule simulate:
     threads: threads_of("simulate")
     resources:
         **resources_of("simulate"),
+    priority: priority_of("simulate")
     shell:
         STAGE

@@ -16,6 +16,6 @@ rule track:
     threads: threads_of("track")
     resources:
         **resources_of("track"),
-    priority: 2
+    priority: priority_of("track")
     shell:
         STAGE

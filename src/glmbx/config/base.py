@@ -27,6 +27,12 @@ class PublicSettings(Settings):
         __init__.__pydantic_base_init__ = True
 
 
+def skip_descriptions() -> None:
+    """Sections that are imported later do not parse their source for the meaning of each key."""
+    for section in (Settings, PublicSettings):
+        section.model_config["use_attribute_docstrings"] = False
+
+
 def _not_a_switch(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")

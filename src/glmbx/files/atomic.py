@@ -75,7 +75,7 @@ def flush(path: Path) -> None:
 
 @contextmanager
 def flushing(path: Path) -> Iterator[None]:
-    """Flush a file at the end, and also while it is being written, so that little is then left to wait for."""
+    """Flush a file while it is being written, so that little is left to wait for at the end."""
     is_written = Event()
 
     def keep_flushing() -> None:
@@ -89,7 +89,6 @@ def flushing(path: Path) -> Iterator[None]:
         finally:
             is_written.set()
     flushes.result()
-    flush(path)
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike | None]) -> None:

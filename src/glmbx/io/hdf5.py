@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from glmbx.errors import InputError
-from glmbx.files.atomic import PathLike, atomic_path
+from glmbx.files.atomic import PathLike, atomic_path, flushing
 
 FORMAT = "glmbx"
 VERSION = 1
@@ -55,7 +55,7 @@ class NewFile(h5py.File):
 @contextmanager
 def create_file(path: PathLike, kind: str) -> Iterator[NewFile]:
     """A new file of this kind, which appears at `path` once it is whole."""
-    with atomic_path(path) as temporary, _ForgivingFile(temporary, "w+") as stream:
+    with atomic_path(path) as temporary, flushing(temporary), _ForgivingFile(temporary, "w+") as stream:
         with NewFile(stream) as file:
             file.attrs.update(format=FORMAT, kind=kind, version=VERSION)
             yield file

@@ -1,13 +1,15 @@
 """Run one job of the workflow: python -m glmbx.workflow RULE FOLDER [options]."""
 
 import argparse
+import gc
 import importlib
 import logging
 from pathlib import Path
+from typing import Any
 
+from glmbx.config.base import skip_descriptions
 from glmbx.threads import usable_threads
 from glmbx.workflow.messages import plain_messages
-from glmbx.workflow.run import Job, load_runs
 
 # Imported on demand: most jobs need neither pandas nor matplotlib, and there are hundreds of them.
 MODULE_OF_RULE = {
@@ -30,9 +32,16 @@ MODULE_OF_RULE = {
 RULES_OF_A_FOLDER = ("redraw", "publish")
 
 
+def _stage(rule: str) -> Any:
+    module = "reference" if rule in RULES_OF_A_FOLDER else f"stages.{MODULE_OF_RULE[rule]}"
+    return getattr(importlib.import_module(f"glmbx.workflow.{module}"), rule)
+
+
 def run_job(rule: str, folder: Path, key: str | None = None, threads: int = 1, **place: int | str) -> None:
     """Do a rule's work for the stream, block and tile that it has, and record what that took."""
-    stage = getattr(importlib.import_module(f"glmbx.workflow.stages.{MODULE_OF_RULE[rule]}"), rule)
+    from glmbx.workflow.run import Job, load_runs
+
+    stage = _stage(rule)
     job = Job(load_runs(folder, key)[0], usable_threads(threads), **place)  # type: ignore[arg-type]
     stage(job)
     parts = [place[name] for name in ("stream", "block", "tile") if name in place]
@@ -50,9 +59,15 @@ def main() -> None:
     arguments = vars(parser.parse_args())
     logging.basicConfig(format="%(message)s")
     logging.getLogger("glmbx").setLevel(logging.INFO)
+    # This saves a third of a job's start. What is imported is never garbage, even at the exit.
+    skip_descriptions()
+    gc.disable()
+    stage = _stage(arguments["rule"])
+    gc.freeze()
+    gc.enable()
     with plain_messages():
         if arguments["rule"] in RULES_OF_A_FOLDER:
-            getattr(importlib.import_module("glmbx.workflow.reference"), arguments.pop("rule"))(**arguments)
+            stage(**{name: value for name, value in arguments.items() if name != "rule"})
         else:
             run_job(**arguments)
 

@@ -7,6 +7,7 @@ from glmbx.threads import count_in_environment, has_openmp
 from glmbx.workflow.files import RUN_FIGURES
 from glmbx.workflow.plan import Plan
 from glmbx.workflow.run import Run
+from glmbx.workflow.survey import tile_load
 
 PROCESS_MB = 300
 OBJECTS_A_THREAD = 2000
@@ -18,6 +19,7 @@ SEAM_OVERHEAD = 1.2
 LONE_JOB_BYTES = 6e9
 # What an object of a dense model adds for each entry of its covariance, without smoothing and with it.
 DENSE_BYTES = (300, 1200)
+RULES_OF_A_BLOCK = ("merge", "join_seams", "evaluate", "simulate", "track")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Work:
     """The objects a frame that its threads can share."""
     siblings: int = 1
     """How many jobs of the rule can run at once."""
+    load: float = 1
+    """Its work over the mean of theirs."""
 
     @property
     def memory_mb(self) -> int:
@@ -44,10 +48,13 @@ class Work:
         """Jobs side by side use cores better than threads do. `cores` is None on a cluster."""
         if cores is None:
             return max(1, min(int(self.parallel_objects / CLUSTER_OBJECTS_A_THREAD), MAX_CLUSTER_THREADS))
-        return max(1, min(int(self.parallel_objects / OBJECTS_A_THREAD), math.ceil(cores / self.siblings)))
+        share = (
+            min(round(self.load * math.ceil(cores / self.siblings)), cores) if cores > self.siblings else 1
+        )
+        return max(1, min(int(self.parallel_objects / OBJECTS_A_THREAD), share))
 
 
-def work(rule: str, run: Run) -> Work:
+def work(rule: str, run: Run, tile: int | None = None) -> Work:
     size, experiment = run.size, run.experiment
     objects, detections = size.peak_objects, size.peak_detections
     block_frames = min(experiment.tiling.block_frames, size.frames)
@@ -71,14 +78,15 @@ def work(rule: str, run: Run) -> Work:
             memory += share * size.state_entries**2 * DENSE_BYTES[experiment.smooth] * objects
             seconds = (5e-5 if experiment.filter.partition == "rtree" else 2e-6) * detections * share
             seconds *= max(1, size.state_entries**2 / 2)
-            return Work(memory, seconds * block_frames, objects * share, len(run.tiles))
+            load = 1 if tile is None else tile_load(run, tile)
+            return Work(memory, seconds * block_frames, objects * share, len(run.tiles), load)
         case "join_seams" | "merge":
             return Work(max(400, 8 * _row_bytes(run)) * objects, 2e-7 * objects * block_frames)
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
             seconds = 1e-6 * size.object_rows / len(run.score_blocks)
             memory = (500 + 15 * frames) * objects
-            siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 2) * len(run.streams)
+            siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 4) * len(run.streams)
             return Work(memory, seconds, objects, siblings)
         case "draw":
             return Work(1e9, 60, min(objects, len(RUN_FIGURES) * OBJECTS_A_THREAD))
@@ -86,13 +94,25 @@ def work(rule: str, run: Run) -> Work:
             return Work(3e8 + 150 * detections, 5e-8 * size.object_rows)
 
 
-def threads(rule: str, run: Run, cores: int | None) -> int:
+def threads(rule: str, run: Run, cores: int | None, tile: int | None = None) -> int:
     """The runs of a sweep get one thread each, so that their times compare."""
     if run.point or not has_openmp():
         return 1
-    wanted = work(rule, run).threads(cores)
+    wanted = work(rule, run, tile).threads(cores)
     # A login node's setting says nothing of the nodes that do the work.
     return min(wanted, count_in_environment("OMP_NUM_THREADS") or wanted) if cores else wanted
+
+
+def priority(rule: str, run: Run, cores: int | None, block: int = 0) -> float:
+    """Earlier frames first, so that a block's files are used and deleted while they are still in memory."""
+    if rule not in RULES_OF_A_BLOCK:
+        return 2 if rule == "read_truth" else 1  # a fault in the truth should not wait for the tracking
+    if rule == "evaluate":
+        block = run.score_edges[block + 1] // run.experiment.tiling.block_frames
+    # Where all tiles run at once, each would otherwise wait for every block of the scene.
+    if rule == "simulate" and (cores is None or cores > len(run.tiles)):
+        return 1 / (2 + block)
+    return -block - RULES_OF_A_BLOCK.index(rule) / len(RULES_OF_A_BLOCK)
 
 
 def disk_bytes(plan: Plan) -> float:
@@ -106,8 +126,9 @@ def disk_bytes(plan: Plan) -> float:
         total += (8 * (run.size.dimensions + 1) + _measured_bytes(run)) * run.size.detection_rows
     for run in plan.distinct("tracks"):
         stream = _row_bytes(run) * run.size.object_rows
-        # A stream is at its largest in tiles, or while it is assembled beside its blocks, one at a time.
-        total += stream * (2 + SEAM_OVERHEAD * run.experiment.smooth)
+        # A stream is at its largest in tiles, or while it is copied beside its blocks, one at a time.
+        copies = SEAM_OVERHEAD + 1 / len(run.blocks) if run.is_assembled_in_place else 2
+        total += stream * (copies + SEAM_OVERHEAD * run.experiment.smooth)
         checkpoint = (800 if run.experiment.smooth else 250) + run.size.state_entries**2 * DENSE_BYTES[
             run.experiment.smooth
         ] / 2

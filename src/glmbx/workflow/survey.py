@@ -10,7 +10,7 @@ from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
 from glmbx.files.text import write_text
 from glmbx.models.dense_model import motion_of, sensors_of
-from glmbx.workflow.run import Size
+from glmbx.workflow.run import Run, Size
 
 VIEW_SAMPLES = 1000
 
@@ -29,6 +29,20 @@ def scenario_size(scenario: Scenario) -> Size:
         object_rows=objects.sum() * times_a_frame,
         detection_rows=detections.sum(),
     )
+
+
+def tile_load(run: Run, tile: int) -> float:
+    """Its detections over those of the mean tile. Only a scenario's clusters are known to make them differ."""
+    scenario, tiles = run.experiment.scenario, run.experiment.tiling.tiles
+    if not (scenario and scenario.has_clusters and tiles and run.size.detection_rows):
+        return 1
+    share = 1.0
+    sides = zip(run.model().region or (), scenario.cluster_region, tiles, strict=False)
+    for (side, crowded, count), index in zip(sides, np.unravel_index(tile, tiles), strict=False):
+        overlaps = np.diff(np.linspace(*side, count + 1).clip(*crowded))
+        share *= overlaps[index] / overlaps.mean() if overlaps.any() else 1
+    clutter = scenario.expected_clutter() * scenario.frames / run.size.detection_rows
+    return float(clutter + (1 - clutter) * share)
 
 
 def _detections_an_object(scenario: Scenario) -> float:

@@ -60,6 +60,7 @@ class SharedRows:
                     column[begin : begin + len(values)] = values
                 file.check()
             rows.flush()
+            flush(self.path)
             describe(file, block)
 
     def assemble(self, blocks: Sequence[Path], path: Path, dates: str, projection: str) -> None:
@@ -123,7 +124,9 @@ class SharedRows:
 
     def _column(self, file: NewFile, rows: BinaryIO, block: Header, name: str, places: Places) -> Any:
         external = [(self.path, *extent) for extent in places.get(name, ())] or None
-        dataset = file.create_dataset(dataset_name(name), (block.rows,), block.dtypes[name], external=external)
+        dataset = file.create_dataset(
+            dataset_name(name), (block.rows,), block.dtypes[name], external=external
+        )
         return _ExternalColumn(rows, places[name]) if external else dataset
 
     def _check_whole(self, blocks: Sequence[Header]) -> None:

@@ -99,7 +99,9 @@ class BlockReader:
 
 
 class _OpenBlock:
-    def __init__(self, file: h5py.File, header: Header, first_row: int, dtypes: dict[str, Any] | None) -> None:
+    def __init__(
+        self, file: h5py.File, header: Header, first_row: int, dtypes: dict[str, Any] | None
+    ) -> None:
         self._header, self._first_row, self._dtypes = header, first_row, dtypes
         self._cells = file.get("cell_offset")
         self._datasets = {name: file[dataset_name(name)] for name in header.dtypes}
@@ -124,7 +126,9 @@ class _OpenBlock:
     def _read(self, time: float, spans: list[tuple[int, int]]) -> Frame:
         rows = sum(end - begin for begin, end in spans)
         if self._dtypes is None:
-            return Frame(time, np.empty((rows, 0)), {name: self._column(name, spans) for name in self._datasets})
+            return Frame(
+                time, np.empty((rows, 0)), {name: self._column(name, spans) for name in self._datasets}
+            )
         position = np.empty((rows, len(self._header.origin)))
         for axis, start in enumerate(self._header.origin):
             np.add(self._column(AXES[axis], spans), start, out=position[:, axis], dtype=np.float64)

@@ -1,8 +1,9 @@
 """One frame of a table: the unit in which every stage streams."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,18 @@ class Frame:
         indices = np.flatnonzero(rows) if rows.dtype == bool else rows
         columns = {name: values.take(indices) for name, values in self.columns.items()}
         return Frame(self.time, self.position.take(indices, axis=0), columns)
+
+
+class Recording(NamedTuple):
+    """A table's rising times, its rows at each, and a reader of the frames with start <= time < stop."""
+
+    times: NDArray[Any]
+    counts: NDArray[np.int64]
+    frames: Callable[[float, float], Iterator[Frame]]
+
+    def between(self, first: float, last: float) -> Iterator[Frame]:
+        """With both ends."""
+        return self.frames(first, math.nextafter(last, math.inf))
 
 
 def named_apart(states: Sequence[Arrays], prefix: str) -> Arrays:

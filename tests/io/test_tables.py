@@ -214,7 +214,9 @@ def test_a_large_unsorted_file_is_sorted_in_bounded_memory(tmp_path, monkeypatch
         return peak
 
     peak_bytes(20_000)  # the libraries' own first allocations
-    assert peak_bytes(160_000) - peak_bytes(60_000) < 0.25 * 24 * 100_000
+    few, many = peak_bytes(60_000), peak_bytes(160_000)
+    assert many - few < 0.25 * 24 * 100_000
+    assert many < 24 * 160_000
 
 
 def test_text_files_lose_their_mark_and_line_ends(tmp_path):

@@ -118,10 +118,20 @@ def test_the_paper_fits_its_budget_on_two_cores_and_fills_sixty_four(monkeypatch
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     plan = Plan(CONFIG / "paper.yaml")
     (run,) = plan.runs
-    assert 40e9 < needs.disk_bytes(plan) < 45e9
+    assert 35e9 < needs.disk_bytes(plan) < 40e9
     assert needs.memory_mb(plan, cores=2)[1] < 8000
-    assert needs.threads("track", run, cores=2) == 1
-    assert needs.threads("track", run, cores=64) * len(run.tiles) >= 64
+    assert {needs.threads("track", run, 2, tile) for tile in run.tiles} == {1}
+    threads = np.reshape([needs.threads("track", run, 64, tile) for tile in run.tiles], (4, 4))
+    assert 56 <= threads.sum() <= 64
+    assert threads[0, 0] < threads[0, 1] < threads[1, 1]
+
+
+def test_earlier_frames_go_first_but_many_cores_simulate_ahead():
+    (run,) = Plan(CONFIG / "paper.yaml").runs
+    jobs = [("evaluate", 0), ("track", 2), ("merge", 3), ("simulate", 4), ("track", 4), ("simulate", 5)]
+    ranks = [needs.priority(rule, run, 2, block) for rule, block in jobs]
+    assert ranks == sorted(set(ranks), reverse=True)
+    assert needs.priority("simulate", run, 64, 9) > needs.priority("track", run, 64, 0)
 
 
 LARGE = {"frames": 5, "region": [[0, 12000], [0, 4000]], "initial_objects": 800_000}

@@ -10,12 +10,12 @@ from glmbx.config.evaluation import Evaluation
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, atomic_path
+from glmbx.frame import Recording
 from glmbx.io.dates import Calendar, shared_calendar, with_dates
 from glmbx.io.parents import lineage_if_sound, read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.tables import Table, in_same_space, open_table, write_csv
-from glmbx.metrics.alignment import Recording
 from glmbx.metrics.comparison import Comparison
 from glmbx.metrics.divisions import LineageScores, lineage_scores
 from glmbx.metrics.identity import IdentityScores

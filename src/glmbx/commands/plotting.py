@@ -10,12 +10,13 @@ import pandas as pd
 
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
-from glmbx.figures.excerpt import Source, bulk_bounds, excerpt_of, inside, plane
+from glmbx.figures.excerpt import bulk_bounds, excerpt_of
 from glmbx.figures.overview import Overview
 from glmbx.figures.page import write_page
+from glmbx.figures.plane import inside, plane
 from glmbx.figures.tracks import check_picture_name, plot_tracks
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Frame
+from glmbx.frame import Frame, Recording
 from glmbx.io.output import to_dataframe
 from glmbx.io.parents import lineage_if_sound
 from glmbx.io.progress import with_progress
@@ -99,8 +100,8 @@ def _plot_overview(table: Table, view: View | None, path: Path) -> None:
     overview.draw(path, title, len(table.times), table.calendar)
 
 
-def _source(table: Table) -> Source:
-    return Source(table.times, table.counts, table.frames)
+def _source(table: Table) -> Recording:
+    return Recording(table.times, table.counts, table.frames)
 
 
 def _plot_page(table: Table, seen: Table | None, view: View | None, path: PathLike, by_link: bool) -> None:

@@ -1,14 +1,15 @@
 """What a page can hold of a result of any size: maps of the whole scene, and the rows of some parts of it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats, Frame
+from glmbx.figures.plane import cells_of, counts_in_cells, inside, plane
+from glmbx.frame import Floats, Frame, Recording
 
 # These keep a page under 50 MB.
 MOST_TRACK_ROWS, MOST_DETECTION_ROWS, MOST_FRAMES = 900_000, 1_300_000, 20_000
@@ -19,20 +20,6 @@ DENSITY_RANKS = (0.999, 0.7, 0.35, 0.05)
 # A part is sized in one frame, and may be fuller in others.
 FILLED_SHARE = 0.8
 SAMPLE_FRAMES, WILD_SHARE, MARGIN = 20, 1e-5, 0.02
-
-
-class Source(NamedTuple):
-    """A table's rising times, its rows at each, and a reader of the frames with start <= time < stop."""
-
-    times: NDArray[Any]
-    counts: NDArray[np.int64]
-    frames: Callable[[float, float], Iterator[Frame]]
-
-    def between(self, first: float, last: float) -> Iterator[Frame]:
-        return self.frames(first, math.nextafter(last, math.inf))
-
-    def points(self, time: float) -> Floats:
-        return np.concatenate([np.empty((0, 2)), *map(plane, filter(len, self.between(time, time)))])
 
 
 @dataclass(frozen=True)
@@ -47,25 +34,17 @@ class Excerpt:
     detections: list[Frame]
 
 
-def plane(frame: Frame) -> Floats:
-    """One axis is drawn upwards, against time."""
-    if frame.position.shape[1] > 1:
-        return frame.position[:, :2]
-    return np.column_stack([np.full(len(frame), frame.time), frame.position])
+def _points(source: Recording, time: float) -> Floats:
+    return next(map(plane, filter(len, source.between(time, time))), np.empty((0, 2)))
 
 
-def inside(points: Floats, box: Floats) -> NDArray[np.bool_]:
-    (left, right), (bottom, top), (x, y) = *box, points.T
-    return np.asarray((x >= left) & (x <= right) & (y >= bottom) & (y <= top))
-
-
-def bulk_bounds(source: Source) -> Floats:
+def bulk_bounds(source: Recording) -> Floats:
     """From some frames that are spread over the rows."""
     if not source.counts.any():
         return np.array([[0.0, 1.0]] * 2)
     totals = source.counts.cumsum()
     times = source.times[np.unique(totals.searchsorted(np.linspace(1, totals[-1], SAMPLE_FRAMES)))]
-    sample = (points[:: 1 + len(points) // 100_000] for points in map(source.points, times))
+    sample = (points[:: 1 + len(points) // 100_000] for points in (_points(source, t) for t in times))
     ranges = np.array(
         [np.quantile(p, [WILD_SHARE, 1 - WILD_SHARE], axis=0, method="nearest") for p in sample]
     )
@@ -73,7 +52,7 @@ def bulk_bounds(source: Source) -> Floats:
     return np.column_stack([low, high]) + MARGIN * np.outer(high - low, (-1, 1))
 
 
-def excerpt_of(tracks: Source, detections: Source | None, is_map: bool, view: Floats | None) -> Excerpt:
+def excerpt_of(tracks: Recording, detections: Recording | None, is_map: bool, view: Floats | None) -> Excerpt:
     """Reads only the frames that it keeps. `view` is the one part to hold. Without `is_map`, x is time."""
     main = detections if detections and not tracks.counts.any() else tracks
     bounds = bulk_bounds(main)
@@ -81,7 +60,7 @@ def excerpt_of(tracks: Source, detections: Source | None, is_map: bool, view: Fl
     if not main.counts.any():
         return Excerpt(bounds, {}, [], [], [])
     busiest = int(main.counts.argmax())
-    points = main.points(main.times[busiest])
+    points = _points(main, main.times[busiest])
     rows_an_object = detections.counts.max(initial=0) / len(points) if detections else 0
     most_rows = min(MOST_TRACK_ROWS, MOST_DETECTION_ROWS / (rows_an_object or 1))
     shown_share = 1 if view is None else inside(points, view if is_map else _at_any_time(view)).mean()
@@ -112,27 +91,18 @@ def _span(counts: Floats, busiest: int, most_rows: float, least_frames: int) -> 
     return slice(start, start + length)
 
 
-def _counted(
-    points: Floats, bounds: Floats, shape: NDArray[np.intp]
-) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    """The points in each cell, and the cell of each point."""
-    shares = ((points - bounds[:, 0]) / np.ptp(bounds, axis=1)).clip(0, 1)
-    cells = np.ravel_multi_index(tuple((shares * shape).astype(np.intp).T), tuple(shape), "clip")
-    return np.bincount(cells, minlength=shape.prod()).reshape(shape), cells
-
-
-def _shape(bounds: Floats, objects: int, is_map: bool) -> NDArray[np.intp]:
+def _shape(bounds: Floats, objects: int, is_map: bool) -> list[int]:
     sides = np.ptp(bounds, axis=1) / np.ptp(bounds, axis=1).max() if is_map else np.array([0, 1])
     longest = (objects / OBJECTS_A_CELL / (sides.prod() or 1)) ** (1 / 2 if is_map else 1)
-    return np.ceil(np.clip(longest, 16, MOST_CELLS) * sides).clip(1).astype(np.intp)
+    return [max(math.ceil(cells), 1) for cells in np.clip(longest, 16, MOST_CELLS) * sides]
 
 
 def _chosen_parts(points: Floats, bounds: Floats, objects: int, is_map: bool) -> list[Floats]:
     """Squares that do not overlap, from the densest place to a sparse one."""
     step = 1 + len(points) // 1_000_000
     points, objects = points[::step], min(objects, len(points) - 1) // step
-    counts, cells = _counted(points, bounds, _shape(bounds, len(points) // 10, is_map))
-    ranked = np.argsort(counts.take(cells), kind="stable")
+    cells = cells_of(points, bounds, _shape(bounds, len(points) // 10, is_map))
+    ranked = np.argsort(np.bincount(cells).take(cells), kind="stable")
     parts: list[Floats] = []
     for rank in DENSITY_RANKS:
         centre = points[ranked[int(rank * len(points))]]
@@ -144,13 +114,10 @@ def _chosen_parts(points: Floats, bounds: Floats, objects: int, is_map: bool) ->
     return parts
 
 
-def _maps(source: Source, bounds: Floats, is_map: bool) -> dict[float, NDArray[Any]]:
+def _maps(source: Recording, bounds: Floats, is_map: bool) -> dict[float, NDArray[Any]]:
     shape = _shape(bounds, source.counts.max(), is_map)
-    maps = {}
-    for index in np.unique(np.linspace(0, len(source.times) - 1, MAPS).round().astype(int)):
-        points = source.points(source.times[index])
-        maps[source.times[index].item()] = _counted(points[inside(points, bounds)], bounds, shape)[0]
-    return maps
+    times = source.times[np.unique(np.linspace(0, len(source.times) - 1, MAPS).round().astype(int))]
+    return {time: counts_in_cells(_points(source, time), bounds, shape) for time in times.tolist()}
 
 
 def _held(frames: Iterable[Frame], parts: list[Floats], room: int) -> list[Frame]:
@@ -158,9 +125,10 @@ def _held(frames: Iterable[Frame], parts: list[Floats], room: int) -> list[Frame
     held: list[Frame] = []
     for frame in frames:
         names = {"track", "link_probability"} & frame.columns.keys()
-        frame = Frame(frame.time, plane(frame), {name: frame.columns[name] for name in names})
-        is_kept = [inside(frame.position, box) for box in parts] or [np.ones(len(frame), bool)]
-        frame = frame.take(np.any(is_kept, axis=0))
+        points = plane(frame)
+        is_kept = [inside(points, box) for box in parts] or [np.ones(len(frame), bool)]
+        kept = np.flatnonzero(np.any(is_kept, axis=0))
+        frame = Frame(frame.time, points[kept], {name: frame.columns[name].take(kept) for name in names})
         if (room := room - len(frame)) < 0 or len(held) == MOST_FRAMES:
             break
         held.append(frame)

@@ -1,6 +1,5 @@
 """A result that is too large for single tracks to be seen, as a map of its density and its flow."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from glmbx.figures.canvas import PALETTE, label_times, plain_number, save, styled
+from glmbx.figures.plane import cells_of, counts_in_cells, inside
 from glmbx.frame import Floats
 from glmbx.io.dates import Calendar
 
@@ -31,14 +31,17 @@ class Overview:
         self.outside = 0
 
     def add(self, points: Floats, velocities: Floats | None) -> None:
-        shares = (points - self._bounds[:, 0]) / np.diff(self._bounds)[:, 0]
-        inside = ((shares >= 0) & (shares <= 1)).all(axis=1)
-        self.outside += len(points) - int(inside.sum())
-        _add(self._counts[None], shares.compress(inside, axis=0), [None])
+        is_shown = inside(points, self._bounds)
+        self.outside += len(points) - int(is_shown.sum())
+        self._counts += counts_in_cells(points, self._bounds, self._counts.shape)
         if velocities is not None:
-            known = inside & np.isfinite(velocities).all(axis=1)
-            across, upwards = velocities[known].T
-            _add(self._flow, shares[known], [None, across, upwards, across**2 + upwards**2])
+            known = is_shown & np.isfinite(velocities).all(axis=1)
+            cells, (across, upwards) = (
+                cells_of(points, self._bounds, self._flow.shape[1:])[known],
+                velocities[known].T,
+            )
+            for sums, each in zip(self._flow, [None, across, upwards, across**2 + upwards**2], strict=True):
+                sums += np.bincount(cells, each, sums.size).reshape(sums.shape)
 
     def draw(self, path: Path, title: str, frames: int, calendar: Calendar | None) -> None:
         sides = np.diff(self._bounds)[:, 0]
@@ -82,11 +85,3 @@ class Overview:
                 x, y, *means, color=PALETTE[1], angles="xy", scale_units="xy", scale=scale, pivot="middle"
             )
         return bool(shown.any())
-
-
-def _add(sums: Floats, shares: Floats, weights: Iterable[Floats | None]) -> None:
-    """`shares` are places within the unit square."""
-    shape = sums.shape[1:]
-    cells = np.ravel_multi_index(tuple((shares * shape).astype(np.intp).T), shape, "clip")
-    for own, each in zip(sums, weights, strict=True):
-        own += np.bincount(cells, each, own.size).reshape(shape)

@@ -16,9 +16,13 @@ WAITING_ITEMS = 2
 
 @contextmanager
 def in_order(
-    prepare: Callable[[Item], Prepared], store: Callable[[Prepared], object], workers: int
+    prepare: Callable[[Item], Prepared],
+    store: Callable[[Prepared], object],
+    threads: int,
+    most_workers: int | None = None,
 ) -> Iterator[Callable[[Item], None]]:
-    """Yield a function that takes items. Each is prepared by a worker, if any, and then stored in turn."""
+    """Yield a function that takes items. They are prepared side by side, and stored in turn."""
+    workers = 0 if threads == 1 else most_workers or threads
     pending: deque[Future[Prepared]] = deque()
 
     def add(item: Item) -> None:
@@ -37,7 +41,7 @@ def in_order(
 
 def behind(write: Callable[[Item], object], threads: int) -> AbstractContextManager[Callable[[Item], None]]:
     """Yield a function that takes items. With several threads, one of them writes these in turn."""
-    return in_order(write, lambda _: None, int(threads > 1))
+    return in_order(write, lambda _: None, threads, most_workers=1)
 
 
 def ahead(items: Iterable[Item], threads: int) -> Iterator[Item]:

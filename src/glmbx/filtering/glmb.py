@@ -137,7 +137,7 @@ class GlmbFilter:
         run((gating_plain if self._is_plain else gating).gate_labels, density)
         run(propagate_beliefs, density, scan.is_hasty)
         if self.model.divisions and run(propose_splits, density):
-            run(propagate_beliefs, density)
+            run(propagate_beliefs, density, scan.is_hasty)
         run(self._partition)
         run(share_detections, density)
 

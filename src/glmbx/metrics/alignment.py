@@ -1,29 +1,20 @@
 """Numbering the frames of the truth and the tracks alike, however their times are written."""
 
 import copy
-import math
-from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.clock import Clock, Time
 from glmbx.config.reading import Reading
-from glmbx.frame import Frame
+from glmbx.frame import Frame, Recording
 
 Side = Literal["truth", "tracks"]
 
 # Two tables' times are one frame if they differ by less than this share of the intervals beside them.
 MOST_OFFSET = 1 / 3
-
-
-class Recording(NamedTuple):
-    """A table's rising times, its rows at each, and a reader of the frames with start <= time < stop."""
-
-    times: NDArray[Any]
-    counts: NDArray[np.int64]
-    frames: Callable[[float, float], Iterator[Frame]]
 
 
 class Alignment:
@@ -69,7 +60,7 @@ class Alignment:
         )
         if ticks:
             first, last = min(ticks), max(ticks)
-            frames = table.frames(table.times[first], math.nextafter(table.times[last], math.inf))
+            frames = table.between(table.times[first], table.times[last])
             for place, frame in enumerate(frames, first):
                 if place in ticks:
                     yield Frame(ticks[place], frame.position, frame.columns)

@@ -10,8 +10,8 @@ import pandas as pd
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.reading import Reading
 from glmbx.errors import InputWarning
-from glmbx.frame import Frame
-from glmbx.metrics.alignment import Alignment, Recording
+from glmbx.frame import Frame, Recording
+from glmbx.metrics.alignment import Alignment
 from glmbx.metrics.divisions import matched_nodes
 from glmbx.metrics.identity import IdentityScores, identity_scores
 from glmbx.metrics.scores import score_frames

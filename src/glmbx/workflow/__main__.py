@@ -1,9 +1,11 @@
 """Run one job of the workflow: python -m glmbx.workflow RULE FOLDER [options]."""
 
 import argparse
+import ctypes
 import gc
 import importlib
 import logging
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,8 @@ MODULE_OF_RULE = {
     "draw": "draw",
 }
 RULES_OF_A_FOLDER = ("redraw", "publish")
+RULES_WITH_PASSING_ARRAYS = ("simulate", "track", "join_seams", "merge")
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def _stage(rule: str) -> Any:
@@ -49,6 +53,13 @@ def run_job(rule: str, folder: Path, key: str | None = None, threads: int = 1, *
     logging.getLogger("glmbx").info("%(job)s took %(seconds).1f s and %(memory_mb).0f MB", totals)
 
 
+def _keep_freed_memory() -> None:
+    """Otherwise glibc gives each frame's arrays back to the system, which has to clear them for the next."""
+    if mallopt := sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 256 << 20)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
     parser.add_argument("rule", choices=[*MODULE_OF_RULE, *RULES_OF_A_FOLDER])
@@ -65,6 +76,8 @@ def main() -> None:
     stage = _stage(arguments["rule"])
     gc.freeze()
     gc.enable()
+    if arguments["rule"] in RULES_WITH_PASSING_ARRAYS:
+        _keep_freed_memory()
     with plain_messages():
         if arguments["rule"] in RULES_OF_A_FOLDER:
             stage(**{name: value for name, value in arguments.items() if name != "rule"})

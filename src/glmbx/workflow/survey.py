@@ -32,7 +32,7 @@ def scenario_size(scenario: Scenario) -> Size:
 
 
 def tile_load(run: Run, tile: int) -> float:
-    """Its detections over those of the mean tile. Only a scenario's clusters are known to make them differ."""
+    """Its detections over the mean tile's. Only a scenario's clusters are known to make them differ."""
     scenario, tiles = run.experiment.scenario, run.experiment.tiling.tiles
     if not (scenario and scenario.has_clusters and tiles and run.size.detection_rows):
         return 1

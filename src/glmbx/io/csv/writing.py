@@ -32,7 +32,7 @@ def csv_writer(
     """Yield a function that takes the next rows. They are formatted while the caller goes on."""
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         file.write(",".join(map(_cell, names)).encode() + b"\n")
-        with in_order(_lines, file.write, threads * (threads > 1)) as write:
+        with in_order(_lines, file.write, threads) as write:
             yield write
 
 

@@ -1,13 +1,12 @@
 """From the tiles' rows to one file of tracks: join the seams, relabel each block, assemble the blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from glmbx.files.background import ahead
-from glmbx.frame import Arrays, Frame, stack
+from glmbx.frame import Arrays, stack
 from glmbx.ids import spread_ids
 from glmbx.io.arrays import load_arrays, save_arrays
 from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
@@ -32,9 +31,10 @@ def join_seams(job: Job) -> None:
     first_tokens = joiner.tokens.table.copy()
     swaps = [np.empty((0, 2), dtype=np.int64)]
     path = files.joined_rows(job.stream, job.block)
-    names = BlockReader(files.seam_rows(job.stream, job.block, 0), "tracks").column_names
-    with track_writer(path, storage, layout.region, stored_columns(job.run, names)) as writer:
-        for frames in _all_tiles(job, files.seam_rows):
+    readers = [BlockReader(files.seam_rows(job.stream, job.block, tile), "tracks") for tile in job.run.tiles]
+    names = stored_columns(job.run, readers[0].column_names)
+    with track_writer(path, storage, layout.region, names) as writer:
+        for frames in ahead(zip(*(reader.frames() for reader in readers), strict=True), job.threads):
             reported, pairs = joiner.join(frames)
             writer.write(reported)
             swaps.append(pairs)
@@ -100,8 +100,3 @@ def _assemble(run: Run, stream: str) -> None:
 
 def _shared_rows(run: Run, stream: str) -> SharedRows:
     return SharedRows(run.files.shared_rows(stream), run.size.object_rows)
-
-
-def _all_tiles(job: Job, path: Callable[[str, int, int], Path]) -> Iterator[tuple[Frame, ...]]:
-    readers = [BlockReader(path(job.stream, job.block, tile), "tracks") for tile in job.run.tiles]
-    return zip(*(reader.frames() for reader in readers), strict=True)

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.base import Region
-from glmbx.figures.excerpt import Source, excerpt_of
+from glmbx.figures.excerpt import excerpt_of
 from glmbx.figures.page import write_page
-from glmbx.frame import Arrays, Floats, Frame
+from glmbx.figures.plane import counts_in_cells
+from glmbx.frame import Arrays, Floats, Frame, Recording
 from glmbx.io.arrays import save_arrays
 from glmbx.io.blocks import BlockReader
 from glmbx.io.dates import Calendar
-from glmbx.metrics.alignment import Recording, snapped_times
+from glmbx.metrics.alignment import snapped_times
 from glmbx.workflow.files import FILTERED, SNAPSHOTS, VIEW
 from glmbx.workflow.run import Job
 
@@ -43,7 +44,7 @@ def snapshot(job: Job) -> None:
         arrays["dates"] = np.array([dates])
     for kind in tables.keys() - {"detections"}:
         own = _own_times(tables[kind], tables["tracks"], times, run.experiment.time_tolerance)
-        grids = [np.histogramdd(_positions(tables[kind], time), cells, region)[0] for time in own]
+        grids = [counts_in_cells(_positions(tables[kind], time), np.array(region), cells) for time in own]
         arrays[f"density_{kind}"] = np.array(grids, dtype=np.int32)
     save_arrays(
         run.folder / SNAPSHOTS, KIND, dict(sorted((arrays | _closeup(tables, bool(run.point))).items()))
@@ -54,7 +55,7 @@ def snapshot(job: Job) -> None:
 def _write_view(job: Job, tracks: BlockReader, detections: BlockReader) -> None:
     names = [name for name in ("track", "link_probability") if name in tracks.column_names]
     estimated, seen = (
-        Source(table.times, table.counts, partial(table.frames, columns=columns))
+        Recording(table.times, table.counts, partial(table.frames, columns=columns))
         for table, columns in ((tracks, names), (detections, []))
     )
     is_map, title = tracks.dimensions > 1, f"{job.run.folder.name}: filtered tracks"

@@ -108,7 +108,7 @@ def predicted(
 ) -> float:
     jobs = pd.DataFrame(
         [
-            (needs.threads(j.rule, run, cores, j.tile), needs.priority(j.rule, run, cores, j.block))
+            (needs.threads(j.rule, run, cores, j.block, j.tile), needs.priority(j.rule, run, cores, j.block))
             for j in graph.values()
         ],
         list(graph),

@@ -68,7 +68,11 @@ def command_of(name):
 
 
 def threads_of(name):
-    return lambda wildcards: needs.threads(name, run_to_start(wildcards), cores, int(wildcards.get("tile", 0)))
+    def threads(wildcards):
+        block, tile = (int(wildcards.get(part, 0)) for part in ("block", "tile"))
+        return needs.threads(name, run_to_start(wildcards), cores, block, tile)
+
+    return threads
 
 
 def priority_of(name):

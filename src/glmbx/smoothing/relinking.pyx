@@ -30,7 +30,6 @@ from glmbx.smoothing.window cimport (
 
 cdef enum:
     WAVES = 4  # of competitors, of their competitors, and so on
-    NEAR = 2  # a due detection takes part in the revisions within so many frames
     ITEMS_A_THREAD = 64
     DISCOVERY_SWEEP = 2  # after which the free detections are searched for tracks
     DISCOVERY_ROUNDS = 2
@@ -52,6 +51,7 @@ cdef struct Span:
 
 cdef cppclass Relinker:
     const Window* window
+    int reach
     int sweep
     int32_t frame  # or the frame before the cut
     bint is_cut
@@ -352,7 +352,7 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     revision.columns.clear()
     revision.edges.clear()
     revision.splits.clear()
-    for near in range(max(frame - NEAR + is_cut, 0), min(frame + NEAR, window.last) + 1):
+    for near in range(max(frame - state.reach + is_cut, 0), min(frame + state.reach, window.last) + 1):
         for index in state.due[near]:
             if is_cut:
                 seed_cut(state, Place(near, index))
@@ -414,14 +414,17 @@ cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:
     return 0
 
 
-def relink(LagWindow lag, int32_t horizon, int sweeps):
-    """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames due."""
+def relink(LagWindow lag, int32_t horizon, int sweeps, int reach):
+    """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames due.
+
+    A due detection takes part in the revisions within `reach` frames.
+    """
     cdef Relinker state
     cdef const Window* window = &lag.window
     cdef int32_t frame, index, turn, kept, sweep
     cdef uint8_t* due
     cdef vector[int32_t] crowded
-    state.window = window
+    state.window, state.reach = window, reach
     state.due.resize(window.last + 1)
     state.offers.resize(window.threads)
     for frame in range(window.last + 1):

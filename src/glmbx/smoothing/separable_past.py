@@ -29,6 +29,9 @@ LEAST_DOUBT, SMALL_WINDOW, CROWDED_SHARE = 0.02, 100_000, 0.25
 LEAST_CANDIDATE = 0.2
 HASTY_ODDS = 0.1
 MOST_SWEEPS = 12
+# Past so many detections, an uncrowded window is revised only beside what is due, not two frames away, and
+# only for candidates that are likelier than not. That halves the work, and changes the error by 0.1%.
+LARGE_WINDOW = 500_000
 
 
 class SeparablePast:
@@ -67,16 +70,21 @@ class SeparablePast:
         gate = limits_of(glmb.filter, records[dts[0]]["dimensions"])["gate"]
         models = [records[dt] for dt in dts]
         window = LagWindow(self._carried, frames, models, min(gate, 1000), self._memory, glmb.threads)
-        self._adopt(window, entries)
+        detections, is_crowded = sum(len(frame.rows) for frame in frames), self._is_crowded(entries)
+        size = 1 if is_crowded else max(detections / SMALL_WINDOW, 1)
+        # A daughter may be missed at first, and so start two frames from her mother.
+        is_sparing = detections > LARGE_WINDOW and not (is_crowded or glmb.model.divisions)
+        self._adopt(window, entries, LEAST_DOUBT * size**2, is_sparing)
+        reach = 1 if is_sparing else 2
         # The newest frames wait for the next batch, when more is known of what follows them.
         horizon = len(frames) - min(self._memory, (len(frames) - ready) // 2)
-        run(relink, window, horizon, MOST_SWEEPS if self._revises else 0)
+        run(relink, window, horizon, MOST_SWEEPS if self._revises else 0, reach)
         if self._flow_unit is not None and (
             flowing := run(with_flow, frames, dts, self._flow_unit, self._columns, glmb.threads)
         ):
             frames = flowing
             window = LagWindow(self._carried, frames, models, min(gate, 1000), self._memory, glmb.threads)
-            run(relink, window, horizon, MOST_SWEEPS)
+            run(relink, window, horizon, MOST_SWEEPS, reach)
         columns, carried, self._next_track = run(
             hand_out, window, ready, self._carried, self._next_track, glmb.covariance
         )
@@ -84,20 +92,26 @@ class SeparablePast:
         self._carried, self._frames, self._adopted = Carried(**carried), frames[ready:], len(frames) - ready
         return columns, np.empty(0, np.intp)
 
-    def _adopt(self, window: LagWindow, entries: NDArray[np.void]) -> None:
+    def _is_crowded(self, entries: NDArray[np.void]) -> bool:
+        newest = entries["node"][entries["step"] == len(self._frames) - 1]
+        doubts = unpacked(self._frames[-1].doubts.take(newest))
+        return bool(np.count_nonzero(doubts > LEAST_DOUBT) > CROWDED_SHARE * len(doubts))
+
+    def _adopt(
+        self, window: LagWindow, entries: NDArray[np.void], least_odds: float, is_sparing: bool
+    ) -> None:
         """The filter's tracks first, and then the candidates of the new frames, newest first."""
         frames = self._frames
-        new = list(enumerate(frames, start=1))[self._adopted :][::-1]
+        candidates = {
+            k: f.candidates[f.doubts.take(f.candidates) <= packed(1)] if is_sparing else f.candidates
+            for k, f in list(enumerate(frames, start=1))[self._adopted :][::-1]
+        }
         anchors = np.concatenate(
-            [entries["step"] + 1, *(np.full(len(f.candidates), k) for k, f in new)],
+            [entries["step"] + 1, *(np.full(len(own), k) for k, own in candidates.items())],
             dtype=np.int32,
             casting="unsafe",
         )
-        nodes = np.concatenate([entries["node"], *(frame.candidates for _, frame in new)])
-        size = max(sum(len(frame.rows) for frame in frames) / SMALL_WINDOW, 1)
-        doubts = unpacked(frames[-1].doubts.take(entries["node"][entries["step"] == len(frames) - 1]))
-        is_crowded = np.count_nonzero(doubts > LEAST_DOUBT) > CROWDED_SHARE * len(doubts)
-        least_odds = LEAST_DOUBT * (1 if is_crowded else size**2)
+        nodes = np.concatenate([entries["node"], *candidates.values()])
         histories = [(frame.nodes, frame.doubts) for frame in frames]
         self._glmb.stopwatch(
             adopt_links, window, histories, anchors, nodes, self._adopted + 1, len(entries), least_odds

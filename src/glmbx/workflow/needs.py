@@ -32,8 +32,8 @@ class Work:
     """The objects a frame that its threads can share."""
     siblings: int = 1
     """How many jobs of the rule can run at once."""
-    load: float = 1
-    """Its work over the mean of theirs."""
+    claim: float = 1
+    """Its share of the cores, over the usual one."""
 
     @property
     def memory_mb(self) -> int:
@@ -49,25 +49,22 @@ class Work:
         if cores is None:
             return max(1, min(int(self.parallel_objects / CLUSTER_OBJECTS_A_THREAD), MAX_CLUSTER_THREADS))
         share = (
-            min(round(self.load * math.ceil(cores / self.siblings)), cores) if cores > self.siblings else 1
+            min(round(self.claim * math.ceil(cores / self.siblings)), cores) if cores > self.siblings else 1
         )
         return max(1, min(int(self.parallel_objects / OBJECTS_A_THREAD), share))
 
 
-def work(rule: str, run: Run, tile: int | None = None) -> Work:
+def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
     size, experiment = run.size, run.experiment
     objects, detections = size.peak_objects, size.peak_detections
     block_frames = min(experiment.tiling.block_frames, size.frames)
     match rule:
         case "advance":
-            return Work(
-                4e8 + 200 * objects,
-                5e-8 * size.object_rows,
-                objects,
-                1 + len(run.blocks) - len(run.advanced_blocks),
-            )
+            return Work(4e8 + 200 * objects, 5e-8 * size.object_rows, objects, len(run.blocks))
         case "simulate":
-            return Work(2e8 + 350 * detections, 3e-7 * detections * block_frames, objects, len(run.blocks))
+            # Threads help it little, and a late block is not wanted until the earlier ones are tracked.
+            seconds, claim = 3e-7 * detections * block_frames, 1 / 3 if block in run.advanced_blocks else 1
+            return Work(2e8 + 350 * detections, seconds, objects, len(run.blocks), claim)
         case "read_detections" | "read_truth":
             return Work(7e8 + 300 * detections, 5e-6 * size.detection_rows)
         case "fit":
@@ -96,11 +93,11 @@ def work(rule: str, run: Run, tile: int | None = None) -> Work:
             return Work(3e8 + 150 * detections, 5e-8 * size.object_rows)
 
 
-def threads(rule: str, run: Run, cores: int | None, tile: int | None = None) -> int:
+def threads(rule: str, run: Run, cores: int | None, block: int = 0, tile: int | None = None) -> int:
     """The runs of a sweep get one thread each, so that their times compare."""
     if run.point or not has_openmp():
         return 1
-    wanted = work(rule, run, tile).threads(cores)
+    wanted = work(rule, run, block, tile).threads(cores)
     # A login node's setting says nothing of the nodes that do the work.
     return min(wanted, count_in_environment("OMP_NUM_THREADS") or wanted) if cores else wanted
 

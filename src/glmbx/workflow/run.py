@@ -28,7 +28,7 @@ WINDOWS_A_BLOCK = 5
 MIN_SCORED_FRAMES = 250
 # A large run's last blocks of scores are shorter, since nothing else is then left to do. From the end:
 LAST_WINDOWS, LEAST_TAPERED_ROWS = (2, 2, 3, 4), 10**8
-MOST_EARLY_BLOCKS = 2
+MOST_EARLY_BLOCKS = 4
 
 
 class Size(Settings):
@@ -87,7 +87,7 @@ class Run(Settings):
     @property
     def advanced_blocks(self) -> range:
         """Those whose first state `advance` finds. The earliest find their own, to start sooner."""
-        return self.blocks[1 + min(len(self.blocks) // 3, MOST_EARLY_BLOCKS) :]
+        return self.blocks[1 + min(len(self.blocks) // 2, MOST_EARLY_BLOCKS) :]
 
     @property
     def score_edges(self) -> list[int]:

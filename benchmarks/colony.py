@@ -3,19 +3,16 @@
 Prints the CPU time of all jobs for each true state, and how many divisions the tiles share with one tile.
 """
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import click
 import numpy as np
 import pandas as pd
-import yaml
+from launch import ROOT, run_workflow
 
 from glmbx.io.blocks import BlockReader
 
-ROOT = Path(__file__).resolve().parents[1]
 RUNS = {"tiled": {}, "without": {"divisions": False}, "whole": {"tiling": {"tiles": [1, 1]}}}
 
 
@@ -42,14 +39,8 @@ def main(experiment: Path, cores: int) -> None:
     found = {}
     for name, changes in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "run.yaml").write_text(
-                yaml.safe_dump({"extends": str(experiment.resolve())} | changes)
-            )
-            command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", str(cores)]
-            subprocess.run(
-                [*command, "--config", "experiment=run.yaml"], cwd=folder, check=True, capture_output=True
-            )
-            results = Path(folder, "results", "run")
+            run_workflow(folder, experiment.resolve(), cores, **changes)
+            results = Path(folder, "results", experiment.stem)
             scores, jobs = pd.read_csv(results / "scores.csv"), pd.read_csv(results / "jobs.csv")
             rules = jobs["job"].str.split("-").str[0]
             costs = 1e6 * jobs.groupby(rules)["cpu_seconds"].sum() / scores["true_count"].sum()

@@ -8,21 +8,19 @@ short run in which every job has two.
 import heapq
 import json
 import re
-import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import click
 import pandas as pd
+from launch import ROOT, run_workflow
 
 from glmbx.workflow import needs
 from glmbx.workflow.files import rule_of_record
 from glmbx.workflow.plan import Plan
 from glmbx.workflow.run import Run
 
-ROOT = Path(__file__).resolve().parents[1]
 PLACES = ("block", "tile")
 CORES = [2**power for power in range(11)]
 
@@ -35,19 +33,10 @@ class Job:
     waits_for: set[str]
 
 
-def snakemake(folder: str | Path, experiment: Path, *arguments: str, keys: tuple[str, ...] = ()) -> str:
-    command = [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), "--cores", "2", *arguments]
-    command += ["--config", f"experiment={experiment}", *keys]
-    done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    if done.returncode:
-        raise SystemExit(done.stdout[-3000:])
-    return done.stdout
-
-
 def job_graph(experiment: Path) -> dict[str, Job]:
     """From a dry run in an empty folder. A job is named as its record is."""
     with tempfile.TemporaryDirectory() as folder:
-        listing = snakemake(folder, experiment, "--dry-run")
+        listing = run_workflow(folder, experiment, 2, "--dry-run")
     entries = re.split(r"^(?:local)?rule \w+:$", listing, flags=re.MULTILINE)[1:]
     listed = [
         dict(re.findall(r"^    (input|output|wildcards): (.*)$", entry, re.MULTILINE)) for entry in entries
@@ -78,8 +67,7 @@ def serial_shares(experiment: Path, rules: list[str], frames: int) -> tuple[pd.S
     """
     with tempfile.TemporaryDirectory() as folder:
         threads = [f"{rule}=2" for rule in rules]
-        keys = (f"scenario={{frames: {frames}}}",)
-        snakemake(folder, experiment, "--set-threads", *threads, keys=keys)
+        run_workflow(folder, experiment, 2, "--set-threads", *threads, scenario={"frames": frames})
         records = records_in(Path(folder, "results", experiment.stem))
     gaps = (records["launch"] - records["end"].shift())[records["threads"] == 2]
     sums = records[records["rule"].isin(rules)].groupby("rule").sum(numeric_only=True)

@@ -8,14 +8,12 @@ python benchmarks/radar_network.py [--scale SHARE] [--directory FOLDER]
 """
 
 import argparse
-import json
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from launch import ROOT, run_workflow
 from python_models import Radar, Turn
 
 from glmbx.config.loading import changed_experiment, load_experiment
@@ -29,7 +27,6 @@ from glmbx.scenario.dense.sensing import CLUTTER, dense_frames
 from glmbx.scenario.simulate import simulate
 from glmbx.stream import TrackStream
 
-ROOT = Path(__file__).resolve().parents[1]
 EXPERIMENT = ROOT / "config/radar_network.yaml"
 SETTLING_FRAMES, TIMED_FRAMES = 20, 8
 PAPER_PEAK, PAPER_CROP_OBJECTS = 400, 0.011  # its busiest frame, and the objects of a square metre there
@@ -58,10 +55,8 @@ def scaled(share):
 
 
 def workflow_scores(changes, folder):
-    keys = [f"{key}={json.dumps(value)}" for key, value in changes.items()]
-    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "all"]
-    command += ["--directory", folder, "--config", f"experiment={EXPERIMENT}", *keys]
-    subprocess.run(command, check=True, stdout=sys.stderr)
+    folder.mkdir(parents=True, exist_ok=True)
+    run_workflow(folder, EXPERIMENT, "all", **changes)
     return pd.read_csv(folder / "results" / EXPERIMENT.stem / "scores.csv")
 
 

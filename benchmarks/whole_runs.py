@@ -6,7 +6,6 @@ of `ten_million`. Each writes results/NAME/ in its checkout, and its large files
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -16,8 +15,8 @@ from shutil import rmtree
 import click
 import pandas as pd
 import psutil
+from launch import ROOT, workflow_command
 
-ROOT = Path(__file__).resolve().parents[1]
 COLUMNS = "Run", "Most objects", "Minutes", "Peak GB", "CPU µs a state", "Of tracking"
 COLUMNS += "Mean OSPA(2)", "Smoothed", "Last OSPA(2)"
 SMALL_ENOUGH_TO_KEEP = 10_000_000
@@ -32,9 +31,9 @@ def resident_bytes(process: psutil.Process) -> int:
     return total
 
 
-def run_workflow(checkout: Path, name: str, cores: int) -> tuple[float, float]:
+def measured_run(checkout: Path, name: str, cores: int) -> tuple[float, float]:
     """Its minutes, and the most gigabytes that all its processes held at once."""
-    command = [sys.executable, "-m", "snakemake", "--cores", str(cores), "--config", f"experiment={name}"]
+    command = workflow_command(name, cores, checkout=checkout)
     environment, start, peak = os.environ | {"PYTHONPATH": str(checkout / "src")}, time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log:
         workflow = psutil.Popen(command, cwd=checkout, env=environment, stdout=log, stderr=subprocess.STDOUT)
@@ -57,7 +56,7 @@ def main(runs: tuple[str, ...], cores: int) -> None:
         checkout = Path(other or ROOT).resolve()
         results = checkout / "results" / name
         rmtree(results / "work", ignore_errors=True)
-        minutes, gigabytes = run_workflow(checkout, name, cores)
+        minutes, gigabytes = measured_run(checkout, name, cores)
         for path in results.rglob("*.h5"):
             if path.stat().st_size > SMALL_ENOUGH_TO_KEEP:
                 path.unlink()

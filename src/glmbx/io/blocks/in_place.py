@@ -8,7 +8,7 @@ out a sparse file of the same shape. No job overwrites what another wrote, so an
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -42,10 +42,10 @@ class SharedRows:
     def write_block(self, block: Header, frames: Iterable[Arrays], earlier: Sequence[Path]) -> None:
         """Write the file that `block` describes, from the stored values of each frame that has rows."""
         headers = [read_header(path, block.kind) for path in earlier]
-        self._check_whole(headers)
         if not earlier:
             self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
             self.path.touch()
+        self._check_whole(headers)
         places: Places = {}
         # HDF5 keeps text in a heap of its own, so such a block holds its rows itself.
         if not any(dtype.hasobject for dtype in block.dtypes.values()):
@@ -132,8 +132,11 @@ class SharedRows:
     def _check_whole(self, blocks: Sequence[Header]) -> None:
         """HDF5 would read missing rows as zeros."""
         ends = (sum(own[-1]) for block in blocks for own in _stored_places(block).values())
-        if blocks and (not self.path.exists() or self.path.stat().st_size < max(ends, default=0)):
-            raise InputError(f"{self.path}: rows are missing; delete {self.path.parent} to make them again")
+        # Only opening a file makes a network file system look up its present size.
+        with suppress(FileNotFoundError), open(self.path, "rb") as rows:
+            if rows.seek(0, os.SEEK_END) >= max(ends, default=0):
+                return
+        raise InputError(f"{self.path}: rows are missing; delete {self.path.parent} to make them again")
 
     @contextmanager
     def _scratch(self) -> Iterator[Path]:

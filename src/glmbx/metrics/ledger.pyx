@@ -94,6 +94,9 @@ cdef void post_block(
     cdef int64_t distance, counted
     cdef int64_t* partners = &ledger.estimate_closeness[0]
     cdef int32_t index, last = view.starts[view.blocks] - 1
+    # The block's accounts are visited in no order, so the processor would not fetch them by itself.
+    for index in range(0, BLOCK if block + 1 < view.blocks else 0, 2):
+        prefetch(accounts + <Py_ssize_t>BLOCK + index)
     for index in range(view.starts[block], view.starts[block + 1]):
         account = accounts + view.truth[index]
         distance = fixed_power(view.encounters[index].distance, ledger.time_power, ledger.unit)

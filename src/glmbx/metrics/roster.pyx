@@ -42,6 +42,7 @@ cdef class Roster:
                 slot_of_row[row] = self.enrol(ids[row])
         # Two threads meet only on a repeated id, and then write the same.
         for row in prange(rows, nogil=True, num_threads=threads, schedule="static"):
+            prefetch(&self.bits[slot_of_row[min(row + LOOK_AHEAD, rows - 1)], word])
             self.bits[slot_of_row[row], word] |= mask
         for row in prange(self.slots, nogil=True, num_threads=threads, schedule="static"):
             self.members[row].frames += (self.bits[row, word] & mask) != 0

@@ -7,6 +7,7 @@ from libcpp.vector cimport vector
 from glmbx.models.records cimport NONE
 from glmbx.native.atomic cimport atomic_raise_to, atomic_replace
 from glmbx.native.buckets cimport threads_for
+from glmbx.native.memory cimport prefetch
 from glmbx.native.odds cimport odds_of, packed_odds
 from glmbx.smoothing.window cimport (
     LagWindow, Place, Sighting, Window, before, is_daughter, is_mother, link, nowhere, same, sighting_at
@@ -14,6 +15,7 @@ from glmbx.smoothing.window cimport (
 
 
 cdef enum:
+    LOOK_AHEAD = 16  # traces
     RIVALRY = 10  # the odds of a swap may be this much above what one of its two detections suggests
 
 # Where objects have a velocity, later frames chose among a label's histories. So the odds against the chosen
@@ -91,10 +93,18 @@ def adopt_links(
                 trace.detection = NONE
                 if trace.node != NONE:
                     trace.detection = nodes[trace.node, 1]
-                    if trace.detection != NONE:
-                        atomic_raise_to(&sightings[trace.detection].slot, <int32_t>(count - k))
             for k in prange(count, num_threads=threads, schedule="static"):
                 trace = &traces[k]
+                if k + LOOK_AHEAD < count and trace[LOOK_AHEAD].detection != NONE:
+                    prefetch(sightings + trace[LOOK_AHEAD].detection)
+                if trace.detection != NONE:
+                    atomic_raise_to(&sightings[trace.detection].slot, <int32_t>(count - k))
+            for k in prange(count, num_threads=threads, schedule="static"):
+                trace = &traces[k]
+                if k + LOOK_AHEAD < count and trace[LOOK_AHEAD].detection != NONE:
+                    prefetch(sightings + trace[LOOK_AHEAD].detection)
+                    if trace[LOOK_AHEAD].later.index != NONE:
+                        prefetch(sighting_at(window, trace[LOOK_AHEAD].later))
                 node = trace.node
                 if node == NONE:
                     continue

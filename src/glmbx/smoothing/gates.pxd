@@ -15,7 +15,7 @@ from glmbx.models.separable cimport (
 from glmbx.models.terms cimport mixture_density
 from glmbx.native.grid cimport Cells, cell_along, strip_at
 from glmbx.smoothing.replay cimport LONGEST_MEMORY
-from glmbx.smoothing.window cimport Place, Window, WindowFrame, after, measurement_at
+from glmbx.smoothing.window cimport Place, Window, WindowFrame, after, measurement_at, prefetch_place
 
 cdef enum:
     MOST_GATED = 2000
@@ -193,6 +193,7 @@ cdef inline int reversed_state(const Window* window, Place tail, Component* stat
     cdef int32_t frame
     cdef int k, count = 0
     while tail.index != NONE and count < window.memory:
+        prefetch_place(window, tail)
         places[count], tail = tail, after(window, tail)
         count += 1
     tail = places[count - 1]

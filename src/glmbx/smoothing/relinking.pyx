@@ -25,7 +25,7 @@ from glmbx.smoothing.split_options cimport offer_mothers, offer_splits
 from glmbx.smoothing.splitting cimport assign_with_splits
 from glmbx.smoothing.window cimport (
     LagWindow, Place, Sighting, Window, after, before, daughter_at, descend, has_kin, is_daughter, is_mother,
-    link, mother_at, nowhere, same, sighting_at, undivide
+    link, mother_at, nowhere, prefetch_place, same, sighting_at, undivide
 )
 
 cdef enum:
@@ -166,6 +166,12 @@ cdef int find_offers(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, int
     cdef int32_t start = offers.found.size(), first_split = offers.splits.size()
     cdef bint may_divide = state.window.divides and state.frame
     cdef Place tail
+    if item + 2 < rows:
+        prefetch_place(state.window, row[2].head)
+        prefetch_place(state.window, row[2].own)
+        prefetch_place(state.window, row[2].tail)
+        if row[1].head.index != NONE:
+            prefetch_place(state.window, before(state.window, row[1].head))
     if item >= rows:
         tail = state.revision.columns[state.young_tails[item - rows]].place
         offer_heads(state.window, state.frame, tail, offers)

@@ -14,7 +14,7 @@ from glmbx.models.separable cimport WITH_FLOW, correct, join_flow, likelihood, p
 from glmbx.models.state cimport copy_component
 from glmbx.smoothing.window cimport (
     Place, Sighting, Window, after, before, has_flow, has_kin, is_daughter, is_mother, measurement_at,
-    nowhere, sighting_at
+    nowhere, prefetch_place, sighting_at
 )
 
 cdef extern from *:
@@ -146,6 +146,7 @@ cdef inline void head_at(const Window* window, Place last, Head* head) noexcept 
     cdef int k, count = 0
     head.detections = 0
     while last.index != NONE and last.frame and count < window.memory:
+        prefetch_place(window, last)
         places[count], last = last, before(window, last)
         count += 1
     if last.index != NONE and not last.frame:
@@ -173,6 +174,7 @@ cdef inline double weight_with(
     for _ in range(window.memory):
         if tail.index == NONE:
             break
+        prefetch_place(window, after(window, tail))
         if not take(window, &track, tail, gate):
             return 0
         if is_mother(window, tail):

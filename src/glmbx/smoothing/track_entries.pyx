@@ -4,12 +4,17 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
 from glmbx.native.buckets cimport threads_for
+from glmbx.native.memory cimport prefetch
 
 import numpy as np
 
 ENTRY = np.dtype(
     [("step", "i8"), ("peak", "f8"), ("track", "i4"), ("node", "i4"), ("carried_row", "i4")], align=True
 )
+
+
+cdef enum:
+    LOOK_AHEAD = 16  # rows
 
 
 cdef struct Entry:
@@ -28,6 +33,7 @@ def note_reports(
     cdef Entry* entry
     threads = threads_for(places.shape[0], threads)
     for row in prange(places.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        prefetch(&entries[places[min(row + LOOK_AHEAD, places.shape[0] - 1)]])
         entry = &entries[places[row]]
         entry.step, entry.node = step, nodes[row]
         entry.peak = max(entry.peak, existence[row])

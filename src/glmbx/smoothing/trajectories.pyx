@@ -25,6 +25,7 @@ from glmbx.smoothing.window import NO_KIN, SIGHTING
 cdef enum:
     SHARES_A_THREAD = 8
     LOOK_AHEAD = 2  # tracks
+    FOLLOWED_AHEAD = 16
 
 
 cdef struct Course:
@@ -85,6 +86,8 @@ cdef int follow(
                 if frame == 1:
                     places[k] = all_courses[k].next
                 taken[frame, k] = NONE
+                if frame > 1 and k + FOLLOWED_AHEAD < count:
+                    prefetch(window.frames[frame].sightings + max(places[k + FOLLOWED_AHEAD].index, 0))
                 if places[k].frame == frame and places[k].index != NONE:
                     taken[frame, k], all_courses[k].last = places[k].index, frame
                     places[k] = after(window, places[k])

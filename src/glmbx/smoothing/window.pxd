@@ -5,6 +5,7 @@ from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE, Component, StepModel
 from glmbx.native.grid cimport Cells
+from glmbx.native.memory cimport prefetch
 
 
 cdef struct Place:
@@ -88,6 +89,13 @@ cdef inline Sighting* sighting_at(const Window* window, Place place) noexcept no
 
 cdef inline const double* measurement_at(const Window* window, Place place) noexcept nogil:
     return window.frames[place.frame].measurements + place.index * window.frames[place.frame].width
+
+
+cdef inline void prefetch_place(const Window* window, Place place) noexcept nogil:
+    if place.index != NONE:
+        prefetch(sighting_at(window, place))
+        if place.frame:
+            prefetch(measurement_at(window, place))
 
 
 cdef inline bint has_flow(const Window* window, Place place) noexcept nogil:

@@ -26,6 +26,7 @@ def without_folders(argument):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=HERE.parent / "results/reference/benchmarks")
+    parser.add_argument("--suffix", default="", help="of the file's name, to keep a second output")
     parser.add_argument("name", help="a script in benchmarks/, such as tracker_speed")
     parser.add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()
@@ -39,7 +40,7 @@ def main():
             lines.append(line)
     if benchmark.returncode:
         raise SystemExit(f"{name} failed, so nothing was stored")
-    write_text(options.folder / f"{name}.txt", "".join(lines))
+    write_text(options.folder / f"{name}{options.suffix}.txt", "".join(lines))
 
 
 if __name__ == "__main__":

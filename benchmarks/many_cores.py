@@ -71,7 +71,9 @@ def serial_shares(experiment: Path, rules: list[str], frames: int) -> tuple[pd.S
         records = records_in(Path(folder, "results", experiment.stem))
     gaps = (records["launch"] - records["end"].shift())[records["threads"] == 2]
     sums = records[records["rule"].isin(rules)].groupby("rule").sum(numeric_only=True)
-    return (2 * sums["seconds"] / (sums["cpu_seconds"] - sums["setup_seconds"]) - 1).clip(0, 1), gaps.median()
+    return (2 * sums["seconds"] / (sums["cpu_seconds"] - sums["setup_seconds"]) - 1).clip(0, 1), max(
+        gaps.median(), 0
+    )
 
 
 def makespan(graph: dict[str, Job], jobs: pd.DataFrame, cores: int) -> float:
@@ -111,7 +113,7 @@ def predicted(
 
 @click.command(help=__doc__)
 @click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--sample-frames", default=200, show_default=True, help="Of the short run.")
+@click.option("--sample-frames", default=300, show_default=True, help="Of the short run.")
 def main(results: Path, sample_frames: int) -> None:
     experiment = ROOT / "config" / f"{results.name}.yaml"
     plan, graph, records = Plan(experiment), job_graph(experiment), records_in(results)

@@ -78,9 +78,7 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
             load = 1 if tile is None else tile_load(run, tile)
             return Work(memory, seconds * block_frames, objects * share, len(run.tiles), load)
         case "join_seams" | "merge":
-            memory, seconds = max(400, 8 * _row_bytes(run)) * objects, 2e-7 * objects * block_frames
-            # A second thread reads ahead. It is worth a core once every tile has one.
-            return Work(memory, seconds, min(objects, 2 * OBJECTS_A_THREAD), len(run.tiles))
+            return Work(max(400, 8 * _row_bytes(run)) * objects, 2e-7 * objects * block_frames)
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
             seconds = 1e-6 * size.object_rows / len(run.score_blocks)

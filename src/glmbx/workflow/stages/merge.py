@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmbx.files.background import ahead
 from glmbx.frame import Arrays, stack
 from glmbx.ids import spread_ids
 from glmbx.io.arrays import load_arrays, save_arrays
@@ -34,7 +33,7 @@ def join_seams(job: Job) -> None:
     readers = [BlockReader(files.seam_rows(job.stream, job.block, tile), "tracks") for tile in job.run.tiles]
     names = stored_columns(job.run, readers[0].column_names)
     with track_writer(path, storage, layout.region, names) as writer:
-        for frames in ahead(zip(*(reader.frames() for reader in readers), strict=True), job.threads):
+        for frames in zip(*(reader.frames() for reader in readers), strict=True):
             reported, pairs = joiner.join(frames)
             writer.write(reported)
             swaps.append(pairs)
@@ -68,7 +67,7 @@ def merge(job: Job) -> None:
                 yield stack(filled).columns
 
     earlier = run.finished_blocks(job.stream)[: job.block]
-    _shared_rows(run, job.stream).write_block(block, ahead(labelled(), job.threads), earlier)
+    _shared_rows(run, job.stream).write_block(block, labelled(), earlier)
 
 
 def assemble(job: Job) -> None:

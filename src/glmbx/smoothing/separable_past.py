@@ -29,10 +29,9 @@ LEAST_DOUBT, SMALL_WINDOW, CROWDED_SHARE = 0.02, 100_000, 0.25
 LEAST_CANDIDATE = 0.2
 HASTY_ODDS = 0.1
 MOST_SWEEPS = 12
-# Past so many detections, an uncrowded window is revised only beside what is due, not two frames away; for
-# links with these odds against them; and for candidates that are likelier than not. That halves the work,
-# and changes the error by 0.1%.
-LARGE_WINDOW, SPARING_DOUBT = 500_000, 20
+# Past so many detections, an uncrowded window is revised only beside what is due, not two frames away, and
+# only for candidates that are likelier than not. That saves a third of the work, and adds 0.1% to the error.
+LARGE_WINDOW = 500_000
 
 
 class SeparablePast:
@@ -75,7 +74,7 @@ class SeparablePast:
         size = 1 if is_crowded else max(detections / SMALL_WINDOW, 1)
         # A daughter may be missed at first, and so start two frames from her mother.
         is_sparing = detections > LARGE_WINDOW and not (is_crowded or glmb.model.divisions)
-        self._adopt(window, entries, max(LEAST_DOUBT * size**2, SPARING_DOUBT * is_sparing), is_sparing)
+        self._adopt(window, entries, LEAST_DOUBT * size**2, is_sparing)
         reach = 1 if is_sparing else 2
         # The newest frames wait for the next batch, when more is known of what follows them.
         horizon = len(frames) - min(self._memory, (len(frames) - ready) // 2)

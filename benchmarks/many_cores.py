@@ -113,7 +113,7 @@ def predicted(
 
 @click.command(help=__doc__)
 @click.argument("results", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--sample-frames", default=300, show_default=True, help="Of the short run.")
+@click.option("--sample-frames", default=200, show_default=True, help="Of the short run.")
 def main(results: Path, sample_frames: int) -> None:
     experiment = ROOT / "config" / f"{results.name}.yaml"
     plan, graph, records = Plan(experiment), job_graph(experiment), records_in(results)

@@ -87,7 +87,7 @@ class Run(Settings):
     @property
     def advanced_blocks(self) -> range:
         """Those whose first state `advance` finds. The earliest find their own, to start sooner."""
-        return self.blocks[1 + min(len(self.blocks) // 2, MOST_EARLY_BLOCKS) :]
+        return self.blocks[1 + min((len(self.blocks) - 1) // 2, MOST_EARLY_BLOCKS) :]
 
     @property
     def score_edges(self) -> list[int]:

@@ -45,13 +45,14 @@ class SharedRows:
         if not earlier:
             self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
             self.path.touch()
-        self._check_whole(headers)
+        stored = list(map(_stored_places, headers))
+        self._check_whole(stored)
         places: Places = {}
         # HDF5 keeps text in a heap of its own, so such a block holds its rows itself.
         if not any(dtype.hasobject for dtype in block.dtypes.values()):
             with self._scratch() as scratch, create_file(scratch, block.kind) as file:
                 *before, own = self._lay_out(file, [*headers, block])
-            places = own if before == list(map(_stored_places, headers)) else {}
+            places = own if before == stored else {}
         with create_file(block.path, block.kind) as file, open(self.path, "r+b") as rows, flushing(self.path):
             columns = {name: self._column(file, rows, block, name, places) for name in block.dtypes}
             for begin, frame in zip(np.unique(block.offsets)[:-1].tolist(), frames, strict=True):
@@ -66,8 +67,8 @@ class SharedRows:
     def assemble(self, blocks: Sequence[Path], path: Path, dates: str, projection: str) -> None:
         """Make one file that needs none of the blocks. Where that cannot be done in place, copy them."""
         reader = BlockReader(blocks)
-        self._check_whole(reader.headers)
         stored = list(map(_stored_places, reader.headers))
+        self._check_whole(stored)
         are_in_place = any(stored) and all(compress(stored, (header.rows for header in reader.headers)))
         if not (are_in_place and self._complete(reader, stored, dates, projection) and self._link(path)):
             concatenate(blocks, path, dates, projection)
@@ -129,9 +130,9 @@ class SharedRows:
         )
         return _ExternalColumn(rows, places[name]) if external else dataset
 
-    def _check_whole(self, blocks: Sequence[Header]) -> None:
+    def _check_whole(self, stored: Sequence[Places]) -> None:
         """HDF5 would read missing rows as zeros."""
-        ends = (sum(own[-1]) for block in blocks for own in _stored_places(block).values())
+        ends = (sum(own[-1]) for places in stored for own in places.values())
         # Only opening a file makes a network file system look up its present size.
         with suppress(FileNotFoundError), open(self.path, "rb") as rows:
             if rows.seek(0, os.SEEK_END) >= max(ends, default=0):

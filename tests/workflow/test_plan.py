@@ -120,6 +120,8 @@ def test_the_paper_fits_its_budget_on_two_cores_and_fills_sixty_four(monkeypatch
     (run,) = plan.runs
     assert 35e9 < needs.disk_bytes(plan) < 40e9
     assert needs.memory_mb(plan, cores=2)[1] < 8000
+    assert needs.threads("track", run, cores=2) == 1
+    assert needs.threads("track", run, cores=64) * len(run.tiles) >= 64
     assert {needs.threads("track", run, 2, tile=tile) for tile in run.tiles} == {1}
     threads = np.reshape([needs.threads("track", run, 64, tile=tile) for tile in run.tiles], (4, 4))
     assert 56 <= threads.sum() <= 64

@@ -28,7 +28,6 @@ cdef class Roster:
 
     cdef Presence presence(self) noexcept
     cdef int make_room(self, Py_ssize_t slots, Py_ssize_t words) except -1
-    cdef int32_t find(self, int64_t id) noexcept nogil
     cdef int32_t enrol(self, int64_t id) except -1
     cdef int release(self, int32_t slot) except -1
 

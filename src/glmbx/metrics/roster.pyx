@@ -27,23 +27,29 @@ cdef class Roster:
         cdef Py_ssize_t row, rows = ids.shape[0], word = bit // 64, unknown = 0, marked = 0
         cdef uint64_t mask = <uint64_t>1 << bit % 64
         cdef int32_t[::1] slot_of_row = np.empty(rows, np.int32)
+        cdef int32_t slot
         self.slot_of_row = slot_of_row
         threads = threads_for(rows, threads)
+        self.make_room(0, word + 1)
+        # Two threads meet only on a repeated id, and then write the same.
         for row in prange(rows, nogil=True, num_threads=threads, schedule="static"):
             if row + 2 * LOOK_AHEAD < rows:
                 prefetch(&self.chains[chain_of(ids[row + 2 * LOOK_AHEAD], self.hash_bits)])
-                prefetch(&self.members[max(self.chains[chain_of(ids[row + LOOK_AHEAD], self.hash_bits)], 0)])
-            slot_of_row[row] = self.find(ids[row])
-            unknown += slot_of_row[row] == NO_SLOT
+                slot = max(self.chains[chain_of(ids[row + LOOK_AHEAD], self.hash_bits)], 0)
+                prefetch(&self.members[slot])
+                prefetch(&self.bits[slot, word])
+            slot = find(self, ids[row])
+            slot_of_row[row] = slot
+            if slot == NO_SLOT:
+                unknown += 1
+            else:
+                self.bits[slot, word] |= mask
 
         self.make_room(self.count + unknown, word + 1)
         for row in range(rows):
             if slot_of_row[row] == NO_SLOT:
                 slot_of_row[row] = self.enrol(ids[row])
-        # Two threads meet only on a repeated id, and then write the same.
-        for row in prange(rows, nogil=True, num_threads=threads, schedule="static"):
-            prefetch(&self.bits[slot_of_row[min(row + LOOK_AHEAD, rows - 1)], word])
-            self.bits[slot_of_row[row], word] |= mask
+                self.bits[slot_of_row[row], word] |= mask
         for row in prange(self.slots, nogil=True, num_threads=threads, schedule="static"):
             self.members[row].frames += (self.bits[row, word] & mask) != 0
             marked += (self.bits[row, word] & mask) != 0
@@ -84,15 +90,9 @@ cdef class Roster:
             )
         return 0
 
-    cdef int32_t find(self, int64_t id) noexcept nogil:
-        cdef int32_t slot = self.chains[chain_of(id, self.hash_bits)]
-        while slot != NO_SLOT and self.members[slot].id != id:
-            slot = self.members[slot].next
-        return slot
-
     cdef int32_t enrol(self, int64_t id) except -1:
         cdef Py_ssize_t chain = chain_of(id, self.hash_bits)
-        cdef int32_t slot = self.find(id)
+        cdef int32_t slot = find(self, id)
         if slot != NO_SLOT:
             return slot
         if self.free_slots.empty():
@@ -114,6 +114,13 @@ cdef class Roster:
         self.free_slots.push_back(slot)
         self.count -= 1
         return 0
+
+
+cdef inline int32_t find(Roster roster, int64_t id) noexcept nogil:
+    cdef int32_t slot = roster.chains[chain_of(id, roster.hash_bits)]
+    while slot != NO_SLOT and roster.members[slot].id != id:
+        slot = roster.members[slot].next
+    return slot
 
 
 cdef inline Py_ssize_t chain_of(int64_t id, int hash_bits) noexcept nogil:

@@ -13,12 +13,13 @@ from glmbx.models.separable cimport (
     correct, innovation_variance, likelihood, predict, squared_distance, start_at
 )
 from glmbx.models.terms cimport mixture_density
-from glmbx.native.grid cimport Cells, cell_along, strip_at
+from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
 from glmbx.smoothing.replay cimport LONGEST_MEMORY
 from glmbx.smoothing.window cimport Place, Window, WindowFrame, after, measurement_at, prefetch_place
 
 cdef enum:
     MOST_GATED = 2000
+    LONGEST_COUNT = 16
 
 
 cdef struct Search:
@@ -52,26 +53,36 @@ cdef inline double density_at(const Window* window, const Component* state, Plac
     return likelihood(&window.frames[place.frame].model, &ahead, measurement_at(window, place), window.gate)
 
 
+cdef inline int32_t first_not_left_of(
+    const WindowFrame* frame, int32_t start, int32_t stop, double x
+) noexcept nogil:
+    """In a span of a strip. The last few are counted, since their reads need not wait for each other."""
+    cdef int32_t index, middle, left = 0
+    while stop - start > LONGEST_COUNT:
+        middle = start + (stop - start) // 2
+        if frame.measurements[middle * frame.width] < x:
+            start = middle + 1
+        else:
+            stop = middle
+    for index in range(start, stop):
+        left += frame.measurements[index * frame.width] < x
+    return start + left
+
+
 cdef inline int search_box(
     const WindowFrame* frame, const Search* search, vector[int32_t]* gated
 ) except -1 nogil:
     cdef const Cells* cells = &frame.cells
-    cdef int32_t y_cell, z_cell, strip, start, stop, middle
+    cdef int32_t left = cell_along(cells, 0, search.low[0]), right = cell_along(cells, 0, search.high[0])
+    cdef int32_t y_cell, z_cell, start, stop, index
     for z_cell in range(cell_along(cells, 2, search.low[2]), cell_along(cells, 2, search.high[2]) + 1):
         for y_cell in range(cell_along(cells, 1, search.low[1]), cell_along(cells, 1, search.high[1]) + 1):
-            strip = strip_at(cells, y_cell, z_cell)
-            start, stop = cells.starts[strip], cells.starts[strip + 1]
-            while start < stop:
-                middle = start + (stop - start) // 2
-                if frame.measurements[middle * frame.width] < search.low[0]:
-                    start = middle + 1
-                else:
-                    stop = middle
-            for middle in range(start, cells.starts[strip + 1]):
-                if frame.measurements[middle * frame.width] > search.high[0] or gated.size() == MOST_GATED:
+            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), left, right)
+            for index in range(first_not_left_of(frame, start, stop, search.low[0]), stop):
+                if frame.measurements[index * frame.width] > search.high[0] or gated.size() == MOST_GATED:
                     break
-                if in_gate(search, frame.measurements + middle * frame.width):
-                    gated.push_back(middle)
+                if in_gate(search, frame.measurements + index * frame.width):
+                    gated.push_back(index)
     return 0
 
 

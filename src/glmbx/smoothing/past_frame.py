@@ -20,7 +20,7 @@ class PastFrame:
     sightings: NDArray[np.void]
     kin: NDArray[np.void]
     due: NDArray[np.uint8]
-    strip_starts: NDArray[np.int32]
+    cell_starts: NDArray[np.int32]
     grid: Floats
     shift: Floats
     wide_uncertainty: float

@@ -10,7 +10,10 @@ from libc.stdint cimport int32_t
 from glmbx.models.axes cimport NO_GATE, axes_of
 from glmbx.models.detailed cimport correct_in_gate, note_miss
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
-from glmbx.models.separable cimport WITH_FLOW, correct, join_flow, likelihood, pass_unseen, predict, start_at
+from glmbx.models.separable cimport (
+    WITH_FLOW, correct, correct_mode, is_plain, join_flow, likelihood, pass_unseen, predict, predict_axes,
+    start_at
+)
 from glmbx.models.state cimport copy_component
 from glmbx.smoothing.window cimport (
     Place, Sighting, Window, after, before, has_flow, has_kin, is_daughter, is_mother, measurement_at,
@@ -132,6 +135,20 @@ cdef inline bint take(const Window* window, Head* head, Place place, double gate
     return True
 
 
+cdef inline void take_unweighed(const Window* window, Head* head, Place place) noexcept nogil:
+    """As `take`, where the weight will not be read."""
+    cdef const StepModel* model = &window.frames[place.frame].model
+    cdef Prediction ahead
+    if not (is_plain(model) and head.detections) or (head.detections == 1 and has_flow(window, head.first)):
+        take(window, head, place, NO_GATE)
+        return
+    while head.frame < place.frame - 1:
+        coast(window, head)
+    predict_axes(model, 2, 1, &head.state, &ahead)
+    correct_mode(model, 2, &ahead, 0, measurement_at(window, place), &head.state)
+    head.frame, head.detections = place.frame, 2
+
+
 cdef inline double finish(const Window* window, Head* head) noexcept nogil:
     """The track's weight if it has no further detection in the window."""
     while head.frame < window.last and head.alive > GONE * head.ended:
@@ -157,7 +174,7 @@ cdef inline void head_at(const Window* window, Place last, Head* head) noexcept 
         head.alive = sighting_at(window, last).birth_share
         head.ended = 1 - head.alive
     for k in range(count - 1, -1, -1):
-        take(window, head, places[k], NO_GATE)
+        take_unweighed(window, head, places[k])
         if head.detections > 1 or is_daughter(window, places[k]):
             head.alive, head.ended = 1, 0
 

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 from glmbx.models.axes cimport axes_of, mode_weights
 from glmbx.models.detailed cimport Gains, commit_gap_noise, mean_gains
 from glmbx.models.records cimport NONE, Axis, Component, Motion, Prediction, StepModel
-from glmbx.models.separable cimport correct, predict, start_at
+from glmbx.models.separable cimport correct, correct_mode, is_plain, predict, predict_axes, start_at
 from glmbx.smoothing.window cimport WindowFrame
 
 
@@ -15,51 +15,68 @@ cdef struct ForwardStep:
     Gains gains
 
 
+cdef inline void add_gains(
+    const StepModel* model, const Prediction* ahead, int mode, int a, const double* point, double weight,
+    Gains* gains,
+) noexcept nogil:
+    cdef double precision = ahead.precision[mode][a] * weight
+    gains.precision[a] += precision
+    gains.pull[a] += (point[a] - ahead.axis[a].position) * precision
+    gains.position[a] += (ahead.axis[a].pp + model.motion.noise_pp[mode][a]) * precision
+    gains.velocity[a] += (ahead.axis[a].pv + model.motion.noise_pv[mode][a]) * precision
+
+
 cdef inline void note_gains(
     const StepModel* model, const Prediction* ahead, const double* point, ForwardStep* step
 ) noexcept nogil:
     """With several motion modes, the gains are the mean of theirs."""
     cdef Gains* gains = &step.gains
-    cdef double precision
+    cdef double weight
     cdef int a, mode
     for a in range(model.dimensions):
         gains.pull[a] = gains.position[a] = gains.velocity[a] = gains.precision[a] = 0
         for mode in range(model.motion.modes if point != NULL and not model.is_detailed else 0):
-            precision = ahead.precision[mode][a]
-            if model.motion.modes > 1:
-                precision *= mode_weights(model, step.state)[mode]
-            gains.precision[a] += precision
-            gains.pull[a] += (point[a] - ahead.axis[a].position) * precision
-            gains.position[a] += (ahead.axis[a].pp + model.motion.noise_pp[mode][a]) * precision
-            gains.velocity[a] += (ahead.axis[a].pv + model.motion.noise_pv[mode][a]) * precision
+            weight = mode_weights(model, step.state)[mode] if model.motion.modes > 1 else 1
+            add_gains(model, ahead, mode, a, point, weight, gains)
     if model.is_detailed and point != NULL:
         mean_gains(model, ahead, point, gains)
 
 
-cdef inline void filter_forward(
-    const WindowFrame* past, const int32_t* taken, Py_ssize_t stride, int32_t first, int32_t last,
-    const Component* prior, ForwardStep* steps,
+cdef inline void step_plainly(
+    const StepModel* model, const Component* prior, const double* point, ForwardStep* step
 ) noexcept nogil:
-    """From the state `prior` before the first frame, or from that frame's detection if it is NULL."""
-    cdef const StepModel* model
-    cdef const double* point
+    """Its prediction can stay in registers."""
     cdef Prediction ahead
-    cdef int32_t frame
-    for frame in range(first, last + 1):
-        model = &past[frame].model
-        point = NULL
-        if taken[frame * stride] != NONE:
-            point = past[frame].measurements + taken[frame * stride] * past[frame].width
-        if prior == NULL:
-            start_at(model, point, steps[frame].state)
-            note_gains(model, NULL, NULL, &steps[frame])
-        else:
-            predict(model, prior, &ahead)
-            correct(model, &ahead, point, steps[frame].state)
-            note_gains(model, &ahead, point, &steps[frame])
-            if model.is_detailed:  # the backward pass needs one Gaussian for each step
-                commit_gap_noise(model, steps[frame].state)
-        prior = steps[frame].state
+    cdef Gains* gains = &step.gains
+    cdef int a
+    predict_axes(model, 2, 1, prior, &ahead)
+    correct_mode(model, 2, &ahead, 0, point, step.state)
+    for a in range(2):
+        gains.pull[a] = gains.position[a] = gains.velocity[a] = gains.precision[a] = 0
+        if point != NULL:
+            add_gains(model, &ahead, 0, a, point, 1, gains)
+
+
+cdef inline void step_forward(
+    const WindowFrame* frame, int32_t taken, const Component* prior, ForwardStep* step
+) noexcept nogil:
+    """Into a frame from the state `prior`, or from that frame's detection if it is NULL."""
+    cdef const StepModel* model = &frame.model
+    cdef const double* point = NULL
+    cdef Prediction ahead
+    if taken != NONE:
+        point = frame.measurements + taken * frame.width
+    if prior == NULL:
+        start_at(model, point, step.state)
+        note_gains(model, NULL, NULL, step)
+    elif is_plain(model):
+        step_plainly(model, prior, point, step)
+    else:
+        predict(model, prior, &ahead)
+        correct(model, &ahead, point, step.state)
+        note_gains(model, &ahead, point, step)
+        if model.is_detailed:  # the backward pass needs one Gaussian for each step
+            commit_gap_noise(model, step.state)
 
 
 cdef inline void smooth_backward(

@@ -12,7 +12,7 @@ from glmbx.native.buckets cimport share_start, threads_for
 from glmbx.native.memory cimport prefetch
 from glmbx.native.odds cimport odds_of
 from glmbx.smoothing.replay cimport GONE, Head, coast, odds_of_reality
-from glmbx.smoothing.rts cimport ForwardStep, filter_forward, smooth_backward
+from glmbx.smoothing.rts cimport ForwardStep, smooth_backward, step_forward
 from glmbx.smoothing.window cimport (
     HANDED_OUT, Kin, LagWindow, Place, Sighting, Window, WindowFrame, after, before, daughter_at, has_kin,
     is_mother, kin_at, sighting_at
@@ -24,7 +24,7 @@ from glmbx.smoothing.window import NO_KIN, SIGHTING
 
 cdef enum:
     SHARES_A_THREAD = 8
-    LOOK_AHEAD = 2  # tracks
+    ABREAST = 16  # courses that are smoothed together
     FOLLOWED_AHEAD = 16
 
 
@@ -128,6 +128,7 @@ cdef inline double link_probability(const Window* window, Place place, double ex
 cdef struct Output:
     const Columns* columns  # for each frame
     const int32_t* taken
+    const int32_t* tracks
     Py_ssize_t courses
     int32_t ready
     bint covariance
@@ -140,9 +141,7 @@ cdef inline Place place_in(const Output* out, int32_t frame, Py_ssize_t course) 
     return Place(frame, out.taken[frame * out.courses + course])
 
 
-cdef void settle_descent(
-    const Window* window, const Output* out, const Course* courses, const int32_t* tracks
-) noexcept nogil:
+cdef void settle_descent(const Window* window, const Output* out, const Course* courses) noexcept nogil:
     """Tell daughters the tracks of the mothers that are handed out. Write each course's parent and age."""
     cdef Kin* own
     cdef Py_ssize_t k
@@ -151,7 +150,7 @@ cdef void settle_descent(
         if 1 <= courses[k].last <= out.ready and is_mother(window, place_in(out, courses[k].last, k)):
             for side in range(2):
                 own = kin_at(window, daughter_at(window, place_in(out, courses[k].last, k), side))
-                own.mother, own.parent, own.age = HANDED_OUT, tracks[k], 0
+                own.mother, own.parent, own.age = HANDED_OUT, out.tracks[k], 0
     for k in range(out.courses):
         if courses[k].carried == NONE:
             own = kin_at(window, place_in(out, courses[k].first, k))
@@ -194,39 +193,69 @@ cdef void carry_on(
     copy_component(model, component_at(model, out.states, index), &head.state)
 
 
-cdef void smooth_course(
-    const Window* window, const Output* out, const Course* course, Py_ssize_t index, int32_t track,
+cdef void filter_courses(
+    const Window* window, const Output* out, const Course* courses, Py_ssize_t start, Py_ssize_t stop,
+    ForwardStep* steps,
+) noexcept nogil:
+    """Frame by frame, so that one course's arithmetic and reads overlap the next one's."""
+    cdef const WindowFrame* past
+    cdef const Component* prior
+    cdef const int32_t* taken
+    cdef ForwardStep* step
+    cdef Py_ssize_t k
+    cdef int32_t frame
+    for frame in range(1, window.last + 1):
+        past, taken = &window.frames[frame], out.taken + frame * out.courses
+        for k in range(stop, min(stop + <Py_ssize_t>ABREAST, out.courses)):
+            prefetch(past.measurements + max(taken[k], 0) * past.width)
+        prefetch(taken + min(stop + 2 * <Py_ssize_t>ABREAST, out.courses - 1))
+        for k in range(start, stop):
+            if courses[k].first <= frame <= courses[k].last:
+                step = steps + (k - start) * (window.last + 1) + frame
+                prior = (step - 1).state if frame > courses[k].first else NULL
+                if frame == 1 and courses[k].carried != NONE:
+                    prior = component_at(&past.model, window.carried, courses[k].carried)
+                if frame <= out.ready and taken[k] != NONE:
+                    prefetch(past.rows + taken[k])
+                    prefetch(past.sightings + taken[k])
+                step_forward(past, taken[k], prior, step)
+
+
+cdef inline void write_row(
+    const Window* window, const Output* out, const Course* course, Py_ssize_t index, int32_t frame,
+    const Component* state, int64_t row,
+) noexcept nogil:
+    cdef const Columns* columns = &out.columns[frame]
+    cdef Place place = place_in(out, frame, index)
+    columns.track[row], columns.existence[row] = out.tracks[index], course.existence
+    columns.detection[row], columns.link_probability[row] = NONE, NAN
+    if out.kin != NULL:
+        columns.parent[row] = out.kin[index].parent
+    if place.index != NONE:
+        columns.detection[row] = window.frames[frame].rows[place.index]
+        columns.link_probability[row] = link_probability(window, place, course.existence)
+    write_state(&window.frames.model, state, columns, row)
+
+
+cdef void smooth_courses(
+    const Window* window, const Output* out, const Course* courses, Py_ssize_t start, Py_ssize_t stop,
     ForwardStep* steps, int64_t* cursors,
 ) noexcept nogil:
-    cdef const WindowFrame* past = window.frames
-    cdef const Component* prior = NULL
-    cdef const Columns* columns
-    cdef int32_t frame, taken
-    cdef int64_t row
-    if index + LOOK_AHEAD < out.courses:
-        for frame in range(1, window.last + 1):
-            taken = out.taken[frame * out.courses + index + LOOK_AHEAD]
-            if taken != NONE:
-                prefetch(past[frame].measurements + taken * past[frame].width)
-                if frame <= out.ready:
-                    prefetch(past[frame].rows + taken)
-                    prefetch(past[frame].sightings + taken)
-    if course.carried != NONE:
-        prior = component_at(&past.model, window.carried, course.carried)
-    filter_forward(past, out.taken + index, out.courses, course.first, course.last, prior, steps)
-    carry_on(window, out, course, index, steps)
-    smooth_backward(past, course.first, course.last, steps, out.covariance)
-    for frame in range(course.first, min(course.last, out.ready) + 1):
-        row, columns, taken = cursors[frame], &out.columns[frame], out.taken[frame * out.courses + index]
-        cursors[frame] += 1
-        columns.track[row], columns.existence[row] = track, course.existence
-        columns.detection[row], columns.link_probability[row] = NONE, NAN
-        if out.kin != NULL:
-            columns.parent[row] = out.kin[index].parent
-        if taken != NONE:
-            columns.detection[row] = past[frame].rows[taken]
-            columns.link_probability[row] = link_probability(window, Place(frame, taken), course.existence)
-        write_state(&past.model, steps[frame].state, columns, row)
+    """`steps` has room for each of these courses in each frame."""
+    cdef Py_ssize_t k, frames = window.last + 1
+    cdef ForwardStep* own
+    cdef int32_t frame
+    filter_courses(window, out, courses, start, stop, steps)
+    for k in range(start, stop):
+        own = steps + (k - start) * frames
+        carry_on(window, out, &courses[k], k, own)
+        smooth_backward(window.frames, courses[k].first, courses[k].last, own, out.covariance)
+    for frame in range(1, out.ready + 1):
+        for k in range(start, stop):
+            if courses[k].first <= frame <= courses[k].last:
+                own = steps + (k - start) * frames
+                write_row(window, out, &courses[k], k, frame, own[frame].state, cursors[frame])
+                cursors[frame] += 1
 
 
 def hand_out(LagWindow lag, int32_t ready, carried, int64_t next_track, bint covariance):
@@ -270,25 +299,28 @@ def hand_out(LagWindow lag, int32_t ready, carried, int64_t next_track, bint cov
     frames = [make_columns(model, ends[shares - 1, k], covariance, &columns[k]) for k in range(1, ready + 1)]
     states, sightings = np.empty((count, model.stride // sizeof(double))), np.empty(count, SIGHTING)
     cdef Output out = Output(
-        columns.data(), <int32_t*>address(np.asarray(taken)), count, ready, covariance,
-        <Component*>address(states), <Sighting*>address(sightings), NULL,
+        columns.data(), <int32_t*>address(np.asarray(taken)), <int32_t*>address(np.asarray(tracks)), count,
+        ready, covariance, <Component*>address(states), <Sighting*>address(sightings), NULL,
     )
     kin = NO_KIN.repeat(count if window.divides else 0)
     if len(kin):
         out.kin = <Kin*>address(kin)
-        settle_descent(window, &out, courses.data(), &tracks[0])
+        settle_descent(window, &out, courses.data())
     cdef vector[ForwardStep] steps
     cdef vector[char] scratch
-    steps.resize(threads * (window.last + 2))
+    cdef Py_ssize_t stop, steps_a_thread = ABREAST * (window.last + 1)
+    steps.resize(threads * steps_a_thread)
     scratch.resize(steps.size() * model.stride)
     for k in range(<Py_ssize_t>steps.size()):
         steps[k].state = component_at(model, <Component*>scratch.data(), k)
     for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-        for k in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-            smooth_course(
-                window, &out, &courses[k], k, tracks[k], &steps[threadid() * (window.last + 2)],
-                &cursors[share, 0],
+        k, stop = share_start(count, share, shares), share_start(count, share + 1, shares)
+        while k < stop:
+            smooth_courses(
+                window, &out, courses.data(), k, min(k + <Py_ssize_t>ABREAST, stop),
+                &steps[threadid() * steps_a_thread], &cursors[share, 0],
             )
+            k = k + <Py_ssize_t>ABREAST
     arrays = dict(
         states=states, sightings=sightings, kin=kin, tracks=np.asarray(tracks),
         existence=np.asarray(existence),

@@ -48,7 +48,7 @@ cdef struct WindowFrame:
     double time  # since frame 0
     StepModel model  # of the step into this frame
     StepModel backward  # of the same step, with time reversed
-    Cells cells  # with `starts` for whole strips, and no points
+    Cells cells  # the scan's, but wider along x and without points
     const double* measurements
     Py_ssize_t width
     Py_ssize_t count

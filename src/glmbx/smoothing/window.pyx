@@ -26,6 +26,8 @@ NO_KIN = np.array((NONE, NONE, 0, 0, NONE, np.inf), KIN)
 
 # A detection this likely to be a new object's is worth a visit, though no track has taken it.
 cdef double LIKELY_OBJECT = 0.5
+# A power of two, so that no rounding moves a detection to another cell.
+cdef Py_ssize_t CELLS_JOINED = 8
 
 
 cdef class LagWindow:
@@ -56,7 +58,7 @@ cdef class LagWindow:
                 own.cells.low[a], own.cells.per_unit[a] = grid[a, 0], grid[a, 1]
                 own.cells.count[a] = <int32_t>grid[a, 2]
             own.kin, own.time = <Kin*>address(frame.kin), own.time + own.model.details.dt
-            own.cells.starts = <int32_t*>address(frame.strip_starts)
+            own.cells.starts = <int32_t*>address(frame.cell_starts)
             own.measurements = <double*>address(frame.measurements)
             own.count, own.width = frame.measurements.shape
             own.rows = <int64_t*>address(frame.rows)
@@ -89,17 +91,29 @@ cdef inline double rivalry(const Detection* detection) noexcept nogil:
     return second / strongest
 
 
+cdef object widen_cells(Cells* cells):
+    """Join the cells of each strip in runs, to save memory. Returns their starts."""
+    cdef Py_ssize_t strip, cell, strips = cells.count[1] * cells.count[2], narrow = cells.count[0]
+    cdef Py_ssize_t wide = (narrow + CELLS_JOINED - 1) // CELLS_JOINED
+    cdef int32_t[::1] starts = np.empty(strips * wide + 1, np.int32)
+    for strip in range(strips):
+        for cell in range(wide):
+            starts[strip * wide + cell] = cells.starts[strip * narrow + cell * CELLS_JOINED]
+    starts[strips * wide] = cells.starts[strips * narrow]
+    cells.count[0], cells.per_unit[0] = wide, cells.per_unit[0] / CELLS_JOINED
+    return np.asarray(starts)
+
+
 def last_scan(Density density, const int64_t[::1] input_rows):
     """The scan that a separable model has just been updated with, as the arrays of a `PastFrame`."""
     cdef const FilterStep* step = &density.step
     cdef Cells cells = step.scan.cells
-    cdef Py_ssize_t index, count = step.scan.count, strips = cells.count[1] * cells.count[2]
+    cdef Py_ssize_t index, count = step.scan.count
     cdef int a, width = step.model.sensor.columns + step.model.sensor.further_columns
     width += 2 * step.model.dimensions if step.model.motion.flow_column else 0
     cdef double[:, ::1] measurements = np.empty((count, width))
     cdef int64_t[::1] rows = np.empty(count, np.int64)
     cdef uint8_t[::1] due = np.empty(count, np.uint8)
-    cdef int32_t[::1] strip_starts = np.empty(strips + 1, np.int32)
     cdef const Detection* detection
     cdef double unit = unit_volume(&step.model)
     sightings = np.empty(count, SIGHTING)
@@ -118,11 +132,10 @@ def last_scan(Density density, const int64_t[::1] input_rows):
         # them.
         if not step.model.motion.has_velocity and step.scan.shared[index] != NONE:
             own[index].cut_before = packed_odds(rivalry(detection) ** 2)
-    for index in range(strips + 1):
-        strip_starts[index] = cells.starts[index * cells.count[0]]
+    cell_starts = widen_cells(&cells)
     return {
         "measurements": np.asarray(measurements), "rows": np.asarray(rows), "sightings": sightings,
-        "due": np.asarray(due), "strip_starts": np.asarray(strip_starts),
+        "due": np.asarray(due), "cell_starts": cell_starts,
         "kin": NO_KIN.repeat(count if divides(&step.model) else 0),
         "shift": np.array([step.model.motion.shift[a] for a in range(3)]),
         "wide_uncertainty": np.float64(step.model.details.wide_uncertainty),

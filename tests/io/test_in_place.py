@@ -30,8 +30,8 @@ def block_of(folder, number, seed=0, text=False):
 
 def write(shared, number, **options):
     block, frames = block_of(shared.path.parent, number, **options)
-    earlier = [shared.path.with_name(f"{k}.h5") for k in range(number)]
-    shared.write_block(block, (frame for frame in frames if len(frame["x"])), earlier)
+    previous = shared.path.with_name(f"{number - 1}.h5") if number else None
+    shared.write_block(block, (frame for frame in frames if len(frame["x"])), previous)
     return block.path, frames
 
 
@@ -69,6 +69,18 @@ def test_any_job_can_run_again(tmp_path):
         shared.assemble(paths, tmp_path / "all.h5", "", "")
         write(shared, 3)
         assert_holds(tmp_path / "all.h5", frames)
+
+
+def test_a_block_needs_only_the_one_before(tmp_path):
+    shared, paths, frames = written(tmp_path)
+    for path in paths[:3]:
+        path.rename(path.with_suffix(".away"))
+    write(shared, 4)
+    for path in paths[:3]:
+        path.with_suffix(".away").rename(path)
+    shared.assemble(paths, tmp_path / "all.h5", "", "")
+    assert (tmp_path / "all.h5").samefile(shared.path)
+    assert_holds(tmp_path / "all.h5", frames)
 
 
 def test_a_new_run_leaves_the_last_result_alone(tmp_path):

@@ -146,6 +146,7 @@ def test_a_scenario_is_scored_from_its_blocks_as_from_its_files(tmp_path, monkey
     (run,) = plan_of(path).runs
     assert run.score_edges == [0, 26, 42, 54, 62, 70]
     assert len(run.early_tracks("filtered", run.score_blocks[-1])) == 2 < len(run.blocks)
+    assert run.scored_truth(1) == run.source("truth")[1:3]
     folder = run_directly(path, threads=2)
     scores = pd.read_csv(folder / "scores.csv", converters={"ospa2": float, "ospa2_smoothed": float})
     truth = pd.concat(glmbx.read(block) for block in run.source("truth"))

@@ -134,8 +134,8 @@ def seam_input(wildcards):
 def merge_input(wildcards):
     run, place = run_of(wildcards), (wildcards.stream, wildcards.block)
     inner = [run.files.inner_rows(*place, tile) for tile in run.tiles]
-    earlier = run.finished_blocks(wildcards.stream)[: int(wildcards.block)]
-    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place), *earlier]
+    previous = [run.files.merged_rows(wildcards.stream, block - 1)] if (block := int(wildcards.block)) else []
+    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place), *previous]
 
 
 def track_input(wildcards):

@@ -3,7 +3,7 @@
 
 rule evaluate:
     input:
-        lambda wildcards: run_of(wildcards).source("truth"),
+        lambda wildcards: run_of(wildcards).scored_truth(int(wildcards.block)),
         lambda wildcards: readable_tracks(run_of(wildcards), wildcards.stream, int(wildcards.block)),
     output:
         files.block_scores("{stream}", "{block}"),

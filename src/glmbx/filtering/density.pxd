@@ -128,6 +128,7 @@ cdef inline void look_ahead(const FilterStep* step, Py_ssize_t index) noexcept n
     if index < step.label_count:
         prefetch(step.labels[index].components)
         prefetch(<char*>step.labels[index].components + 64)
+        prefetch(<char*>step.labels[index].components + 128)
 
 
 cdef inline double least_existence(const FilterStep* step, const Label* label) noexcept nogil:

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -41,11 +41,11 @@ class Comparison:
             warnings.warn(f"{source}: {finding}", InputWarning, stacklevel=2)
 
     def scores(
-        self, threads: int | None, block: int = 0, edges: Sequence[int] = (0, 1), with_ospa: bool = True
+        self, threads: int | None, part: tuple[int, int, int] = (0, 1, 1), with_ospa: bool = True
     ) -> pd.DataFrame:
-        """The table of `score_frames`, for one block of frames. They are cut in the proportion of `edges`."""
+        """The table of `score_frames`, for a `part` of the frames: from and to so many, out of so many."""
         evaluation, frames = self._evaluation, self._scored()
-        begin, end = (len(frames) * edge // edges[-1] for edge in edges[block : block + 2])
+        begin, end = (len(frames) * edge // part[2] for edge in part[:2])
         if begin == end:
             return score_frames([], [], evaluation, with_ospa=with_ospa)
         start = max(0, begin + 1 - evaluation.window)

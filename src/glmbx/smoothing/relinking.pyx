@@ -420,17 +420,18 @@ cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:
     return 0
 
 
-def relink(LagWindow lag, int32_t horizon, int sweeps, int reach):
+def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
     """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames due.
 
-    A due detection takes part in the revisions within `reach` frames.
+    A due detection takes part in the revisions within two frames. If `is_sparing`, within one; and then one
+    sweep has to do, unless a frame is crowded.
     """
     cdef Relinker state
     cdef const Window* window = &lag.window
     cdef int32_t frame, index, turn, kept, sweep
     cdef uint8_t* due
     cdef vector[int32_t] crowded
-    state.window, state.reach = window, reach
+    state.window, state.reach = window, 1 if is_sparing else 2
     state.due.resize(window.last + 1)
     state.offers.resize(window.threads)
     for frame in range(window.last + 1):
@@ -440,6 +441,8 @@ def relink(LagWindow lag, int32_t horizon, int sweeps, int reach):
         if CROWDED * <Py_ssize_t>state.due[frame].size() > window.frames[frame].count:
             if 1 <= frame <= min(horizon, window.last - 2) and window.frames.model.motion.has_velocity:
                 crowded.push_back(frame)
+    if is_sparing and crowded.empty():
+        sweeps = min(sweeps, 1)
     for sweep in range(1, sweeps + 1):
         state.sweep, state.changes = sweep, 0
         for turn in range(horizon + 1):

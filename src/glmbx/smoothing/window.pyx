@@ -104,6 +104,13 @@ cdef object widen_cells(Cells* cells):
     return np.asarray(starts)
 
 
+cdef object aligned_sightings(Py_ssize_t count):
+    """None lies across two cache lines, as half would where NumPy puts them."""
+    memory = np.empty((count + 1) * sizeof(Sighting), np.uint8)
+    cdef size_t start = -<size_t>address(memory) % sizeof(Sighting)
+    return memory[start : start + count * sizeof(Sighting)].view(SIGHTING)
+
+
 def last_scan(Density density, const int64_t[::1] input_rows):
     """The scan that a separable model has just been updated with, as the arrays of a `PastFrame`."""
     cdef const FilterStep* step = &density.step
@@ -116,7 +123,7 @@ def last_scan(Density density, const int64_t[::1] input_rows):
     cdef uint8_t[::1] due = np.empty(count, np.uint8)
     cdef const Detection* detection
     cdef double unit = unit_volume(&step.model)
-    sightings = np.empty(count, SIGHTING)
+    sightings = aligned_sightings(count)
     cdef Sighting* own = <Sighting*>address(sightings)
     for index in prange(count, nogil=True, num_threads=step.threads, schedule="static"):
         rows[index] = input_rows[step.scan.cells.points[index].row]

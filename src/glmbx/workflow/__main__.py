@@ -5,11 +5,11 @@ import ctypes
 import gc
 import importlib
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Any
 
-from glmbx.config.base import skip_descriptions
 from glmbx.threads import usable_threads
 from glmbx.workflow.messages import plain_messages
 
@@ -41,6 +41,19 @@ def _stage(rule: str) -> Any:
     return getattr(importlib.import_module(f"glmbx.workflow.{module}"), rule)
 
 
+def _quickly_imported_stage(rule: str) -> Any:
+    """This saves a third of a job's start. What is imported is never garbage, even at the exit."""
+    gc.disable()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every package for them
+    from glmbx.config.base import skip_descriptions
+
+    skip_descriptions()
+    stage = _stage(rule)
+    gc.freeze()
+    gc.enable()
+    return stage
+
+
 def run_job(rule: str, folder: Path, key: str | None = None, threads: int = 1, **place: int | str) -> None:
     """Do a rule's work for the stream, block and tile that it has, and record what that took."""
     from glmbx.workflow.run import Job, load_runs
@@ -70,12 +83,7 @@ def main() -> None:
     arguments = vars(parser.parse_args())
     logging.basicConfig(format="%(message)s")
     logging.getLogger("glmbx").setLevel(logging.INFO)
-    # This saves a third of a job's start. What is imported is never garbage, even at the exit.
-    skip_descriptions()
-    gc.disable()
-    stage = _stage(arguments["rule"])
-    gc.freeze()
-    gc.enable()
+    stage = _quickly_imported_stage(arguments["rule"])
     if arguments["rule"] in RULES_WITH_PASSING_ARRAYS:
         _keep_freed_memory()
     with plain_messages():

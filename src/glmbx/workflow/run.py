@@ -161,24 +161,35 @@ class Run(Settings):
         record = self.files.record("trial") if self.is_one_job else self.files.assembled(stream)
         return [self.files.tracks(stream), record]
 
-    def early_tracks(self, stream: str, score_block: int | None = None) -> list[Path]:
-        """The blocks that serve in place of a stream's file until that is assembled, or none.
-
-        Only a scenario's frames are known without the whole file.
-        """
-        experiment, blocks = self.experiment, self.finished_blocks(stream)
+    @property
+    def is_scored_early(self) -> bool:
+        """Whether scoring need not wait for the end. Only a scenario's frames are known before then."""
+        experiment = self.experiment
         scenario, evaluation = experiment.scenario, experiment.evaluation
-        if not (scenario and scenario.has_whole_times and evaluation) or evaluation.annotated:
-            return []
-        if experiment.keep_unlinked or self.is_one_job or self.files.assembled(stream).exists():
+        is_listed = bool(scenario and scenario.has_whole_times and evaluation and not evaluation.annotated)
+        return is_listed and not (experiment.keep_unlinked or self.is_one_job)
+
+    def scored_blocks(self, score_block: int, wait: int = 0) -> slice:
+        """The blocks that hold a block of scores' frames, its first window, and `wait` frames more."""
+        if not (self.is_scored_early and self.experiment.evaluation):
+            return slice(0, None)
+        begin, end = self.score_edges[score_block : score_block + 2]
+        first = max(0, begin + 1 - self.experiment.evaluation.window)
+        length = self.experiment.tiling.block_frames
+        return slice(first // length, math.ceil((end + wait) / length))
+
+    def scored_truth(self, score_block: int) -> list[Path]:
+        return self.source("truth")[self.scored_blocks(score_block)]
+
+    def early_tracks(self, stream: str, score_block: int | None = None) -> list[Path]:
+        """The blocks that serve in place of a stream's file until that is assembled, or none."""
+        if not self.is_scored_early or self.files.assembled(stream).exists():
             return []
         if score_block is None:
-            return blocks
-        begin, end = self.score_edges[score_block : score_block + 2]
+            return self.finished_blocks(stream)
         # A smoothed frame is in the block that handed it out, which may be a later one.
-        end += stream == SMOOTHED and longest_wait(self.model(), experiment.filter)
-        length = experiment.tiling.block_frames
-        return blocks[max(0, begin + 1 - evaluation.window) // length : math.ceil(end / length)]
+        wait = longest_wait(self.model(), self.experiment.filter) if stream == SMOOTHED else 0
+        return self.finished_blocks(stream)[self.scored_blocks(score_block, wait)]
 
     def tracking_records(self) -> list[Path]:
         if self.is_one_job:

@@ -2,27 +2,21 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport exp
 from libc.stdint cimport int32_t
 from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.filtering.association.claims cimport LARGEST_RATIO
-from glmbx.filtering.density cimport (
-    BATCH, LOOK_AHEAD, Density, detected_weight, look_ahead, measurement_at, note_cut, survival_of
-)
+from glmbx.filtering.association.query cimport MOST_COMPONENTS_A_BOX, GateBox, Query, predict_query, ratio_at
+from glmbx.filtering.density cimport BATCH, Density, look_ahead, measurement_at, note_cut
 from glmbx.filtering.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
-from glmbx.models cimport detailed
-from glmbx.models.dense cimport kalman
-from glmbx.models.records cimport (
-    NONE, Component, Prediction, StepModel, axis_count, column_count, component_at, is_dense, is_detailed,
-    mode_count, period_of, wrapped, wraps
-)
-from glmbx.models.state cimport innovation_variance, predict, predicted_measurement
+from glmbx.models.records cimport NONE, column_count, is_dense, wraps
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_exchange, atomic_raise_to
 from glmbx.native.grid cimport Cells, cell_along, first_from, strip_at, strip_span
+from glmbx.native.memory cimport prefetch
 
 from glmbx.errors import InputError
 
@@ -30,27 +24,12 @@ cdef enum:
     # A frame may spend this many comparisons, and one box in any case this many; past both it is refused.
     FRAME_BUDGET = 100_000_000
     LABEL_BUDGET = 20_000
-    MOST_COMPONENTS_A_BOX = 4
     POINTS_SCANNED_A_COMPARISON = 16  # ruling a point out by the box is this much cheaper
     COMPARISONS_BETWEEN_SIGNAL_CHECKS = 5_000_000
     LONGEST_PLAIN_SCAN = 16
+    ABREAST = 16  # labels that are predicted together, so that their divisions and reads overlap
 
 cdef double LIKELY = 0.5
-
-
-cdef struct Term:
-    # One Gaussian of a label's predicted measurement.
-    double centre[3]
-    double precision[3]
-    double peak  # `Pair.ratio` at the centre, times the intensity of clutter and births
-    double reach  # squared distance at which the gate ends
-    const Component* dense  # gives the distance in place of the centre and precision
-
-
-cdef struct GateBox:
-    double low[3]
-    double high[3]
-    double peak
 
 
 cdef struct Gated:
@@ -59,8 +38,7 @@ cdef struct Gated:
 
 
 cdef cppclass GateScratch:
-    vector[Term] terms
-    Prediction predictions[MOST_COMPONENTS_A_BOX]  # of a detailed model, one for each term
+    Query queries[ABREAST]
     vector[int32_t] shortlist
     vector[Gated] gated
     double full_gate_peak  # a lower term has a narrower gate
@@ -70,123 +48,6 @@ cdef cppclass GateScratch:
     Py_ssize_t spent
     bint over_budget
     char own_cache_line[128]
-
-
-cdef inline int predict_terms(
-    FilterStep* step, int axes, int modes, const Label* label, int first, int last, double full_gate_peak,
-    Term* terms, GateBox* box,
-) noexcept nogil:
-    """A gate ends at `gate_probability`, or sooner where no detection could pass the pruning threshold."""
-    cdef const StepModel* model = &step.model
-    cdef double survival = survival_of(step, label), detected = survival * model.sensor.detection
-    cdef double scale = detected / (1 - label.existence * detected)
-    cdef Prediction ahead
-    cdef Component* component
-    cdef Term* term
-    cdef double half_width, best_ratio, offset
-    cdef int c, mode, a, count = 0
-    if is_dense(model):
-        scale = detected / (1 - survival * detected_weight(model, label))
-    box.peak = 0
-    for a in range(3):
-        box.low[a] = INFINITY if a < axes else 0
-        box.high[a] = -box.low[a]
-    for c in range(first, last):
-        component = component_at(model, label.components, c)
-        predict(model, component, &ahead)
-        for mode in range(modes):
-            term = &terms[count]
-            term.peak = scale * component.weight * ahead.peak[mode]
-            term.reach = step.limits.gate
-            term.dense = component
-            if not term.peak:
-                continue
-            if term.peak < full_gate_peak:
-                best_ratio = term.peak * step.scan.largest_inverse_intensity
-                term.reach = 2 * log(best_ratio / step.limits.prune_threshold)
-                if not term.reach > 0:
-                    continue
-            count += 1
-            box.peak += term.peak
-            for a in range(axes):
-                term.centre[a] = predicted_measurement(model, &ahead, a)
-                if wraps(model):  # all terms on one side of the seam
-                    offset = wrapped(term.centre[a] - terms.centre[a], period_of(model, a))
-                    term.centre[a] = terms.centre[a] + offset
-                term.precision[a] = ahead.precision[mode][a]
-                half_width = sqrt(term.reach * innovation_variance(model, &ahead, mode, a))
-                box.low[a] = min(box.low[a], term.centre[a] - half_width)
-                box.high[a] = max(box.high[a], term.centre[a] + half_width)
-    return count
-
-
-cdef int predict_detailed_terms(
-    FilterStep* step, const Label* label, int first, int last, GateScratch* scratch, GateBox* box
-) noexcept nogil:
-    """The same, where a term is a whole component. Its `peak` is the factor on its likelihood."""
-    cdef const StepModel* model = &step.model
-    cdef double survival = survival_of(step, label), centre, weight, least
-    cdef double scale = survival * model.sensor.detection / (1 - survival * detected_weight(model, label))
-    cdef double half_widths[3]
-    cdef Component* component
-    cdef Prediction* ahead
-    cdef int c, a, count = 0
-    box.peak = 0
-    for a in range(3):
-        box.low[a] = INFINITY if a < axis_count(model) else 0
-        box.high[a] = -box.low[a]
-    for c in range(first, last):
-        component, ahead = component_at(model, label.components, c), &scratch.predictions[count]
-        detailed.predict(model, component, ahead)
-        weight = scratch.terms[count].peak = scale * component.weight
-        least = step.limits.prune_threshold / (weight * step.scan.largest_inverse_intensity)
-        box.peak += weight * detailed.reach(model, ahead, least, step.limits.gate, half_widths)
-        if half_widths[0]:
-            count += 1
-            for a in range(axis_count(model)):
-                centre = scratch.predictions[0].axis[a].position
-                centre += wrapped(ahead.axis[a].position - centre, period_of(model, a))
-                box.low[a] = min(box.low[a], centre - half_widths[a])
-                box.high[a] = max(box.high[a], centre + half_widths[a])
-    return count
-
-
-cdef double detailed_sum(
-    const FilterStep* step, GateScratch* scratch, int count, const double* point
-) noexcept nogil:
-    cdef double density, total = 0
-    cdef int b
-    for b in range(count):
-        density = detailed.likelihood(&step.model, &scratch.predictions[b], point, step.limits.gate)
-        total += scratch.terms[b].peak * density
-    return total
-
-
-cdef inline double separable_sum(int axes, const Term* terms, int count, const double* point) noexcept nogil:
-    cdef double distance, offset, total = 0
-    cdef int b, a
-    for b in range(count):
-        distance = 0
-        for a in range(axes):
-            offset = point[a] - terms[b].centre[a]
-            distance += offset * offset * terms[b].precision[a]
-        if distance <= terms[b].reach:
-            total += terms[b].peak * exp(-0.5 * distance)
-    return total
-
-
-cdef inline double mixture_sum(
-    const StepModel* model, const Term* terms, int count, const double* point
-) noexcept nogil:
-    cdef double distance, total = 0
-    cdef int b
-    if not is_dense(model):
-        return separable_sum(axis_count(model), terms, count, point)
-    for b in range(count):
-        distance = kalman.squared_distance(model, terms[b].dense, point)
-        if distance <= terms[b].reach:
-            total += terms[b].peak * exp(-0.5 * distance)
-    return total
 
 
 cdef inline double least_ratio(FilterStep* step, int32_t point, bint likely) noexcept nogil:
@@ -272,6 +133,22 @@ cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, b
             detection.strong_claim = max(detection.strong_claim, pair.claim)
 
 
+cdef inline void prefetch_box(const FilterStep* step, const GateBox* box) noexcept nogil:
+    """The first point of its lowest strip and of its highest."""
+    cdef const Cells* cells = &step.scan.cells
+    cdef int32_t x_cell = cell_along(cells, 0, box.low[0]), z_cell = 0, y_cell, point, _
+    cdef int side
+    if column_count(&step.model) > 2:
+        z_cell = cell_along(cells, 2, box.low[2])
+    for side in range(2):
+        y_cell = cell_along(cells, 1, box.high[1] if side else box.low[1])
+        point, _ = strip_span(cells, strip_at(cells, y_cell, z_cell), x_cell, x_cell)
+        prefetch(cells.points + point)
+        prefetch(cells.points + point + 2)
+        prefetch(step.scan.detections + point)
+        prefetch(step.scan.detections + point + 2)
+
+
 cdef inline int search_box(
     FilterStep* step, const GateBox* box, bint likely, GateScratch* scratch
 ) except -1 nogil:
@@ -321,24 +198,17 @@ cdef int search_wrapped(
     return 0
 
 
-cdef inline int gate_components(
-    FilterStep* step, const Label* label, int first, int last, bint likely, GateScratch* scratch, int found
+cdef inline int gate_query(
+    FilterStep* step, const Query* query, bint likely, GateScratch* scratch, int found
 ) except -1 nogil:
-    """Weigh the detections in one box about these components. Returns the new length of `scratch.gated`."""
-    cdef Term* terms = scratch.terms.data()
-    cdef GateBox box
-    cdef int count, axes = min(column_count(&step.model), 3), modes = mode_count(&step.model)
+    """Weigh the detections in its box. Returns the new length of `scratch.gated`."""
     cdef int32_t point
-    cdef double ratio, peak = scratch.full_gate_peak
-    if is_detailed(&step.model):
-        count = predict_detailed_terms(step, label, first, last, scratch, &box)
-    else:
-        count = predict_terms(step, axes, modes, label, first, last, peak, terms, &box)
+    cdef double ratio
     scratch.seen = scratch.listed = 0
-    if count and wraps(&step.model):
-        search_wrapped(step, box, 0, likely, scratch)
-    elif count:
-        search_box(step, &box, likely, scratch)
+    if query.count and wraps(&step.model):
+        search_wrapped(step, query.box, 0, likely, scratch)
+    elif query.count:
+        search_box(step, &query.box, likely, scratch)
     cdef Py_ssize_t k, listed = scratch.listed, cost = listed + scratch.seen // POINTS_SCANNED_A_COMPARISON
     scratch.spent += cost
     if cost > scratch.budget:
@@ -348,20 +218,20 @@ cdef inline int gate_components(
         scratch.gated.resize(2 * (found + listed + 1))
     for k in range(listed):
         point = scratch.shortlist[k]
-        if is_detailed(&step.model):
-            ratio = detailed_sum(step, scratch, count, measurement_at(step, point))
-        else:
-            ratio = mixture_sum(&step.model, terms, count, measurement_at(step, point))
+        ratio = ratio_at(step, query, measurement_at(step, point))
         scratch.gated[found] = Gated(point, ratio * step.scan.detections[point].inverse_intensity)
         found += ratio > 0
     return found
 
 
-cdef int gate_apart(FilterStep* step, const Label* label, bint likely, GateScratch* scratch) except -1 nogil:
+cdef int gate_apart(
+    FilterStep* step, const Label* label, Query* query, bint likely, GateScratch* scratch
+) except -1 nogil:
     """Many components lie far apart, so each has a box of its own."""
     cdef int c, k, found = 0, distinct = 0
     for c in range(label.count):
-        found = gate_components(step, label, c, c + 1, likely, scratch, found)
+        predict_query(step, label, c, c + 1, scratch.full_gate_peak, query)
+        found = gate_query(step, query, likely, scratch, found)
     cdef Gated* gated = scratch.gated.data()
     stable_sort(gated, gated + found, by_detection)
     for k in range(found):
@@ -374,14 +244,15 @@ cdef int gate_apart(FilterStep* step, const Label* label, bint likely, GateScrat
 
 
 cdef int gate_label(
-    FilterStep* step, int32_t index, bint likely, GateScratch* scratch, Arena* arena
+    FilterStep* step, int32_t index, Query* query, bint likely, GateScratch* scratch, Arena* arena
 ) except -1 nogil:
+    """`query` is ready, unless the label has too many components for one."""
     cdef const Label* label = &step.labels[index]
     cdef int k, count
     if label.count > MOST_COMPONENTS_A_BOX:
-        count = gate_apart(step, label, likely, scratch)
+        count = gate_apart(step, label, query, likely, scratch)
     else:
-        count = gate_components(step, label, 0, label.count, likely, scratch, 0)
+        count = gate_query(step, query, likely, scratch, 0)
     cdef Gated* gated = scratch.gated.data()
     count = keep_pairs(step, label, likely, gated, count)
     cdef Gate gate = Gate(<Pair*>allocate(arena, count * sizeof(Pair)), count, 0)
@@ -392,20 +263,40 @@ cdef int gate_label(
     return 0
 
 
+cdef inline int gate_abreast(
+    FilterStep* step, const int32_t* indices, Py_ssize_t waiting, bint likely, GateScratch* scratch,
+    Arena* arena,
+) except -1 nogil:
+    """The first of the `waiting` labels. Returns how many."""
+    cdef Py_ssize_t k, count = min(waiting, <Py_ssize_t>ABREAST)
+    cdef const Label* label
+    for k in range(count):
+        if k + ABREAST < waiting:
+            look_ahead(step, indices[k + ABREAST])
+        label = &step.labels[indices[k]]
+        scratch.queries[k].count = 0
+        if label.count <= MOST_COMPONENTS_A_BOX:
+            predict_query(step, label, 0, label.count, scratch.full_gate_peak, &scratch.queries[k])
+    for k in range(count):
+        if scratch.queries[k].count:
+            prefetch_box(step, &scratch.queries[k].box)
+    for k in range(count):
+        if not scratch.over_budget:
+            gate_label(step, indices[k], &scratch.queries[k], likely, scratch, arena)
+    return count
+
+
 cdef int gate_batch(
     FilterStep* step, Py_ssize_t start, bint likely, GateScratch* scratch, Arena* arena
 ) except -1 nogil:
     cdef int32_t chosen[BATCH]
-    cdef Py_ssize_t index, k, count = 0
+    cdef Py_ssize_t index, done = 0, count = 0
     for index in range(start, min(start + <Py_ssize_t>BATCH, step.label_count)):
         step.unsettled[index] = NONE
         chosen[count] = index
         count += (step.labels[index].existence >= LIKELY) == likely
-    for k in range(count):
-        if k + LOOK_AHEAD < count:
-            look_ahead(step, chosen[k + LOOK_AHEAD])
-        if not scratch.over_budget:
-            gate_label(step, chosen[k], likely, scratch, arena)
+    while done < count:
+        done += gate_abreast(step, chosen + done, count - done, likely, scratch, arena)
     if scratch.spent > COMPARISONS_BETWEEN_SIGNAL_CHECKS:
         scratch.spent = 0
         with gil:
@@ -428,7 +319,6 @@ def gate_labels(Density density):
         full_gate_peak /= step.scan.largest_inverse_intensity
     scratches.resize(step.threads)
     for thread in range(step.threads):
-        scratches[thread].terms.resize(MOST_COMPONENTS_A_BOX * mode_count(&step.model))
         scratches[thread].full_gate_peak = full_gate_peak
         scratches[thread].budget, scratches[thread].spent = budget, 0
         scratches[thread].over_budget = False

@@ -5,12 +5,13 @@ At the end that file gets its metadata, in the gaps that were left for it. HDF5 
 out a sparse file of the same shape. No job overwrites what another wrote, so any can be killed and run again.
 """
 
+import hashlib
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -21,10 +22,10 @@ from numpy.typing import NDArray
 from glmbx.errors import InputError
 from glmbx.files.atomic import atomic_path, flush, flushing
 from glmbx.frame import Arrays
-from glmbx.io.blocks.header import Header, dataset_name, read_header
+from glmbx.io.blocks.header import Header, dataset_name
 from glmbx.io.blocks.reader import BlockReader
 from glmbx.io.blocks.writer import concatenate, describe, joined_header
-from glmbx.io.hdf5 import NewFile, create_file, open_file
+from glmbx.io.hdf5 import NewFile, create_file, open_file, text_attribute
 
 Extents = list[tuple[int, int]]
 """Runs of bytes: the start and the length of each."""
@@ -39,20 +40,22 @@ class SharedRows:
     path: Path
     expected_rows: float
 
-    def write_block(self, block: Header, frames: Iterable[Arrays], earlier: Sequence[Path]) -> None:
+    def write_block(self, block: Header, frames: Iterable[Arrays], previous: Path | None) -> None:
         """Write the file that `block` describes, from the stored values of each frame that has rows."""
-        headers = [read_header(path, block.kind) for path in earlier]
-        if not earlier:
+        if previous is None:
             self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
             self.path.touch()
-        stored = list(map(_stored_places, headers))
-        self._check_whole(stored)
-        places: Places = {}
+        counts, digest = _so_far(previous) if previous else ([], _digest([]))
+        counts.append(block.rows)
+        laid_out: list[Places] = []
         # HDF5 keeps text in a heap of its own, so such a block holds its rows itself.
-        if not any(dtype.hasobject for dtype in block.dtypes.values()):
+        if block.rows and not any(dtype.hasobject for dtype in block.dtypes.values()):
             with self._scratch() as scratch, create_file(scratch, block.kind) as file:
-                *before, own = self._lay_out(file, [*headers, block])
-            places = own if before == stored else {}
+                laid_out = self._lay_out(file, block.dtypes, counts)
+            if _digest(laid_out[:-1]) != digest:
+                laid_out = []
+        self._check_whole(laid_out[:-1])
+        places = laid_out[-1] if laid_out else {}
         with create_file(block.path, block.kind) as file, open(self.path, "r+b") as rows, flushing(self.path):
             columns = {name: self._column(file, rows, block, name, places) for name in block.dtypes}
             for begin, frame in zip(np.unique(block.offsets)[:-1].tolist(), frames, strict=True):
@@ -63,6 +66,8 @@ class SharedRows:
             rows.flush()
             flush(self.path)
             describe(file, block)
+            file["block_rows"] = counts
+            file.attrs["places"] = _digest(laid_out) if block.rows else digest
 
     def assemble(self, blocks: Sequence[Path], path: Path, dates: str, projection: str) -> None:
         """Make one file that needs none of the blocks. Where that cannot be done in place, copy them."""
@@ -78,7 +83,7 @@ class SharedRows:
         whole = joined_header(reader, self.path, dates, projection)
         with self._scratch() as scratch:
             with create_file(scratch, whole.kind) as file:
-                if self._lay_out(file, reader.headers) != stored:
+                if self._lay_out(file, whole.dtypes, [header.rows for header in reader.headers]) != stored:
                     return False
                 describe(file, whole)
                 chunks = sorted(chunk for name in whole.dtypes for chunk in _chunks(file[dataset_name(name)]))
@@ -104,12 +109,11 @@ class SharedRows:
             return False
         return True
 
-    def _lay_out(self, file: NewFile, blocks: Sequence[Header]) -> list[Places]:
+    def _lay_out(self, file: NewFile, dtypes: dict[str, np.dtype[Any]], counts: list[int]) -> list[Places]:
         """Make room for each block in turn, so that later ones move no earlier rows. Returns their places."""
         chunk_rows = int(np.clip(self.expected_rows / CHUNKS_A_COLUMN, FEWEST_CHUNK_ROWS, MOST_CHUNK_ROWS))
-        dtypes = next((block for block in blocks if block.rows), blocks[0]).dtypes
         datasets = {name: _unfilled(file, name, dtype, chunk_rows) for name, dtype in dtypes.items()}
-        edges = np.cumsum([0, *(block.rows for block in blocks)]).tolist()
+        edges = np.cumsum([0, *counts]).tolist()
         for rows in edges[1:]:
             for dataset in datasets.values():
                 dataset.resize(rows, axis=0)
@@ -118,9 +122,9 @@ class SharedRows:
             {
                 name: _part(columns[name], begin * dtype.itemsize, end * dtype.itemsize)
                 for name, dtype in dtypes.items()
-                if end > begin and block.dtypes == dtypes
+                if end > begin
             }
-            for block, begin, end in zip(blocks, edges, edges[1:], strict=False)
+            for begin, end in pairwise(edges)
         ]
 
     def _column(self, file: NewFile, rows: BinaryIO, block: Header, name: str, places: Places) -> Any:
@@ -193,6 +197,16 @@ def _part(extents: Extents, begin: int, end: int) -> Extents:
             part.append((start + low, high - low))
         passed += length
     return part
+
+
+def _digest(blocks: Sequence[Places]) -> str:
+    return hashlib.sha256(repr([places for places in blocks if places]).encode()).hexdigest()
+
+
+def _so_far(block: Path) -> tuple[list[int], str]:
+    """Of all blocks up to this one: the rows of each, and the digest of their places."""
+    with open_file(block) as file:
+        return file["block_rows"][()].tolist(), text_attribute(file, "places")
 
 
 def _stored_places(block: Header) -> Places:

@@ -22,14 +22,13 @@ MOST_ROWS_AHEAD = 4_000_000
 def evaluate(job: Job) -> None:
     run, evaluation = job.run, job.run.experiment.evaluation
     assert evaluation
-    early = run.early_tracks(job.stream, job.block)
-    truth = BlockReader(run.source("truth"), "truth")
-    tracks = BlockReader(early or run.files.tracks(job.stream), "tracks")
+    truth = BlockReader(run.scored_truth(job.block), "truth")
+    tracks = BlockReader(run.early_tracks(job.stream, job.block) or run.files.tracks(job.stream), "tracks")
     tables = {str(run.experiment.truth): truth, str(run.experiment.detections): tracks}
     calendar = shared_calendar(
         {name: Calendar.stored(t.dates, name) for name, t in tables.items() if len(t.times)}
     )
-    listed = truth if early else tracks
+    listed = truth if run.is_scored_early else tracks
     true = Recording(truth.times, truth.counts, partial(_read, truth, job.threads))
     estimated = Recording(listed.times, listed.counts, partial(_read, tracks, job.threads))
     comparison = Comparison(true, estimated, evaluation, run.experiment)
@@ -37,7 +36,10 @@ def evaluate(job: Job) -> None:
     if run.experiment.truth and job.block == 0 and job.stream == FILTERED:
         comparison.warn_of_doubts(run.experiment.truth, partial(shown_time, calendar=calendar))
     with_ospa = job.stream == FILTERED or run.size.peak_objects <= MAX_OBJECTS_FOR_SMOOTHED_GOSPA
-    scores = comparison.scores(job.threads, job.block, run.score_edges, with_ospa)
+    begin, end = run.score_edges[job.block : job.block + 2]
+    unread = run.scored_blocks(job.block).start * run.experiment.tiling.block_frames
+    frames = len(truth.times) if run.is_scored_early else run.score_edges[-1]
+    scores = comparison.scores(job.threads, (begin - unread, end - unread, frames), with_ospa)
     arrays = {str(name): values.to_numpy() for name, values in scores.items()}
     save_arrays(run.files.block_scores(job.stream, job.block), KIND, arrays, run.keys["scores"])
 

@@ -66,8 +66,8 @@ def merge(job: Job) -> None:
             if filled := [rows for rows in (*own, seam) if len(rows)]:
                 yield stack(filled).columns
 
-    earlier = run.finished_blocks(job.stream)[: job.block]
-    _shared_rows(run, job.stream).write_block(block, labelled(), earlier)
+    previous = files.merged_rows(job.stream, job.block - 1) if job.block else None
+    _shared_rows(run, job.stream).write_block(block, labelled(), previous)
 
 
 def assemble(job: Job) -> None:

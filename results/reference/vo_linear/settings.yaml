@@ -33,6 +33,7 @@ scenario:
   speed: [1.0, 8.0]
   lifetime: [400, 700]
   survival_probability: null
+  divisions: null
   motion_arguments: null
   turn_noise: null
   birth_spread: null
@@ -118,6 +119,22 @@ model:
   - [-1000.0, 1000.0]
   motion_modes: null
   mode_persistence: null
+  velocity_persistence: null
+  wander: null
+  outlier_share: null
+  outlier_noise: null
+  time_noise: null
+  uncertainty_scale: null
+  detection_modes: null
+  detection_persistence: null
+  longest_gap: null
+  clutter_patches: null
+  score_odds: null
+  recurring_clutter: null
+  features: null
+  divisions: null
+  periodic: null
+  origin: null
   time_step: null
   probability_interval: null
   motion_arguments: null
@@ -150,10 +167,10 @@ filter: {max_group_size: 20, partition: association, link_threshold: 0.01, gate_
   follow_view: true, confirm_existence: 0.85, keep_existence: 0.8, smoothing_lag: null}
 smooth: true
 covariance: false
-tiling:
-  tiles: [1, 1]
-  block_frames: 100
-  halo: null
+features: []
+keep_unlinked: false
+divisions: false
+tiling: {tiles: null, block_frames: 100, halo: null}
 storage:
   columns: [velocity, existence, detection, link_probability]
   compact: false

@@ -30,7 +30,7 @@ LEAST_CANDIDATE = 0.2
 HASTY_ODDS = 0.1
 MOST_SWEEPS = 12
 # Past so many detections, an uncrowded window is revised sparingly: in one sweep, with a shorter memory, and
-# only for candidates that are likelier than not. That halves the work, and adds 0.5% to the error.
+# only for candidates that are likelier than not. That halves the work, and adds 0.7% to the error.
 LARGE_WINDOW = 500_000
 
 

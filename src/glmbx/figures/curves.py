@@ -35,7 +35,7 @@ def plot_cost(timings: pd.DataFrame, stem: str | Path) -> None:
         time, memory = figure.subplots(2, sharex=True)
         _draw(time, timings, {"seconds": {"color": PALETTE[0]}}, "Time a frame (s)", "No timings")
         _draw(memory, timings, {"memory_mb": {"color": PALETTE[2]}}, "Memory (MB)", "No timings")
-        time.set(xlabel="", title="Summed over all tiles, as if they ran at once")
+        time.set(xlabel="", title="Summed over the tiles, which need not run at once")
 
 
 def _draw(axes: Axes, table: pd.DataFrame, lines: dict[str, Any], label: str, when_empty: str) -> None:

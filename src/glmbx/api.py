@@ -4,106 +4,34 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from glmbx.clock import SkippedFrames
 from glmbx.commands.carrying import carry_from_dataframe
 from glmbx.commands.converting import load_table
 from glmbx.commands.evaluating import score_tables
 from glmbx.commands.tracking import TableTracking, announced_clock, complete_model, in_model_space
-from glmbx.config.base import Settings
 from glmbx.config.evaluation import Evaluation
-from glmbx.config.experiment import Experiment
 from glmbx.config.filter import Filter
+from glmbx.config.keywords import Keys, settings_of
 from glmbx.config.model import Model
 from glmbx.config.reading import Reading
 from glmbx.config.validation import validated
-from glmbx.details import FEATURE, SCORE, UNCERTAINTY
-from glmbx.errors import InputError
 from glmbx.estimates import Estimates
 from glmbx.files.atomic import PathLike
-from glmbx.filtering.glmb import GlmbFilter
 from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
 from glmbx.io.output import to_dataframe
 from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
 from glmbx.io.tables import open_table
+from glmbx.tracker import Tracker
 
 __all__ = ["Estimates", "Filter", "Model", "Tracker", "fit", "ospa2", "read", "track"]
 
-# A full start strains every cap for a few frames, so a Tracker judges them only after these.
-SETTLING_FRAMES = 20
-
-Keys = Mapping[str, Any]
 Columns = Mapping[str, str]
 Names = str | Sequence[str]
 Scale = float | Sequence[float]
 Duration = float | timedelta
-
-
-class Tracker:
-    """Follows objects one frame at a time: `estimates = tracker.step(points)`.
-
-    The model must be complete; `glmbx.fit` completes one. The estimates use no later frame, and depend on
-    neither `threads` nor the order of a frame's rows. With `covariance`, each has its covariance.
-    """
-
-    def __init__(
-        self,
-        model: Model | Keys,
-        threads: int | None = None,
-        *,
-        filter: Filter | Keys | None = None,
-        seed: int = 0,
-        covariance: bool = False,
-    ) -> None:
-        settings = _settings("Tracker", model=model, filter=filter, seed=seed)
-        self.model, self.filter = settings.model, settings.filter
-        self._glmb = GlmbFilter(
-            self.model, threads, filter=self.filter, seed=settings.seed, covariance=bool(covariance)
-        )
-
-    @property
-    def threads(self) -> int:
-        return self._glmb.threads
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        """The entries of the state, in the order of a covariance's rows."""
-        return tuple(self._glmb.scans.names)
-
-    def step(
-        self,
-        points: ArrayLike | Mapping[Any, ArrayLike],
-        dt: float | None = None,
-        time: float | None = None,
-        *,
-        score: ArrayLike | None = None,
-        uncertainty: ArrayLike | None = None,
-        features: Mapping[str, ArrayLike] | None = None,
-    ) -> Estimates:
-        """Update with the next frame's detections, a row each, `dt` after the last frame.
-
-        By default `dt` is the model's `time_step`, or else 1. With several sensors, `points` is a dict with
-        an array for each that scanned, and `detection` counts their rows in the dict's order. `time` is
-        passed to a sensor class of your own; by default it starts at 0 and grows by `dt`. `score`,
-        `uncertainty` and each of `features` have a value for each point, and need their keys in the model.
-        """
-        details: dict[str, Any] = {FEATURE + name: values for name, values in (features or {}).items()}
-        details |= {
-            key: values for key, values in ((SCORE, score), (UNCERTAINTY, uncertainty)) if values is not None
-        }
-        if details and (not self.model.is_separable or self.model.undescribed(details)):
-            raise InputError(
-                "the model needs score_odds for a score, uncertainty_scale for an uncertainty, and an entry "
-                "in features for each feature: glmbx.fit gives them"
-            )
-        estimates = self._glmb.step(points, dt, time, details=details)
-        if self._glmb.frames >= SETTLING_FRAMES:
-            self._glmb.cuts.warn()
-        return estimates
 
 
 def track(
@@ -141,7 +69,7 @@ def track(
     keys = {"model": model, "filter": filter, "columns": columns, "scale": scale, "seed": seed}
     keys |= {"smooth": bool(smooth), "covariance": bool(covariance), "divisions": bool(divisions)}
     keys |= {"group": group, "feature": feature, "features": features, "keep_unlinked": bool(keep_unlinked)}
-    settings = _settings("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
+    settings = settings_of("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     table = as_pandas(table, "detections")
     with open_table(table, "detections", settings, with_details=True) as opened:
         detections = in_model_space(opened, settings.model)
@@ -171,7 +99,7 @@ def fit(
     """`model`, with every key that it leaves out estimated from a table of detections."""
     keys: dict[str, Any] = {"model": model, "columns": columns, "scale": scale}
     keys |= {"group": group, "feature": feature, "features": features, "divisions": bool(divisions)}
-    settings = _settings("fit", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
+    settings = settings_of("fit", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     with open_table(table, "detections", settings, with_details=True) as opened:
         detections = in_model_space(opened, settings.model)
         return complete_model(detections, announced_clock(opened, settings), settings, threads)
@@ -199,7 +127,7 @@ def ospa2(
     """
     keys = {"cutoff": cutoff, "order": order, "window": window, "convention": convention}
     evaluation = validated(Evaluation, keys | {"annotated": annotated}, "ospa2")
-    reading = _settings(
+    reading = settings_of(
         "ospa2", columns=columns, scale=scale, skipped_frames=skipped_frames, time_tolerance=time_tolerance
     )
     with open_table(truth, "truth", reading) as true, open_table(tracks, "tracks", reading) as estimated:
@@ -216,17 +144,5 @@ def read(
     """
     if (model := options.pop("model", None)) is not None:
         validated(Reading, options | {"columns": None}, "read")
-        return load_table(path, kind, _settings("read", model=model, **options))
+        return load_table(path, kind, settings_of("read", model=model, **options))
     return load_table(path, kind, validated(Reading, options, "read"))
-
-
-def _settings(caller: str, **keys: Any) -> Experiment:
-    return validated(
-        Experiment, {key: _plain(value) for key, value in keys.items() if value is not None}, caller
-    )
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Settings):
-        return dict(value)  # a dump would take a user's dataclass apart
-    return value.tolist() if isinstance(value, np.ndarray) else value

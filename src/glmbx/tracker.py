@@ -1,0 +1,80 @@
+"""The live tracker: one frame of detections in, that frame's estimates out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from glmbx.config.filter import Filter
+from glmbx.config.keywords import Keys, settings_of
+from glmbx.config.model import Model
+from glmbx.details import FEATURE, SCORE, UNCERTAINTY
+from glmbx.errors import InputError
+from glmbx.estimates import Estimates
+from glmbx.filtering.glmb import GlmbFilter
+
+# A full start strains every cap for a few frames, so a Tracker judges them only after these.
+SETTLING_FRAMES = 20
+
+
+class Tracker:
+    """Follows objects one frame at a time: `estimates = tracker.step(points)`.
+
+    The model must be complete; `glmbx.fit` completes one. The estimates use no later frame, and depend on
+    neither `threads` nor the order of a frame's rows. With `covariance`, each has its covariance.
+    """
+
+    def __init__(
+        self,
+        model: Model | Keys,
+        threads: int | None = None,
+        *,
+        filter: Filter | Keys | None = None,
+        seed: int = 0,
+        covariance: bool = False,
+    ) -> None:
+        settings = settings_of("Tracker", model=model, filter=filter, seed=seed)
+        self.model, self.filter = settings.model, settings.filter
+        self._glmb = GlmbFilter(
+            self.model, threads, filter=self.filter, seed=settings.seed, covariance=bool(covariance)
+        )
+
+    @property
+    def threads(self) -> int:
+        return self._glmb.threads
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The entries of the state, in the order of a covariance's rows."""
+        return tuple(self._glmb.scans.names)
+
+    def step(
+        self,
+        points: ArrayLike | Mapping[Any, ArrayLike],
+        dt: float | None = None,
+        time: float | None = None,
+        *,
+        score: ArrayLike | None = None,
+        uncertainty: ArrayLike | None = None,
+        features: Mapping[str, ArrayLike] | None = None,
+    ) -> Estimates:
+        """Update with the next frame's detections, a row each, `dt` after the last frame.
+
+        By default `dt` is the model's `time_step`, or else 1. With several sensors, `points` is a dict with
+        an array for each that scanned, and `detection` counts their rows in the dict's order. `time` is
+        passed to a sensor class of your own; by default it starts at 0 and grows by `dt`. `score`,
+        `uncertainty` and each of `features` have a value for each point, and need their keys in the model.
+        """
+        details: dict[str, Any] = {FEATURE + name: values for name, values in (features or {}).items()}
+        details |= {
+            key: values for key, values in ((SCORE, score), (UNCERTAINTY, uncertainty)) if values is not None
+        }
+        if details and (not self.model.is_separable or self.model.undescribed(details)):
+            raise InputError(
+                "the model needs score_odds for a score, uncertainty_scale for an uncertainty, and an entry "
+                "in features for each feature: glmbx.fit gives them"
+            )
+        estimates = self._glmb.step(points, dt, time, details=details)
+        if self._glmb.frames >= SETTLING_FRAMES:
+            self._glmb.cuts.warn()
+        return estimates

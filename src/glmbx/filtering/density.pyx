@@ -111,6 +111,14 @@ cdef class Density:
     def sorted_rows(self):
         return self.grid.rows()
 
+    def set_sorted_rows(self, const int32_t[::1] rows):
+        """Rows at one point may change places. The first of them is the one that counts."""
+        cdef Py_ssize_t index
+        if len(rows) != self.grid.size:
+            raise ValueError("the rows do not fit the scan")
+        for index in range(self.grid.size):
+            self.grid.points[index].row = rows[index]
+
     def widen_scan(self, const double[:, ::1] measurements, double wide_uncertainty):
         """For each sorted detection: its position, its further columns, and perhaps a newborn's velocity."""
         self.measurements = measurements

@@ -10,6 +10,7 @@ import numpy as np
 from glmbx.details import GROUP, details_of
 from glmbx.fitting.survey import Survey
 from glmbx.frame import Floats, Frame
+from glmbx.models.details import preference_keys
 
 MAX_ROWS = 60_000
 MAX_FRAMES = 1000
@@ -98,7 +99,7 @@ def _within(frame: Frame, window: Floats) -> Frame:
     inside = (frame.position >= window[:, 0]) & (frame.position <= window[:, 1])
     frame = frame.take(np.flatnonzero(inside.all(axis=1)))
     keys = np.column_stack([frame.position, frame.columns.get(GROUP, np.zeros(len(frame)))])
-    order = np.lexsort(keys.T[::-1])
+    order = np.lexsort([*preference_keys(frame.columns), *keys.T[::-1]])
     return frame.take(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])
 
 

@@ -125,6 +125,7 @@ def holds_levels(detection_modes: int, motion_modes: int) -> bool:
 
 
 def _feature_record(feature: FeatureModel, dt: float) -> dict[str, float]:
+    assert feature.mean is not None and feature.spread and feature.noise
     ratio, spread = feature.split_ratio, feature.spread
     return {
         "drift": dt * (feature.drift / spread) ** 2,
@@ -154,11 +155,22 @@ def further_columns(model: Model, details: Arrays, count: int) -> Floats:
     if model.uncertainty_scale:
         columns.append(own_variances(details.get(UNCERTAINTY, missing), model.uncertainty_scale))
     for name, feature in used_features(model).items():
+        assert feature.mean is not None and feature.spread
         values = details.get(FEATURE + name, missing)
         if feature.log:
             values = np.log(np.where(values > 0, values, np.nan))
         columns.append((values - feature.mean) / feature.spread)
     return np.column_stack(columns)
+
+
+def preference_keys(details: Arrays) -> list[Floats]:
+    """Keys for `np.lexsort` that put first the one of several rows at a point that is to count.
+
+    It has the highest score, then the least uncertainty, and then the lowest features by name. NaN is last.
+    """
+    features = sorted(key for key in details if key.startswith(FEATURE))
+    keys = [key for key in (SCORE, UNCERTAINTY, *features) if key in details]
+    return [-details[key] if key == SCORE else details[key] for key in reversed(keys)]
 
 
 def own_variances(uncertainties: Floats, scale: float) -> Floats:

@@ -56,13 +56,21 @@ cdef inline int32_t birth_cell(const Intensity* intensity, const double* point) 
     return cell
 
 
-cdef inline bint repeats(const Point* points, Py_ssize_t index) noexcept nogil:
-    return (
+cdef inline bint repeats(const FilterStep* step, Py_ssize_t index) noexcept nogil:
+    """Whether this detection measures the same as the one before it. The grid holds three columns at most."""
+    cdef const Point* points = step.scan.cells.points
+    cdef int column
+    if not (
         index > 0
         and points[index].at[0] == points[index - 1].at[0]
         and points[index].at[1] == points[index - 1].at[1]
         and points[index].at[2] == points[index - 1].at[2]
-    )
+    ):
+        return False
+    for column in range(3, step.model.sensor.columns):
+        if measurement_at(step, index)[column] != measurement_at(step, index - 1)[column]:
+            return False
+    return True
 
 
 cdef void set_least_candidate(
@@ -79,7 +87,7 @@ cdef void set_least_candidate(
 cdef inline void start_detection(
     FilterStep* step, Py_ssize_t index, double clutter, double newborn
 ) noexcept nogil:
-    cdef double inverse_intensity = 0 if repeats(step.scan.cells.points, index) else 1 / (clutter + newborn)
+    cdef double inverse_intensity = 0 if repeats(step, index) else 1 / (clutter + newborn)
     step.scan.detections[index] = Detection(inverse_intensity, newborn * inverse_intensity, 0, NULL, 0, 0)
     step.scan.shared[index] = NONE
 
@@ -191,6 +199,10 @@ cdef int start_newborn(
         copy_component(&step.model, component_at(&step.model, born, 1), born)
         born.weight = WITH_FLOW * label.existence
         join_flow(&step.model, measurement_at(step, index), born)
+        # The updates size their scratch by this cap, so no label may pass it.
+        if label.count > step.limits.max_components:
+            merge(&step.model, born, component_at(&step.model, born, 1))
+            label.count, born.weight = 1, label.existence
     for a in range(step.model.dimensions):
         point[a] = position_of(&step.model, born, a)
     # Outside the region no birth is expected, so one detection there is not enough.

@@ -16,7 +16,7 @@ from glmbx.filtering.density import Density
 from glmbx.filtering.limits import limits_of
 from glmbx.filtering.scans.inputs import ReadyScan, Timing, checked_points
 from glmbx.filtering.stopwatch import Stopwatch
-from glmbx.frame import Arrays, Floats
+from glmbx.frame import AXES, Arrays, Floats
 from glmbx.models.dense.states import States
 from glmbx.models.dense_model import DenseModel
 from glmbx.models.details import LEAST_PROBABILITY
@@ -58,7 +58,10 @@ class DenseScans:
             own = sensors[index]
             array = checked_points(values, own.columns, f"{own.key} measures {', '.join(own.columns)}")
             own.check(array)
-            scans[index] = np.column_stack([own.wrapped(array), np.arange(rows, rows + len(array))])
+            scan = np.column_stack([own.wrapped(array), np.arange(rows, rows + len(array))])
+            # The grid sorts by as many columns as there are axes at most, and leaves ties in this order.
+            further = scan[:, len(AXES) : -1]
+            scans[index] = scan[np.lexsort(further.T)] if further.size else scan
             rows += len(array)
         return scans
 

@@ -23,6 +23,7 @@ from glmbx.frame import AXES, VELOCITIES, Arrays, Floats
 from glmbx.models.details import (
     Clutter,
     further_columns,
+    preference_keys,
     used_features,
     wide_uncertainty,
     wrapped_into_region,
@@ -72,6 +73,8 @@ class SeparableScans:
             density.set_limits(limits_of(self._haste.filter(), record["sensor"]["columns"]))
             self._loaded = wanted
         self._timed(density.load_scan, points, self._window, seed)
+        if details:
+            _order_repeats(density, details)
         measurements, clutter, uncertainty = self._measure(density, details)
 
         # A copy, so that a scan that the gating refuses leaves no trace.
@@ -134,3 +137,14 @@ class SeparableScans:
         self._haste.restore(state)
         if self._flow is not None:
             self._flow.restore(state)
+
+
+def _order_repeats(density: Density, details: Arrays) -> None:
+    """Only the first of the rows at one point counts, so their details must decide which that is."""
+    positions = density.sorted_positions()
+    is_repeat = np.append(False, (positions[1:] == positions[:-1]).all(axis=1))
+    if is_repeat.any():
+        rows, tied = density.sorted_rows(), np.flatnonzero(is_repeat | np.roll(is_repeat, -1))
+        keys = preference_keys({key: values.take(rows[tied]) for key, values in details.items()})
+        rows[tied] = rows[tied[np.lexsort([*keys, np.cumsum(~is_repeat[tied])])]]
+        density.set_sorted_rows(rows)

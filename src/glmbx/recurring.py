@@ -5,6 +5,7 @@ They move as plausibly as objects, so the filter follows them. Only their scores
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from glmbx.config.model import Model
 from glmbx.details import details_of
+from glmbx.estimates import Estimates
 from glmbx.frame import Arrays, Floats, Frame
 from glmbx.models.details import Clutter
 
@@ -52,17 +54,25 @@ class Screen:
     def shown(self, frames: Sequence[Frame]) -> list[Frame]:
         if not frames:
             return []
-        self._frames += len(frames)
-        self._add(
+        false = self._false_tracks(
             np.concatenate([frame.columns["track"] for frame in frames]),
             np.concatenate([*map(self._log_odds, frames)]),
+            len(frames),
         )
         self._waiting = {key: v[self._waiting["time"] > frames[-1].time] for key, v in self._waiting.items()}
-        tally = self._tally
-        false = tally["track"][seems_false(tally["log_odds"], tally["detections"], self._share)]
         kept = [frame.take(~np.isin(frame.columns["track"], false)) for frame in frames]
         self.withheld += sum(map(len, frames)) - sum(map(len, kept))
         return kept
+
+    def shown_estimates(self, estimates: Estimates, details: Arrays) -> Estimates:
+        """In place of `expect` and `shown`, for one frame whose detections have these details."""
+        seen = estimates.detection >= 0
+        taken = {key: values.take(estimates.detection[seen]) for key, values in details.items()}
+        log_odds = np.full(len(estimates), np.nan)
+        log_odds[seen] = np.log(self._clutter.odds(taken, int(seen.sum())))
+        kept = ~np.isin(estimates.track, self._false_tracks(estimates.track, log_odds, 1))
+        self.withheld += len(kept) - int(kept.sum())
+        return replace(estimates, **{name: v[kept] for name, v in vars(estimates).items() if v is not None})
 
     def _log_odds(self, tracks: Frame) -> Floats:
         """Of each row's detection, or NaN."""
@@ -70,7 +80,9 @@ class Screen:
         places = np.where(taken >= 0, self._waiting["row"][own].searchsorted(taken), -1)
         return np.append(self._waiting["log_odds"][own], np.nan)[places]
 
-    def _add(self, tracks: NDArray[np.int32], log_odds: Floats) -> None:
+    def _false_tracks(self, tracks: NDArray[np.int32], log_odds: Floats, frames: int) -> NDArray[np.int64]:
+        """Add the rows of so many frames to the tally, and judge all tracks in it."""
+        self._frames += frames
         old = self._tally[self._tally["last_frame"] > self._frames - MEMORY]
         ids, places = np.unique(np.append(old["track"], tracks), return_inverse=True)
         tally = self._tally = np.zeros(len(ids), TALLY)
@@ -78,6 +90,7 @@ class Screen:
         tally["log_odds"] += np.bincount(places, np.nan_to_num(log_odds), len(ids))
         tally["detections"] += np.bincount(places, ~np.isnan(log_odds), len(ids))
         tally["last_frame"][places] = self._frames
+        return ids[seems_false(tally["log_odds"], tally["detections"], self._share)]
 
     def state(self) -> Arrays:
         tally = {f"tally_{name}": self._tally[name].copy() for name in TALLY.names or ()}

@@ -1,8 +1,10 @@
 """The live tracker: one frame of detections in, that frame's estimates out."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from glmbx.config.filter import Filter
@@ -12,9 +14,12 @@ from glmbx.details import FEATURE, SCORE, UNCERTAINTY
 from glmbx.errors import InputError
 from glmbx.estimates import Estimates
 from glmbx.filtering.glmb import GlmbFilter
+from glmbx.recurring import Screen
 
 # A full start strains every cap for a few frames, so a Tracker judges them only after these.
 SETTLING_FRAMES = 20
+
+log = logging.getLogger("glmbx")
 
 
 class Tracker:
@@ -38,6 +43,7 @@ class Tracker:
         self._glmb = GlmbFilter(
             self.model, threads, filter=self.filter, seed=settings.seed, covariance=bool(covariance)
         )
+        self._screen = Screen(self.model) if self.model.recurring_clutter else None
 
     @property
     def threads(self) -> int:
@@ -60,10 +66,13 @@ class Tracker:
     ) -> Estimates:
         """Update with the next frame's detections, a row each, `dt` after the last frame.
 
-        By default `dt` is the model's `time_step`, or else 1. With several sensors, `points` is a dict with
-        an array for each that scanned, and `detection` counts their rows in the dict's order. `time` is
-        passed to a sensor class of your own; by default it starts at 0 and grows by `dt`. `score`,
-        `uncertainty` and each of `features` have a value for each point, and need their keys in the model.
+        Without `dt`, the step is the `time` since the last call. Without that too, and in the first frame,
+        it is the model's `time_step`, or else 1. `time` must rise, and is passed to a sensor class of your
+        own; by default it starts at 0 and grows by `dt`.
+
+        With several sensors, `points` is a dict with an array for each that scanned, and `detection` counts
+        their rows in the dict's order. `score`, `uncertainty` and each of `features` have a value for each
+        point, and need their keys in the model. A frame that is refused leaves the tracker as it was.
         """
         details: dict[str, Any] = {FEATURE + name: values for name, values in (features or {}).items()}
         details |= {
@@ -74,7 +83,39 @@ class Tracker:
                 "the model needs score_odds for a score, uncertainty_scale for an uncertainty, and an entry "
                 "in features for each feature: glmbx.fit gives them"
             )
-        estimates = self._glmb.step(points, dt, time, details=details)
+        dt, time = self._timing(_checked_time("dt", dt), _checked_time("time", time))
+        with self._glmb.undone_if_refused():
+            estimates = self._glmb.step(points, dt, time, details=details)
+        if self._screen:
+            estimates = _screened(self._screen, estimates, details)
         if self._glmb.frames >= SETTLING_FRAMES:
             self._glmb.cuts.warn()
         return estimates
+
+    def _timing(self, dt: float | None, time: float | None) -> tuple[float | None, float | None]:
+        if time is None or not self._glmb.frames:
+            return dt, time
+        if time <= (last := self._glmb.time):
+            raise InputError(f"time {time} comes after time {last}: times must rise")
+        return time - last if dt is None else dt, time
+
+
+def _checked_time(name: str, value: float | None) -> float | None:
+    """As a Python number, so that the difference of two large whole times is exact."""
+    if value is None:
+        return None
+    array = np.asarray(value)
+    if array.ndim or array.dtype.kind not in "iuf" or not np.isfinite(array):
+        raise InputError(f"{name} must be a finite number, in the model's unit of time, not {value!r}")
+    return array.item()
+
+
+def _screened(screen: Screen, estimates: Estimates, details: Mapping[str, ArrayLike]) -> Estimates:
+    before = screen.withheld
+    shown = screen.shown_estimates(estimates, {key: np.asarray(v, float) for key, v in details.items()})
+    if screen.withheld and not before:
+        log.info(
+            "Tracks whose scores are those of false detections are left out; "
+            "model.recurring_clutter: 0 keeps them"
+        )
+    return shown

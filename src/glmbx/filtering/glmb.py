@@ -1,6 +1,7 @@
 """The partitioned GLMB filter, one frame at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ from glmbx.models.step_model import check_usable, is_plain
 from glmbx.threads import usable_threads
 
 SHORTEST_STEP, LONGEST_STEP = 1e-15, 1e15
+# Only past so many tracks can one more frame reach their limit, which is found after the update.
+MANY_TRACKS = 2**30
 
 
 class GlmbFilter:
@@ -82,6 +85,11 @@ class GlmbFilter:
     def frames(self) -> int:
         """How many it has been shown."""
         return self._frames
+
+    @property
+    def time(self) -> float:
+        """That of the last frame."""
+        return self._time
 
     @property
     def usual_step(self) -> float:
@@ -132,6 +140,29 @@ class GlmbFilter:
             run(self.scans.learn, estimates, density.tracks_confirmed - 1, timing)
         return estimates
 
+    @contextmanager
+    def undone_if_refused(self) -> Iterator[None]:
+        """A step within it that raises an `InputError` leaves the filter as it was.
+
+        A separable model refuses a frame before its density changes, and so needs no copy of that.
+        """
+        self._refuse_if_interrupted()
+        needs_copy = self.scans.changes_prior or self.density.tracks_confirmed > MANY_TRACKS
+        state, births = self.state() if needs_copy else self._usual.state(), self._births
+        try:
+            yield
+        except InputError:
+            self._births = births
+            if needs_copy:
+                self.density = self._empty_density()
+                self.restore(state)
+                self._half_updated = False
+            else:
+                self.density.take_cuts()
+                self._usual.restore(state)
+                self._follow_usual_step()
+            raise
+
     def _update(self, scan: ReadyScan) -> None:
         density, run = self.density, self.stopwatch
         run((gating_plain if self._is_plain else gating).gate_labels, density)
@@ -167,11 +198,14 @@ class GlmbFilter:
         if self.usual_step != before:
             if not self._frames:  # the map's cells follow the births of a step
                 self._births = BirthIntensity(self.model, self._window, self.filter.learning_memory, dt)
-            self._births.set_usual_step(self.usual_step)
-            self._deaths.set_usual_step(self.usual_step)
+            self._follow_usual_step()
         if time is None:
             time = self._time + dt if self._frames else 0.0
         return Timing(time, dt, self.usual_step, not self._frames)
+
+    def _follow_usual_step(self) -> None:
+        self._births.set_usual_step(self.usual_step)
+        self._deaths.set_usual_step(self.usual_step)
 
     def _empty_density(self) -> Density:
         record = self.scans.record(self.usual_step, self.usual_step)
@@ -193,13 +227,18 @@ class GlmbFilter:
 
     def state(self) -> Arrays:
         learned = self._births.state() | self._deaths.state() | self.scans.state() | self.cuts.state()
-        return export_density(self.density) | learned | {"frames": np.array([self._frames])}
+        clock = self._usual.state() | {
+            "frames": np.array([self._frames]),
+            "last_time": np.array([self._time]),
+        }
+        return export_density(self.density) | learned | clock
 
     def restore(self, state: Arrays) -> None:
         import_density(self.density, state)
-        for part in (self._births, self._deaths, self.scans, self.cuts):
+        for part in (self._births, self._deaths, self.scans, self.cuts, self._usual):
             part.restore(state)
-        self._frames = int(state["frames"][0])
+        self._follow_usual_step()
+        self._frames, self._time = int(state["frames"][0]), state["last_time"].item()
 
 
 def _report_once(columns: Arrays) -> None:

@@ -3,6 +3,10 @@
 import math
 from statistics import median
 
+import numpy as np
+
+from glmbx.frame import Arrays
+
 # Two successive intervals this near each other settle the usual step. Else the median of the first few does.
 AGREEMENT = 0.01
 MOST_INTERVALS = 5
@@ -26,3 +30,10 @@ class UsualStep:
         # The first frame follows none, so its dt may be a placeholder.
         if not self._settled and len(intervals) > MOST_INTERVALS:
             self.value, self._settled = median(intervals[1:]), True
+
+    def state(self) -> Arrays:
+        return {"usual_step": np.array([self.value, self._settled, *self._intervals], float)}
+
+    def restore(self, state: Arrays) -> None:
+        self.value, settled, *self._intervals = state["usual_step"].tolist()
+        self._settled = bool(settled)

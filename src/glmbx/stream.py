@@ -71,11 +71,15 @@ class TrackStream:
                 self._step(Frame(time, frame.position[:0]), (), dt, filtered, smoothed)
             if empty > LONGEST_GAP:
                 self.glmb.density.clear()
+                smoothed += self._smoother.end_tracks() if self._smoother else []
             dt *= clock.steps_between(earlier, frame.time) - empty
         self._step(frame, scanned, dt, filtered, smoothed)
-        for screen, frames in zip(self._screens, (filtered, smoothed), strict=False):
+        for screen in self._screens:
             screen.expect(frame)
-            frames[:] = screen.shown(frames)
+        if self._screens:
+            # A filtered frame is judged alone, since it may use no later one.
+            filtered = [shown for tracks in filtered for shown in self._screens[0].shown([tracks])]
+            smoothed = self._screens[-1].shown(smoothed)
         return filtered, smoothed
 
     def finish(self) -> list[Frame]:
@@ -128,12 +132,14 @@ class TrackStream:
 
     def state(self) -> Arrays:
         state = self.glmb.state() | {"time": np.array([] if self._time is None else [self._time])}
+        state |= {"shift_times": np.array(list(self.shifts)), "shifts": np.array(list(self.shifts.values()))}
         state |= named_apart([screen.state() for screen in self._screens], "screen")
         return state | (self._smoother.state() if self._smoother else {})
 
     def restore(self, state: Arrays) -> None:
         self.glmb.restore(state)
         self._time = next(iter(state["time"].tolist()), None)
+        self.shifts = dict(zip(state["shift_times"].tolist(), state["shifts"], strict=True))
         for index, screen in enumerate(self._screens):
             screen.restore(part_of(state, "screen", index))
         if self._smoother:

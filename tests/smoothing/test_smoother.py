@@ -13,7 +13,7 @@ from glmbx.frame import Frame
 from glmbx.metrics.scores import score_frames
 from glmbx.models.dense_model import sensors_of
 from glmbx.models.sensors.frames import join_sensors
-from glmbx.stream import TrackStream
+from glmbx.stream import LONGEST_GAP, TrackStream
 
 UNEVEN = Clock(regular=False, skipped="dropped")
 
@@ -155,3 +155,15 @@ def test_a_restored_stream_goes_on_as_an_unbroken_one(cut, keys, monkeypatch):
     resumed.restore(unbroken.state())
     for expected, found in zip(run(unbroken, detections[cut:]), run(resumed, detections[cut:]), strict=True):
         np.testing.assert_equal([vars(frame) for frame in found], [vars(frame) for frame in expected])
+
+
+@pytest.mark.parametrize(("gap", "tracks"), [(LONGEST_GAP, 1), (LONGEST_GAP + 1, 2), (100_000, 2)])
+@pytest.mark.parametrize("lag", [None, 8])
+def test_no_link_crosses_more_empty_frames_than_the_filter_follows(gap, tracks, lag):
+    hiding = [{"scale": 1e-4, "share": 0.5}, {"scale": 2, "share": 0.5}]
+    keys = {"detection_probability": 0.49, "detection_modes": hiding, "detection_persistence": 0.99}
+    model = lone_model("random_walk", process_noise=0.01, survival_probability=1 - 1e-6, **keys)
+    frames = [Frame(time, np.zeros((1, 2))) for time in (*range(30), *range(30 + gap, 60 + gap))]
+    _, smoothed = run(TrackStream(model, Filter(smoothing_lag=lag), smooth=True), frames)
+    seen = [frame.columns["track"][0] for frame in smoothed if (frame.columns["detection"] >= 0).any()]
+    assert seen == [0] * 30 + [tracks - 1] * 30

@@ -92,6 +92,10 @@ class SeparablePast:
         self._carried, self._frames, self._adopted = Carried(**carried), frames[ready:], len(frames) - ready
         return columns, np.empty(0, np.intp)
 
+    def forget_carried(self) -> None:
+        """With no frame left in the window, end the tracks of those that were handed out."""
+        self._carried = Carried(**{name: values[:0] for name, values in vars(self._carried).items()})
+
     def _is_crowded(self, entries: NDArray[np.void]) -> bool:
         newest = entries["node"][entries["step"] == len(self._frames) - 1]
         doubts = unpacked(self._frames[-1].doubts.take(newest))

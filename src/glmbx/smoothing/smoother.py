@@ -55,6 +55,13 @@ class Smoother:
     def finish(self) -> list[Frame]:
         return self._hand_out(len(self._times)) if self._times else []
 
+    def end_tracks(self) -> list[Frame]:
+        """Hand out all frames, and link no later detection to them."""
+        frames = self.finish()
+        if isinstance(self._past, SeparablePast):  # a dense model has only the filter's links
+            self._past.forget_carried()
+        return frames
+
     def _hand_out(self, ready: int) -> list[Frame]:
         # The tracks that are reported now, in spatial order, and then those that have ended within the
         # window.

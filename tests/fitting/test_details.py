@@ -116,3 +116,11 @@ def test_a_velocity_that_fades_is_found(random):
         table_of(random, walks(random, 60, 40, 900, 0) + velocities.cumsum(axis=0), 0.05, seen=1)
     )
     assert model["velocity_persistence"] == pytest.approx(0.65, abs=0.12) and f1 > 0.99
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_objects_that_rest_on_whole_pixels_raise_no_numerical_warning(random):
+    steps = random.normal(0, 2, (220, 6, 2)) * (np.arange(6) < 3)[:, None]
+    table = table_of(random, (random.uniform(0, 500, (6, 2)) + steps.cumsum(axis=0)).round(), 0, seen=1)
+    _, f1, tracks = tracked(table)
+    assert tracks["track"].nunique() == 6 and f1 > 0.99

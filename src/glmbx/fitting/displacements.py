@@ -21,6 +21,8 @@ DENSITY_NEIGHBOURS = 12
 # In units of the distance between neighbours.
 SCANNED_SDS = 3.0 ** np.arange(-4, 1)
 LEAST_SD = 0.003
+# In pooled frames, an object that rests on one pixel is its own nearest neighbours, at no distance.
+LEAST_REACH = 1e-6
 ITERATIONS = 15
 # A second, wider excess counts if it adds this much log-likelihood for each source.
 LEAST_SECOND_GAIN = 0.03
@@ -91,7 +93,7 @@ def _density(points: Floats, queries: Floats, extents: Floats) -> Floats:
     mean = np.full(len(queries), len(points) / extents.prod())
     if len(points) <= DENSITY_NEIGHBOURS:
         return mean
-    reach = cKDTree(points).query(queries, [DENSITY_NEIGHBOURS], p=np.inf)[0]
+    reach = cKDTree(points).query(queries, [DENSITY_NEIGHBOURS], p=np.inf)[0].clip(LEAST_REACH)
     sides = np.minimum(queries + reach, extents) - np.maximum(queries - reach, 0)
     return np.maximum(mean, (DENSITY_NEIGHBOURS - 1) / sides.prod(axis=1))
 

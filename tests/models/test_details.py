@@ -147,7 +147,7 @@ def test_threads_and_a_checkpoint_change_nothing():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"outlier_share": 0.1}, "outlier_share needs outlier_noise"),
+        ({"outlier_noise": 1, "sensors": [{}]}, "outlier_noise cannot go with a turn"),
         ({"periodic": [True]}, "periodic needs region"),
         ({"score_odds": [(1, 2), (0, 3)]}, "scores should rise"),
         ({"detection_modes": [{"scale": 1, "share": 0.5}]}, "shares of detection_modes"),

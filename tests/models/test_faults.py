@@ -54,6 +54,7 @@ def without(keys, name):
         ({"birth_sites": [SITE | {"mean": {"u": 1}}]}, "birth_sites[0].mean: unknown name 'u'"),
         ({"birth_sites": [SITE | {"sd": {"x": 1}}]}, "needs a value for y, vx, vy"),
         ({"birth_sites": [without(SITE, "sd") | {"covariance": np.eye(2)}]}, "the state is x, y, vx, vy"),
+        (with_motion() | {"wander": 1}, "wander cannot go with a motion class"),
         ({"motion": Glide}, "an instance of the class"),
         (with_motion(state=("y", "x")), "`state` should start with x, y"),
         (with_motion(state=None), "needs the attribute `state`"),

@@ -48,10 +48,11 @@ class NaiveMotion:
     def noise(self, dt):
         model = self.model
         strength = model.process_covariance or diagonal(model.process_noise, self.axes)
+        wander = diagonal(model.wander or 0, self.axes)
         if model.motion == "random_walk":
-            return dt * np.array(strength)
+            return dt * (strength + wander)
         pp = dt**3 / 3 if model.motion == "white_acceleration" else max(dt**3 / 3 - dt / 12, dt**3 / 4)
-        noise = np.kron([[pp, dt**2 / 2], [dt**2 / 2, dt]], strength)
+        noise = np.kron([[pp, dt**2 / 2], [dt**2 / 2, dt]], strength) + np.kron([[dt, 0], [0, 0]], wander)
         return block_diag(noise, dt * model.turn_noise**2) if model.motion == "coordinated_turn" else noise
 
     def transition(self, mean, dt):

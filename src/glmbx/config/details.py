@@ -35,12 +35,12 @@ class ClutterPatch(Settings):
 class FeatureModel(Settings):
     """How one feature varies. With `log`, all its keys refer to the natural logarithm of the column."""
 
-    mean: Number
-    """Over all objects and false detections."""
-    spread: Positive
-    """The sd over the same."""
-    noise: Positive
-    """Sd of a measured value about its object's."""
+    mean: Number | None = None
+    """Over all objects and false detections. Fitted if absent."""
+    spread: Positive | None = None
+    """The sd over the same. Fitted if absent."""
+    noise: Positive | None = None
+    """Sd of a measured value about its object's. Fitted if absent."""
     drift: NonNegative = 0
     """Sd of an object's change in a unit of time."""
     outlier_share: Annotated[Probability, Field(lt=1)] = 0.01
@@ -51,6 +51,9 @@ class FeatureModel(Settings):
     """With divisions: a daughter's value over her mother's, as in the column. 0.5 for an area that halves."""
     split_noise: NonNegative | None = None
     """The sd about that. If absent, `spread`: the feature then says little of descent."""
+
+    def missing_keys(self) -> list[str]:
+        return [key for key in ("mean", "spread", "noise") if getattr(self, key) is None]
 
 
 class Divisions(Settings):

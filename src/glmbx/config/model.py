@@ -33,7 +33,7 @@ MOTIONS = (*SEPARABLE_MOTIONS, "coordinated_turn")
 DENSE_KEYS = ("process_covariance", "measurement_covariance", "sensors", "birth_sites", "birth_mixture")
 SEPARABLE_KEYS = (
     "velocity_persistence",
-    *("wander", "outlier_share", "time_noise", "uncertainty_scale", "detection_modes", "longest_gap"),
+    *("outlier_share", "time_noise", "uncertainty_scale", "detection_modes", "longest_gap"),
     *("clutter_patches", "score_odds", "recurring_clutter", "features", "periodic", "divisions"),
 )
 
@@ -151,12 +151,11 @@ class Model(PublicSettings):
                 raise ValueError(f"give either {noise}_noise or {noise}_covariance, but not both")
             if matrix and len(matrix) not in allowed:
                 raise ValueError(f"{noise}_covariance has {len(matrix)} rows: give one for each axis")
-        for key in () if self.is_separable else ("motion_modes", *SEPARABLE_KEYS):
-            if getattr(self, key) or (key == "longest_gap" and self.longest_gap == 0):
-                raise ValueError(
-                    f"{key} cannot go with a turn, a class, a covariance, sensors or birth places"
-                )
-        if self.velocity_persistence and self.motion != "constant_velocity":
+        if not self.is_separable and (keys := self._separable_keys()):
+            raise ValueError(
+                f"{keys[0]} cannot go with a turn, a class, a covariance, sensors or birth places"
+            )
+        if self.velocity_persistence and self.motion not in (None, "constant_velocity"):
             raise ValueError("velocity_persistence is a key of the motion constant_velocity")
         if self.turn_noise is not None and self.motion != "coordinated_turn":
             raise ValueError("turn_noise is a key of the motion coordinated_turn")
@@ -164,15 +163,19 @@ class Model(PublicSettings):
             raise ValueError("motion_arguments are for a motion of the form FILE.py:Class")
         if self.has_own_motion and (self.process_noise is not None or self.process_covariance):
             raise ValueError("a motion class of your own gives its process noise, so leave that key out")
+        if self.has_own_motion and self.wander:
+            raise ValueError("wander cannot go with a motion class of your own: add it to the class's noise")
         return self
+
+    def _separable_keys(self) -> list[str]:
+        """The keys in use that only a separable model can follow."""
+        keys = [key for key in ("motion_modes", *SEPARABLE_KEYS) if getattr(self, key)]
+        keys += ["longest_gap"] * (self.longest_gap == 0)
+        return keys + ["outlier_noise"] * (self.outlier_noise is not None and self.outlier_share is None)
 
     @model_validator(mode="after")
     def _consistent_details(self) -> Self:
         allowed = (len(self.region),) if self.region else (1, 2, 3)
-        if self.outlier_share and self.outlier_noise is None:
-            raise ValueError("outlier_share needs outlier_noise")
-        if self.outlier_noise is not None and self.outlier_share is None:
-            raise ValueError("outlier_noise needs outlier_share")
         if self.periodic and (not self.region or len(self.periodic) != len(self.region)):
             raise ValueError(
                 "periodic needs region, which gives the periods, and true or false for each axis"
@@ -226,15 +229,21 @@ class Model(PublicSettings):
             and self.motion != "random_walk"
             and not self.has_own_motion,
             "region": True,
+            "outlier_share": self.outlier_noise is not None,
+            "outlier_noise": bool(self.outlier_share),
             "turn_noise": turns,
             "birth_spread": turns and self.has_uniform_births,
         }
         missing = [key for key, is_needed in needed.items() if is_needed and getattr(self, key) is None]
-        return missing + [f"divisions.{key}" for key, value in self.divisions or () if value is None]
+        missing += [f"divisions.{key}" for key, value in self.divisions or () if value is None]
+        for name, feature in (self.features or {}).items():
+            missing += [f"features.{name}.{key}" for key in (feature.missing_keys() if feature else ())]
+        return missing
 
     def undescribed(self, details: Iterable[str]) -> list[str]:
-        """Those of a table's `details` for which a separable model has no key yet."""
-        described = {FEATURE + name for name in self.features or ()}
+        """Those of a table's `details` for which a separable model has no key yet, or not all."""
+        features = (self.features or {}).items()
+        described = {FEATURE + name for name, feature in features if not (feature and feature.missing_keys())}
         described |= {SCORE} if self.score_odds is not None else set()
         described |= {UNCERTAINTY} if self.uncertainty_scale is not None else set()
         return [key for key in filter(is_detail, details) if key not in described and self.is_separable]

@@ -115,18 +115,21 @@ class Dynamics:
             key: np.ones(axes) * value for key in LENGTH_KEYS if (value := getattr(given, key)) is not None
         }
         if given.motion_modes:
-            modes = [(mode.scale, mode.share) for mode in given.motion_modes]
-            changes["scales"], changes["shares"] = np.array(modes).T
+            changes["scales"] = np.array([mode.scale for mode in given.motion_modes], float)
+            changes["shares"] = np.array([mode.share for mode in given.motion_modes], float)
         elif given.process_noise is not None:
             changes["scales"] = changes["shares"] = np.ones(1)
         if given.velocity_persistence:
             changes["velocity_persistence"] = given.velocity_persistence
         if given.mode_persistence is not None:
             changes["persistence"] = given.mode_persistence
-        if given.outlier_share is not None or given.measurement_noise is not None:
-            changes["outlier_share"] = given.outlier_share or 0
+        if given.outlier_share is not None:
+            changes["outlier_share"] = given.outlier_share
+        elif given.measurement_noise is not None and given.outlier_noise is None:
+            changes["outlier_share"] = 0
         changes |= {key: value for key in SCALAR_KEYS if (value := getattr(given, key)) is not None}
-        return replace(self, **changes)
+        has_outliers = given.outlier_share or given.outlier_noise is not None
+        return replace(self.with_outliers() if has_outliers else self, **changes)
 
 
 def densities_of(chains: Chains, motion: str, detection_modes: int = 1) -> Callable[[Dynamics], Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from glmbx.config.details import FeatureModel
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.details import FEATURE, SCORE, details_of
@@ -52,9 +53,13 @@ class Estimation:
         return {key: value for key, value in keys.items() if value is not None}
 
     def model(self, candidate: Candidate) -> Model:
-        """For linking: it shows every track, and has divisions only once the candidate has."""
+        """For linking: it shows every track, and has divisions and features only once they are complete."""
         given = self._unit.given_for(candidate.dynamics.motion).model_dump(exclude_none=True)
         keys = completed(given, self.keys(candidate)) | {"recurring_clutter": None}
+        if features := keys.get("features"):
+            keys["features"] = {
+                n: f for n, f in features.items() if f and not FeatureModel(**f).missing_keys()
+            }
         return Model(**keys | ({} if candidate.others.get("divisions") else {"divisions": None}))
 
     def link(self, candidate: Candidate, clips: list[Clip], revise: bool = False) -> Candidate:
@@ -106,7 +111,7 @@ class Estimation:
     ) -> tuple[dict[str, Any], float]:
         """The keys for patches, scores and features that are not given, and the log-likelihood they add."""
         keys: dict[str, Any] = {}
-        given, total = self._unit.given, 0.0
+        given, total = self._unit.given_for(candidate.dynamics.motion), 0.0
         is_whole = all((clip.window == self._region).all() for clip in clips)
         if is_whole and given.clutter_rate is None and given.clutter_patches is None:
             unused = chains.place[chains.lone & middle_ticks(chains.ticks, gap)[chains.tick]]
@@ -122,7 +127,8 @@ class Estimation:
                 scores, gain = fit_scores(chains.details[key], chains, may_recur)
                 keys |= scores
             elif key.startswith(FEATURE):
-                feature, gain = fit_feature(chains.details[key], chains)
-                keys.setdefault("features", {})[key.removeprefix(FEATURE)] = feature
+                name, features = key.removeprefix(FEATURE), given.features or {}
+                feature, gain = fit_feature(chains.details[key], chains, features.get(name))
+                keys.setdefault("features", {})[name] = feature
             total += gain
         return keys, total

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import erf, expit, xlogy
 
+from glmbx.config.details import FeatureModel
 from glmbx.fitting.chains import Chains
 from glmbx.fitting.divisions import LEAST_DIVISIONS
 from glmbx.fitting.likelihood import feature_likelihood
 from glmbx.fitting.maximum import Blocks, Parts, maximise, price
 from glmbx.frame import Floats
+from glmbx.models.step_model import possible
 from glmbx.recurring import seems_false
 
 Knots = list[tuple[float, float]]
@@ -80,18 +82,30 @@ def fit_scores(scores: Floats, chains: Chains, may_recur: bool) -> tuple[dict[st
     return {"score_odds": odds, "recurring_clutter": RECURRING_SHARE}, gain
 
 
-def fit_feature(values: Floats, chains: Chains) -> tuple[dict[str, Any] | None, float]:
-    """As an entry of `Model.features`, and the log-likelihood that it adds."""
+def fit_feature(
+    values: Floats, chains: Chains, given: FeatureModel | None = None
+) -> tuple[dict[str, Any] | None, float]:
+    """As an entry of `Model.features`, and the log-likelihood that it adds.
+
+    A feature that is `given` in part, in steps, is kept even if it adds little.
+    """
+    if given and given.log:
+        values = np.where(values > 0, values, np.nan)
     known = values[~np.isnan(values)]
     if not len(known) or not np.ptp(known):
         return None, 0.0
+    if given:
+        keys, gain, _ = _fit_on_scale(values, chains, given.log, given)
+        return {key: keys[key] for key in ("mean", "spread", "noise")}, gain
     fits = [_fit_on_scale(values, chains, log) for log in ([False, True] if known.min() > 0 else [False])]
     keys, gain, _ = max(fits, key=lambda fit: fit[1] + fit[2])
     is_useful = gain > LEAST_FEATURE_GAIN * chains.links + price(3, chains.links)
     return (keys, gain) if is_useful else (None, 0.0)
 
 
-def _fit_on_scale(values: Floats, chains: Chains, log: bool) -> tuple[dict[str, Any], float, float]:
+def _fit_on_scale(
+    values: Floats, chains: Chains, log: bool, given: FeatureModel | None = None
+) -> tuple[dict[str, Any], float, float]:
     """The last result is the log-likelihood of the values with no links, by which the scales compare."""
     values = np.log(values) if log else values
     mean, spread, count = (
@@ -99,11 +113,16 @@ def _fit_on_scale(values: Floats, chains: Chains, log: bool) -> tuple[dict[str, 
         float(np.nanstd(values)),
         np.count_nonzero(~np.isnan(values)),
     )
+    if given:
+        mean, spread = mean if given.mean is None else given.mean, given.spread or spread
     standard, times = (values - mean) / spread, chains.time
 
     def gain(parts: Parts) -> Floats:
-        noise, drift = np.exp(2 * parts["sds"])
-        return feature_likelihood(standard, times, chains.first, noise, drift, expit(parts["outliers"][0]))
+        (noise, drift), outliers = np.exp(2 * parts["sds"]), expit(parts["outliers"][0])
+        if given:
+            noise = (given.noise / spread) ** 2 if given.noise else noise
+            drift, outliers = (given.drift / spread) ** 2, possible(given.outlier_share)
+        return feature_likelihood(standard, times, chains.first, noise, drift, outliers)
 
     # Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds.
     blocks: Blocks = {"sds": ((-2, -3), (-5, -8), 0), "outliers": (-4, -7, 0)}

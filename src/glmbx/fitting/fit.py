@@ -1,5 +1,6 @@
 """Complete a model from the detections alone."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,17 @@ from glmbx.fitting.survey import Survey, possible_links, survey
 from glmbx.frame import Floats, Frame
 from glmbx.models.details import wrapped_into_region
 
+# Given these values, the fit does not look for what a dense model lacks.
+HELD_FOR_DENSE: dict[str, Any] = {
+    "motion_modes": (MotionMode(scale=1, share=1),),
+    "detection_modes": (DetectionMode(scale=1, share=1),),
+    "outlier_share": 0,
+    "time_noise": 0,
+    "clutter_patches": (),
+}
+
+log = logging.getLogger("glmbx")
+
 
 def fit_model(
     frames: Callable[[], Iterable[Frame]],
@@ -39,6 +51,8 @@ def fit_model(
         return given.on(clock or Clock())
     if not given.is_separable:
         return _with_birth_places(frames, given, filter, threads, clock)
+    if given.velocity_persistence:  # no other motion has it
+        given = given.model_copy(update={"motion": "constant_velocity"})
 
     def in_region() -> Iterator[Frame]:
         return (replace(frame, position=wrapped_into_region(given, frame.position)) for frame in frames())
@@ -55,7 +69,10 @@ def fit_model(
     lacking = [key for key in given.missing_keys() if key.startswith("divisions.")]
     if lacking and "divisions" not in keys:
         raise InputError(f"there are too few tracks to fit divisions to: give {_listed(lacking)}")
-    return unit.restored(rounded(keys | {"region": region.tolist()}))
+    model = unit.restored(rounded(keys | {"region": region.tolist()}))
+    if lacking := model.missing_keys():
+        raise InputError(f"the detections have too few tracks or values to fit them: give {_listed(lacking)}")
+    return model
 
 
 def _ignoring(details: Sequence[str]) -> dict[str, Any]:
@@ -73,7 +90,7 @@ def _with_birth_places(
     threads: int | None,
     clock: Clock | None,
 ) -> Model:
-    """The fit knows only separable models. Places of birth change none of their other keys."""
+    """Fit a separable model that has only what a dense one can follow, and add the places to it."""
     plain = given.model_copy(update={"birth_sites": None, "birth_mixture": None})
     if not plain.is_separable or given.motion is None:
         raise InputError(
@@ -81,15 +98,20 @@ def _with_birth_places(
             "a class of your own, "
             "a covariance or sensors, and with places of birth the motion is not"
         )
-    # A dense model has no modes, outliers or patches.
-    shape = {
-        "motion_modes": (MotionMode(scale=1, share=1),),
-        "detection_modes": (DetectionMode(scale=1, share=1),),
-    }
-    plain = plain.model_copy(update=shape | {"outlier_share": 0, "outlier_noise": 1, "clutter_patches": ()})
+    held = HELD_FOR_DENSE | ({"velocity_persistence": 1} if given.motion == "constant_velocity" else {})
+    unused = () if given.has_uniform_births else ("birth_rate", "birth_speed")
+    log.info(
+        "Beside places of birth, the fit leaves out modes, outliers, time noise, a fading velocity, "
+        "clutter patches and shifts of the view%s",
+        ". Objects start only at those places; model.birth_rate lets them start anywhere" if unused else "",
+    )
+    # The separable tracker has no places, so its objects must be free to start anywhere.
+    plain = plain.model_copy(update=held | {"birth_rate": given.birth_rate or None})
+    filter = (filter or Filter()).model_copy(update={"follow_view": False})
     fitted = fit_model(frames, plain, filter=filter, threads=threads, clock=clock)
-    wanted = [*given.missing_keys(), "time_step", "probability_interval"]
-    return given.model_copy(update={key: getattr(fitted, key) for key in wanted})
+    # All else is passed on, so a key that a dense model cannot follow is refused and not dropped.
+    found = {key: value for key, value in fitted if value is not None and key not in (*held, *unused)}
+    return Model(**dict(given) | found)
 
 
 def _region(table: Survey, given: Model) -> Floats:
@@ -124,4 +146,6 @@ def _fallbacks(table: Survey, given: Model, region: Floats, detections: float) -
     keys |= presence.keys()
     if given.motion != "random_walk":
         keys["birth_speed"] = np.diff(region).max() / detections ** (1 / len(region)) / 2
+    if guessed := [key for key in given.missing_keys() if key in keys]:
+        log.info("The table is too small to fit %s to, so fallback values are used", _listed(guessed))
     return keys

@@ -133,7 +133,8 @@ class NoiseFit:
             yield replace(dynamics, time_noise=0 if dynamics.time_noise else ROUNDED_TIME)
 
     def _other_outliers(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if self._given.measurement_noise is None and self._given.outlier_share is None:
+        given = self._given
+        if given.measurement_noise is None and given.outlier_share is None and given.outlier_noise is None:
             yield replace(dynamics, outlier_share=0) if dynamics.outlier_share else dynamics.with_outliers()
 
     def _other_modes(self, dynamics: Dynamics) -> Iterator[Dynamics]:
@@ -170,7 +171,7 @@ class NoiseFit:
         unused = "birth_speed" if dynamics.motion == "random_walk" else None
         keys = [key for key in PER_AXIS_KEYS if getattr(self._given, key) is None and key != unused]
         keys += ["wander"] * bool(dynamics.wander.any() and self._given.wander is None)
-        return keys + ["outlier_noise"] * bool(dynamics.outlier_share and self._given.outlier_share is None)
+        return keys + ["outlier_noise"] * bool(dynamics.outlier_share and self._given.outlier_noise is None)
 
     def _maximise(self, start: Dynamics, tied: bool) -> tuple[Dynamics, float]:
         """The best of this shape, and its log-likelihood less its price."""
@@ -194,7 +195,7 @@ class NoiseFit:
             blocks["persistence"] = logit(max(start.persistence, 0.1)), -RANGE, RANGE
         if start.velocity_persistence < 1 and not given.velocity_persistence:
             blocks["velocity_persistence"] = logit(start.velocity_persistence), -2, RANGE
-        if "outlier_noise" in blocks:
+        if start.outlier_share and given.outlier_share is None:
             blocks["outlier_share"] = logit(start.outlier_share), -RANGE, 0
         scalars = [key for key in SCALAR_KEYS if getattr(start, key) and getattr(given, key) is None]
         blocks |= dict.fromkeys(scalars, (0, -RANGE, RANGE))

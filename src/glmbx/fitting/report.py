@@ -12,6 +12,8 @@ from glmbx.config.model import LENGTH_KEYS, Model
 LENGTH_DIGITS, RATE_DIGITS = 5, 3
 # Keys that were rounded in steps keep these in the table's unit of time.
 CONVERTED_DIGITS = 14
+# The fit decides whether the model has these, but their values are constants.
+ASSUMED_KEYS = ("recurring_clutter",)
 
 
 def rounded(keys: dict[str, Any]) -> dict[str, Any]:
@@ -65,15 +67,17 @@ def _about(middle: str, spread: str, keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def model_yaml(model: Model, given: Model) -> str:
-    """The `model` section, each key under its meaning and marked as given or fitted."""
+    """The `model` section, each key under its meaning and marked as given, fitted or assumed."""
     lines = [
-        "# Units are those of the table's coordinates and times. Delete a key to have it fitted again.",
+        "# Units are those of the table's coordinates and times. Delete a key to have it fitted again;",
+        "# but a model that lacks only optional keys, such as modes or their persistence, is used as it is.",
         "model:",
     ]
     for key, value in model.model_dump(mode="json", exclude_none=True).items():
         text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
         own = getattr(given, key)
-        is_partial = key == "divisions" and own != model.divisions
-        origin = "fitted" if own is None or is_partial else "given"
+        is_partial = key in ("divisions", "features") and own != getattr(model, key)
+        origin = "assumed" if key in ASSUMED_KEYS else "fitted"
+        origin = origin if own is None or is_partial else "given"
         lines += [f"  # {Model.model_fields[key].description}", f"  {key}: {text}  # {origin}"]
     return "\n".join(lines) + "\n"

@@ -14,9 +14,11 @@ LEAST_PROBABILITY, LEAST_COMPLEMENT = 1e-100, 1e-8
 
 
 def completed(given: dict[str, Any], fitted: dict[str, Any]) -> dict[str, Any]:
-    """Each feature, and each key of divisions, counts as a key of its own."""
+    """Each key of a feature or of divisions counts as a key of its own."""
     nested = {
-        key: fitted[key] | given[key] for key in {"features", "divisions"} & fitted.keys() & given.keys()
+        key: completed(value, fitted[key])
+        for key, value in given.items()
+        if isinstance(value, dict) and isinstance(fitted.get(key), dict)
     }
     return fitted | given | nested
 

@@ -36,10 +36,10 @@ def motion_of(model: Model, section: str = "model") -> DenseMotion:
     else:
         strength = np.diag(np.broadcast_to(np.square(model.process_noise or 0.0), axes))
     if model.motion != "coordinated_turn":
-        return LinearMotion(model.motion, strength)
+        return LinearMotion(model.motion, strength, model.wander or 0)
     if axes < 2:
         raise InputError(f"{section}.motion: a coordinated turn needs two or three axes")
-    return CoordinatedTurn(strength, model.turn_noise or 0)
+    return CoordinatedTurn(strength, model.turn_noise or 0, model.wander or 0)
 
 
 def sensors_of(model: Model, section: str = "model") -> list[SensorModel]:

@@ -1,6 +1,7 @@
 """The motions of axis.py on a dense state, whose process noise may couple the axes."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmbx.frame import AXES, VELOCITIES, Floats
 from glmbx.models.dense.prediction import predict_linear
@@ -9,10 +10,14 @@ from glmbx.models.motion.axis import TRANSITIONS
 
 
 class LinearMotion:
-    """x' = F x + w, on the positions and then any velocities. `strength` is process_noise², over the axes."""
+    """x' = F x + w, on the positions and then any velocities. `strength` is process_noise², over the axes.
 
-    def __init__(self, name: str, strength: Floats) -> None:
+    `wander` is the sd, in a unit of time, of a random walk that is added to the positions.
+    """
+
+    def __init__(self, name: str, strength: Floats, wander: ArrayLike = 0) -> None:
         self._transition, self._strength = TRANSITIONS[name], strength
+        self._wander = np.diag(np.broadcast_to(np.square(wander), len(strength)))
         self._orders = 2 if self._transition(1, 1).drift else 1
         self.names: tuple[str, ...] = (AXES[: len(strength)] + VELOCITIES[: len(strength)])[
             : self._orders * len(strength)
@@ -27,7 +32,8 @@ class LinearMotion:
 
     def noise(self, dt: float, usual_step: float) -> Floats:
         axis = self._transition(dt, usual_step)
-        return self._on_all_axes([[axis.pp, axis.pv], [axis.pv, axis.vv]], self._strength)
+        noise = self._on_all_axes([[axis.pp, axis.pv], [axis.pv, axis.vv]], self._strength)
+        return noise + self._on_all_axes([[dt, 0], [0, 0]], self._wander)
 
     def predict(self, states: States, dt: float, usual_step: float, cross: Floats | None = None) -> None:
         predict_linear(states, self.matrix(dt), self.noise(dt, usual_step), cross)

@@ -1,6 +1,7 @@
 """The coordinated turn."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmbx.frame import Floats
 from glmbx.models.dense.prediction import predict_turn
@@ -15,8 +16,8 @@ class CoordinatedTurn:
     and is constant for a usual step.
     """
 
-    def __init__(self, strength: Floats, turn_noise: float) -> None:
-        self._straight = LinearMotion("constant_velocity", strength)
+    def __init__(self, strength: Floats, turn_noise: float, wander: ArrayLike = 0) -> None:
+        self._straight = LinearMotion("constant_velocity", strength, wander)
         self._axes, self._turn_variance = len(strength), turn_noise**2
         self.names = (*self._straight.names, "turn_rate")
 

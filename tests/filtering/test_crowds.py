@@ -56,9 +56,10 @@ def test_a_tracker_names_such_a_cap_once():
     assert len(caught) == 1
 
 
-def test_forty_times_the_papers_density_is_tracked():
+def test_forty_times_the_papers_density_is_tracked_and_gains_from_revision():
     model, frames, ids = dense_crowd(0, 0.3, 40, frames=10)
-    assert link_f1(smoothed(model, frames), ids) > 0.3
+    revised, unrevised = (link_f1(smoothed(model, frames, revise=revise), ids) for revise in (True, False))
+    assert revised > max(0.3, unrevised + 0.03)
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])

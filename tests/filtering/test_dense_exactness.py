@@ -5,10 +5,12 @@ import pytest
 from support.crowds import crowd
 from support.dense_models import CAMERA, COUPLED, IN_DEGREES, RADAR, TURNING, Glide, Speedometer
 from support.density import OpenTracker, assert_same_density, small_model
+from support.links import run
 from support.naive_glmb import NaiveGlmb
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.io.output import to_dataframe
 from glmbx.stream import TrackStream
 
 SITE = {"mean": {"x": 0.5, "vy": -0.2}, "sd": {"x": 1, "y": 0.8, "vx": 0.5, "vy": 0.4}}
@@ -18,7 +20,9 @@ MODELS = {
     "coupled axes": COUPLED,
     "coupled walk": COUPLED | {"motion": "random_walk"},
     "coupled white acceleration": COUPLED | {"motion": "white_acceleration"},
+    "coupled axes that wander": COUPLED | {"wander": (0.3, 0.6)},
     "turn": TURNING,
+    "turn that wanders": TURNING | {"wander": 0.4},
     "turn in 3-D": TURNING | {"dimensions": 3},
     "radar": {"sensors": [RADAR]},
     "turn under a radar in degrees": TURNING | {"sensors": [IN_DEGREES]},
@@ -95,14 +99,32 @@ def test_the_dense_path_equals_the_separable_one(motion, dimensions):
     model, _, frames = crowd(objects=60, side=side, motion=motion, dimensions=dimensions)
     dense = Model(**model.model_dump() | {"sensors": [{}]})
     assert model.is_separable and not dense.is_separable
+    # Only a dense Gaussian keeps the correlation between axes that merging makes.
+    filter = Filter(merge_distance=0, smoothing_lag=40)
+    # A dense model's links are not revised, so its smoothed tracks equal only the unrevised ones.
+    streams = [
+        TrackStream(each, filter, smooth=True, covariance=True, revise=False) for each in (model, dense)
+    ]
+    filtered, smoothed = zip(*(run(stream, frames) for stream in streams), strict=True)
+
     tables = []
-    for each in (model, dense):
-        # Only a dense Gaussian keeps the correlation between axes that merging makes.
-        stream = TrackStream(each, Filter(merge_distance=0))
-        filtered = [stream.push(frame)[0][0] for frame in frames]
-        rows = np.vstack(
-            [np.column_stack([f.position + 1e4 * f.time, *list(f.columns.values())[1:]]) for f in filtered]
-        )
-        tables.append(rows[rows[:, 0].argsort()])
+    for tracks in filtered:
+        # A filtered covariance is that of a merged mixture, so it is left out.
+        table = to_dataframe(tracks, tracks[0]).filter(regex="^(?!track|cov_)")
+        tables.append(table.sort_values(["frame", "x"]).to_numpy())
     assert len(tables[0]) > 900
     np.testing.assert_allclose(*tables, rtol=0, atol=1e-6)
+
+    # The two smoothers judge a short or doubtful track by different rules, so a few may differ.
+    expected, found = map(states_by_detections, smoothed)
+    shared = expected.keys() & found.keys()
+    assert len(shared) > 0.9 * len(expected.keys() | found.keys()) > 50
+    for detections in shared:
+        np.testing.assert_allclose(found[detections], expected[detections], rtol=0, atol=1e-6)
+
+
+def states_by_detections(frames):
+    """Each track's positions, velocities and covariances, by the detections that it took."""
+    table = to_dataframe(frames, frames[0])
+    states = table.drop(columns=["track", "existence", "link_probability"])
+    return {tuple(rows["detection"]): rows.to_numpy() for _, rows in states.groupby(table["track"])}

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from support.control_groups import write_control_groups
 
 from glmbx.workflow.memory import usable_memory_mb
 
@@ -17,10 +18,8 @@ from glmbx.workflow.memory import usable_memory_mb
     ],
 )
 def test_the_tightest_limit_counts(tmp_path, monkeypatch, variables, membership, limits, megabytes):
-    files = {f"sys/fs/cgroup/{name}": f"{limit:.0f}\n" for name, limit in limits.items()}
-    for name, text in ({"proc/self/cgroup": membership, "sys/fs/cgroup/memory.max": "max\n"} | files).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
+    files = {name: f"{limit:.0f}" for name, limit in limits.items()}
+    write_control_groups(tmp_path, membership, {"memory.max": "max"} | files)
     monkeypatch.setattr(os, "environ", variables)
     assert usable_memory_mb(tmp_path) == megabytes
 

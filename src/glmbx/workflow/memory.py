@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from glmbx.threads import count_in_environment
+from glmbx.threads import control_groups, count_in_environment
 
 MEBIBYTE = 2**20
 
@@ -25,16 +25,7 @@ def _slurm_bytes() -> int:
 
 
 def _control_group_bytes(root: Path) -> Iterator[int]:
-    """The limits of this process's control group, and of each group above it, in both of Linux's layouts."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for membership in memberships:
-        _, controllers, path = membership.split(":", 2)
-        if controllers in ("", "memory"):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            group = Path(path.lstrip("/"))
-            for level in (group, *group.parents):
-                with suppress(OSError, ValueError):  # a group without a limit has no file, or says "max"
-                    yield int((root / "sys/fs/cgroup" / controllers / level / name).read_text())
+    for group in control_groups("memory", root):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # a group without a limit has no file, or says "max"
+                yield int((group / name).read_text())

@@ -14,8 +14,8 @@ from setuptools.errors import CompileError, LinkError
 
 DEBUG = os.environ.get("GLMBX_DEBUG") == "1"
 JOBS = min(os.cpu_count() or 1, 8)
-# The warning is about Cython's own traceback variables.
-LANGUAGE = ["-std=c++17", "-Wno-maybe-uninitialized"]
+# GCC's warning is about Cython's own traceback variables, and clang does not know it.
+LANGUAGE = ["-std=c++17", "-Wno-maybe-uninitialized", "-Wno-unknown-warning-option"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if DEBUG else []
 OPTIMISATION = ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"] if DEBUG else ["-O3", "-g0"]
 OPTIMISATION += [flag for flag in os.environ.get("CXXFLAGS", "").split() if flag.startswith("-O")]
@@ -83,6 +83,10 @@ def kernel(source: Path) -> Extension:
 # Cython's memoryview code is compiled once, into this module, instead of into every kernel.
 shared_utility = Extension("glmbx._cyutility", [], extra_compile_args=[*OPTIMISATION])
 
+# A worker that is not forked would run this file again. Python 3.14 no longer forks by default.
+if sys.platform == "linux":
+    multiprocessing.set_start_method("fork", force=True)
+
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
@@ -90,7 +94,6 @@ setup(
         shared_utility_qualified_name=shared_utility.name,
         build_dir="build/debug" if DEBUG else "build/release",
         include_path=["src"],
-        # A worker that is not forked would run this file again.
         nthreads=JOBS if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
             "language_level": 3,

@@ -38,6 +38,7 @@ else:
 
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/absent.smk"
 
 
 if not invocation.is_module(workflow):

@@ -76,7 +76,7 @@ def in_parent():
 
 
 def in_child():
-    """Start the runtime. Where the limit to one thread still holds, extend it to the child's later threads."""
+    """Start the runtime. Where the limit to one thread still holds, extend it to threads that start later."""
     glmbx_in_child()
 
 

@@ -14,6 +14,15 @@ from glmbx.config.loading import load_experiment
 from glmbx.threads import has_openmp, usable_cores
 
 ONE_PIECE = {"smooth": False, "tiling": {"tiles": [1, 1], "block_frames": 40}}
+STORAGE_PLUGIN = """
+from snakemake_interface_storage_plugins.storage_object import StorageObjectRead, StorageObjectWrite
+from snakemake_interface_storage_plugins.storage_provider import StorageProviderBase
+
+class StorageProvider(StorageProviderBase): ...
+class StorageObject(StorageObjectRead, StorageObjectWrite): ...
+
+StorageProvider.__abstractmethods__ = frozenset()
+"""
 
 
 def snakemake(folder, *arguments, snakefile=SNAKEFILE, succeeds=True):
@@ -55,6 +64,15 @@ def test_a_name_stays_text_and_is_found_from_where_the_command_was_given(tmp_pat
 def test_a_table_alone_takes_nothing_from_the_paper(tmp_path):
     output = snakemake(tmp_path, "--dry-run", "--config", f"detections={SNAKEFILE.parent}/examples/spots.csv")
     assert "rule fit:" in output and "results/spots/tracks.h5" in output
+
+
+def test_a_storage_provider_is_refused_with_the_reason(tmp_path):
+    (tmp_path / "snakemake_storage_plugin_mock").mkdir()
+    (tmp_path / "snakemake_storage_plugin_mock/__init__.py").write_text(STORAGE_PLUGIN)
+    options = ["--default-storage-provider", "mock", "--default-storage-prefix", "store"]
+    output = snakemake(tmp_path, "--cores", "1", *options, "--config", "experiment=demo", succeeds=False)
+    assert "Error: --default-storage-provider mock cannot be used: the jobs share files" in output
+    assert "Traceback" not in output and not (tmp_path / "results").exists()
 
 
 def test_an_unknown_key_is_named(tmp_path):

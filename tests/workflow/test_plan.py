@@ -1,7 +1,6 @@
 """Which stages a change touches, and what is refused before the start."""
 
-import errno
-import fcntl
+import os
 import shutil
 from types import SimpleNamespace
 
@@ -10,9 +9,9 @@ import pandas as pd
 import pytest
 from support.experiments import SMALL, SNAKEFILE, plan_of, write_experiment
 
-from glmbx.errors import InputError, InputWarning
+from glmbx.errors import InputError
 from glmbx.workflow import needs, workspace
-from glmbx.workflow.fingerprint import PACKAGE, code_digest
+from glmbx.workflow.fingerprint import PACKAGE, code_digest, file_stamp
 from glmbx.workflow.plan import Plan
 
 CONFIG = SNAKEFILE.parent / "config"
@@ -54,6 +53,45 @@ def test_an_edited_table_touches_the_stages_that_read_it(tmp_path, edited, stage
     assert ("tracks" in changed) == (edited == "spots.csv")
 
 
+def test_asking_for_divisions_in_a_table_touches_its_fit(tmp_path):
+    (tmp_path / "spots.csv").write_text("frame,x,y\n0,0,0\n")
+    before, after = (
+        plan_of(write_experiment(tmp_path, base={"detections": "spots.csv"}, divisions=asked)).runs[0].keys
+        for asked in (False, True)
+    )
+    assert before["model"] != after["model"] and before["tracks"] != after["tracks"]
+
+
+def rewrite_as_older(path):
+    """As a copy that keeps times does. The size stays, and so does the time of the folder's newest file."""
+    path.write_text("two")
+    os.utime(path, (1, 1))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda folder: rewrite_as_older(folder / "day=1/deep/.zattrs"),
+        lambda folder: rewrite_as_older(folder / "linked/part"),
+        lambda folder: (folder / "day=1").rename(folder / "day=2"),
+        lambda folder: (folder / "day=1/deep/.zattrs").unlink(),
+        lambda folder: (folder / "day=1/new").touch(),
+    ],
+)
+def test_a_change_to_any_file_in_an_input_folder_counts(tmp_path, change):
+    folder = tmp_path / "table"
+    for path in (folder / "day=1/deep/.zattrs", tmp_path / "elsewhere/part", folder / "newest"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("one")
+    for name, target in {"linked": tmp_path / "elsewhere", "loop": folder, "broken": "nowhere"}.items():
+        (folder / name).symlink_to(target)
+    before = file_stamp(folder)
+    os.utime(folder / "day=1", (5, 5))
+    assert file_stamp(folder) == before
+    change(folder)
+    assert file_stamp(folder) != before
+
+
 @pytest.mark.parametrize(
     ("pattern", "stages"),
     [
@@ -81,6 +119,32 @@ def test_the_runs_of_a_sweep_share_the_stages_that_do_not_differ(tmp_path):
     assert [len(plan.distinct(stage)) for stage in ("scene", "tracks", "scores")] == [2, 6, 12]
 
 
+@pytest.mark.parametrize(
+    ("tables", "truths", "pairs"),
+    [("ab", "cd", "ac bd"), ("ab", "c", "ac bc"), ("a", "cd", "ac ad"), ("aab", "cdc", "ac ad bc")],
+)
+def test_swept_tables_are_paired_with_their_truths(tmp_path, tables, truths, pairs):
+    for name in "abcd":
+        (tmp_path / f"{name}.csv").write_text("frame,track,x,y\n0,1,0,0\n")
+    sweep = {
+        "truth": [f"{n}.csv" for n in truths],
+        "seed": [1, 2],
+        "detections": [f"{n}.csv" for n in tables],
+    }
+    runs = plan_of(write_experiment(tmp_path, base={"sweep": sweep, "evaluation": {"cutoff": 1}})).runs
+    found = [
+        (run.experiment.detections.stem + run.experiment.truth.stem, run.experiment.seed) for run in runs
+    ]
+    assert sorted(found) == [(pair, seed) for pair in pairs.split() for seed in (1, 2)]
+    assert all(list(run.point) == list(sweep) for run in runs)
+
+
+def test_trials_that_keep_unlinked_detections_are_assembled(tmp_path):
+    small = {"sweep": {"seed": [1, 2]}, "tiling": {"tiles": [1, 1], "block_frames": 40}}
+    plans = [plan_of(write_experiment(tmp_path, keep_unlinked=keep, **small)) for keep in (False, True)]
+    assert [plan.runs[0].is_one_job for plan in plans] == [True, False]
+
+
 def test_the_model_follows_a_swept_scenario_unless_it_is_given(tmp_path):
     base = {"extends": "paper", "sweep": {"scenario.clutter_rate": [10, 20]}}
     for model, rates in (({}, [10, 20]), ({"clutter_rate": 7}, [7, 7])):
@@ -99,6 +163,8 @@ def test_the_model_follows_a_swept_scenario_unless_it_is_given(tmp_path):
         ({"evaluation": None}, "evaluation.cutoff is needed"),
         ({"scenario": None}, "nothing to track"),
         ({"scenario": None, "detections": "absent.csv"}, "detections: no such file"),
+        ({"scenario": None, "detections": "."}, "would hold the results"),
+        ({"scenario": None, "sweep": {"detections": [*"abc"], "truth": [*"de"]}}, "paired in order.*3 and 2"),
         ({"name": "reference"}, "rename it"),
         ({"name": "a{b}"}, "rename it"),
         ({"name": "<b>"}, "rename it"),
@@ -168,24 +234,6 @@ def test_a_small_disk_is_refused_before_anything_is_written(tmp_path, monkeypatc
     with pytest.raises(InputError, match=r"(?s)not enough disk.*room for 10\.00 GB.*experiment=demo"):
         workspace.prepare(plan, {"simulate"})
     assert not plan.folder.exists()
-
-
-def test_two_runs_cannot_share_a_folder(tmp_path):
-    plan = plan_of(write_experiment(tmp_path))
-    workspace.prepare(plan, {"track"})
-    with pytest.raises(InputError, match="still going"):
-        workspace.prepare(plan, {"track"})
-
-
-def test_a_folder_that_cannot_be_locked_is_used_with_a_warning(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    plan = plan_of(write_experiment(tmp_path))
-    with pytest.warns(InputWarning, match=r"cannot be locked \(No locks available\)"):
-        workspace.prepare(plan, {"track"})
-    assert (plan.folder / "work/plan.json").exists()
 
 
 def test_a_local_job_has_no_more_threads_than_openmp_allows(monkeypatch):

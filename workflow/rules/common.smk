@@ -1,13 +1,15 @@
 """Load the experiment, and give every rule its inputs, its command and its resources."""
 
 import atexit
+import re
 import sys
 from functools import cache
 from pathlib import Path
 
-from glmbx.workflow import invocation, needs, workspace
-from glmbx.workflow.files import FILTERED, JOBS, REFERENCE, RUN_FIGURES, SCORES, SETTINGS
-from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, TRIAL_FIGURES, VIEW, rule_of_record
+from glmbx.errors import InputError
+from glmbx.workflow import invocation, needs, reruns, workspace
+from glmbx.workflow.files import FILTERED, JOBS, REFERENCE, SCORES, SETTINGS
+from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, VIEW, figure_files, rule_of_record
 from glmbx.workflow.messages import plain_messages, repeat_warnings
 
 REPOSITORY = Path(str(workflow.current_basedir)).parent.parent
@@ -35,15 +37,33 @@ wildcard_constraints:
 @cache
 def prepare():
     """Take over the experiment's folder, once, before its first job."""
-    records = {job: Path(job.output.get("record", "")) for job in workflow.dag.needrun_jobs()}
-    jobs = [job for job, record in records.items() if record.is_relative_to(plan.folder)]
+    pending = reruns.pending_jobs(workflow, plan)
     with plain_messages():
-        workspace.prepare(plan, {rule_of_record(records[job]) for job in jobs})
-    atexit.register(repeat_warnings, sorted(Path(path).absolute() for job in jobs for path in job.log))
+        workspace.prepare(plan, set(map(rule_of_record, pending)))
+    reruns.keep_unassembled_rows(plan, pending)
+    atexit.register(repeat_warnings, sorted(Path(log).absolute() for job in pending.values() for log in job.log))
 
 
 onstart:
     prepare()
+
+
+@cache
+def follow_hashes():
+    if workflow.is_main_process:
+        reruns.follow_hashes(workflow, plan)
+
+
+def current_results(wildcards):
+    """An input, of no files, for each rule that makes a result. It makes Snakemake see when that is outdated."""
+    follow_hashes()
+    return []
+
+
+def refuse_absent(wildcards):
+    with plain_messages():
+        reason = plan.absent_results()[wildcards.absent]
+        raise InputError(f"{plan.folder / wildcards.absent}: not a result of {plan.source}: {reason}")
 
 
 def run_of(wildcards):

@@ -1,7 +1,6 @@
 """Draw the figures from small summaries, and publish both."""
 
-FIGURE_NAMES = TRIAL_FIGURES if plan.is_trials else ["sweep"] if plan.is_sweep else RUN_FIGURES
-FIGURES = [plan.folder / "figures" / name for name in FIGURE_NAMES]
+FIGURES = [plan.folder / name for name in figure_files(plan.is_sweep, plan.has_snapshot)]
 SHIPPED_RUNS = REPOSITORY / REFERENCE
 
 if plan.has_snapshot:
@@ -11,6 +10,7 @@ if plan.has_snapshot:
             plan.runs[0].source("truth"),
             plan.runs[0].source("detections"),
             readable_tracks(plan.runs[0], FILTERED),
+            current_results,
         output:
             plan.folder / SNAPSHOTS,
             captioned(plan.folder / VIEW, "Figures"),
@@ -31,9 +31,9 @@ rule draw:
     input:
         rules.summarise.output,
         rules.snapshot.output if plan.has_snapshot else [],
+        current_results,
     output:
-        [captioned(stem.with_suffix(".png"), "Figures") for stem in FIGURES],
-        [stem.with_suffix(".pdf") for stem in FIGURES],
+        [captioned(path, "Figures") if path.suffix == ".png" else path for path in FIGURES],
         record=files.record("draw"),
     log:
         files.log("draw"),

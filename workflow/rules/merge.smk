@@ -42,6 +42,7 @@ rule merge:
 rule assemble:
     input:
         lambda wildcards: run_of(wildcards).finished_blocks(FILTERED),
+        current_results,
     output:
         files.tracks(FILTERED),
         record=files.record("assemble"),
@@ -61,6 +62,7 @@ rule assemble_smoothed:
     input:
         lambda wildcards: run_of(wildcards).finished_blocks(SMOOTHED),
         before_second_assembly,
+        current_results,
     output:
         files.tracks(SMOOTHED),
         record=files.record("assemble_smoothed"),

@@ -5,6 +5,7 @@ rule summarise:
     input:
         [summary_input(run) for run in plan.runs],
         plan.runs[0].files.record("snapshot") if plan.has_snapshot else [],
+        current_results,
     output:
         [captioned(plan.folder / name, "Tables") for name in (SCORES, TIMINGS, JOBS, SETTINGS)],
         captioned(plan.folder / SWEEP, "Tables") if plan.is_sweep else [],

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from glmbx.threads import usable_threads
+from glmbx.workflow.files import FILTERED, SMOOTHED, STREAMS
 from glmbx.workflow.messages import plain_messages
 
 # Imported on demand: most jobs need neither pandas nor matplotlib, and there are hundreds of them.
@@ -33,6 +34,8 @@ MODULE_OF_RULE = {
 }
 RULES_OF_A_FOLDER = ("redraw", "publish")
 RULES_WITH_PASSING_ARRAYS = ("simulate", "track", "join_seams", "merge")
+RULES_THAT_READ_MERGED_BLOCKS = ("assemble", "assemble_smoothed", "evaluate", "snapshot")
+STREAMS_FINISHED_BY_RULE = {"assemble": (FILTERED,), "assemble_smoothed": (SMOOTHED,), "trial": STREAMS}
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
@@ -61,6 +64,10 @@ def run_job(rule: str, folder: Path, key: str | None = None, threads: int = 1, *
     stage = _stage(rule)
     job = Job(load_runs(folder, key)[0], usable_threads(threads), **place)  # type: ignore[arg-type]
     stage(job)
+    if streams := STREAMS_FINISHED_BY_RULE.get(rule):
+        from glmbx.workflow.emptiness import warn_of_no_tracks
+
+        warn_of_no_tracks(job.run, streams)
     parts = [place[name] for name in ("stream", "block", "tile") if name in place]
     totals = job.meter.save(job.run.files.record(rule, *parts), job.threads)
     logging.getLogger("glmbx").info("%(job)s took %(seconds).1f s and %(memory_mb).0f MB", totals)
@@ -83,6 +90,9 @@ def main() -> None:
     arguments = vars(parser.parse_args())
     logging.basicConfig(format="%(message)s")
     logging.getLogger("glmbx").setLevel(logging.INFO)
+    if arguments["rule"] in RULES_THAT_READ_MERGED_BLOCKS:
+        # HDF5 reads this as it loads, and would look for the blocks' shared file of rows under it.
+        os.environ.pop("HDF5_EXTFILE_PREFIX", None)
     stage = _quickly_imported_stage(arguments["rule"])
     if arguments["rule"] in RULES_WITH_PASSING_ARRAYS:
         _keep_freed_memory()

@@ -32,6 +32,5 @@ def warn_of_disagreement(run: Run) -> None:
     with warnings.catch_warnings(record=True) as findings:
         warnings.simplefilter("always")
         diagnosis.warn()
-    swept = "".join(f"{key}={value}: " for key, value in run.point.items())
     for finding in findings:
-        warnings.warn(f"{swept}{finding.message}", InputWarning, stacklevel=2)
+        warnings.warn(f"{run.label}{finding.message}", InputWarning, stacklevel=2)

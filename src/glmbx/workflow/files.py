@@ -115,6 +115,18 @@ class Files:
         return self.stage(stage) / f"{_joined(*parts)}.h5"
 
 
+def figure_files(is_sweep: bool, has_snapshot: bool) -> list[str]:
+    """Their names in an experiment's folder. A sweep that has a snapshot is a set of trials."""
+    names = (TRIAL_FIGURES if has_snapshot else ("sweep",)) if is_sweep else RUN_FIGURES
+    return [f"figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
+
+
+def other_figure_files(is_sweep: bool, has_snapshot: bool) -> list[str]:
+    """Those that only other kinds of experiment have."""
+    every = {*figure_files(True, True), *figure_files(False, True)}
+    return sorted(every.difference(figure_files(is_sweep, has_snapshot)))
+
+
 def rule_of_record(record: Path) -> str:
     return record.stem.partition("-")[0]
 

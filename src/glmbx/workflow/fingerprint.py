@@ -4,6 +4,8 @@ import hashlib
 import importlib.util
 import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
@@ -29,10 +31,21 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def file_stamp(path: Path) -> tuple[str, int, int]:
-    """What shows that an input file or folder has changed, without reading it."""
-    parts = [part.stat() for part in (path, *(path.rglob("*") if path.is_dir() else ()))]
-    return str(path.resolve()), sum(part.st_size for part in parts), max(part.st_mtime_ns for part in parts)
+def file_stamp(path: Path) -> tuple[str, list[tuple[str, int, int]]]:
+    """What shows that an input file, or any file in an input folder, has changed, without reading it."""
+    stamps = []
+    for file in _files_in(path) if path.is_dir() else [path]:
+        with suppress(FileNotFoundError):  # a link may lead nowhere
+            status = file.stat()
+            stamps.append((ascii(str(file.relative_to(path))), status.st_size, status.st_mtime_ns))
+    return str(path.resolve()), stamps
+
+
+def _files_in(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """At any depth, and through links, unless one leads back up."""
+    if (real := folder.resolve()) not in above:
+        for entry in sorted(folder.iterdir()):
+            yield from _files_in(entry, (*above, real)) if entry.is_dir() else [entry]
 
 
 def class_digests(section: Model | Scenario) -> list[str]:
@@ -55,10 +68,13 @@ def _file_of_module(name: str) -> str | None:
 
 
 @cache
-def code_digest(*stages: str, package: Path = PACKAGE) -> str:
-    """A hash of these stages' modules and of all of glmbx that they import, compiled kernels included."""
-    pending = [f".workflow.stages.{stage}" for stage in stages]
-    seen, contents = set(NOT_FOLLOWED), {}
+def code_digest(*stages: str, helper: str = "", package: Path = PACKAGE) -> str:
+    """A hash of these stages' modules and of all of glmbx that they import, compiled kernels included.
+
+    `helper` names one more module of the workflow on which their result depends.
+    """
+    pending = [f".workflow.stages.{stage}" for stage in stages] + ([f".workflow.{helper}"] if helper else [])
+    seen, contents = set(NOT_FOLLOWED).difference(pending), {}
     while pending:
         module = pending.pop()
         if module in seen:

@@ -1,6 +1,6 @@
 """What the user asked of Snakemake: which experiment, with what changes, and on which machine.
 
-Snakemake tells a Snakefile less of this than it knows, so all that reaches into it is kept here.
+Snakemake tells a Snakefile less of this than it knows, so this reaches into it.
 """
 
 import contextlib
@@ -8,7 +8,9 @@ import copy
 import gc
 import io
 import os
+import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +30,14 @@ from glmbx.config.loading import (
     parse_settings,
     read_settings,
 )
+from glmbx.errors import InputError
 from glmbx.threads import usable_cores
 from glmbx.workflow.memory import usable_memory_mb
 from glmbx.workflow.plan import Plan
 
 JOB_SLOTS = "job_slots"
 START_VARIABLE = "GLMBX_START_FOLDER"
+COMPRESSION = re.compile(r"\.(gz|bz2|xz|zst|lz4|zip)$", re.IGNORECASE)
 
 
 def is_module(workflow: Workflow) -> bool:
@@ -42,11 +46,13 @@ def is_module(workflow: Workflow) -> bool:
 
 def requested_plan(workflow: Workflow, config: Tree, shipped: Path) -> Plan:
     """The experiment that the configuration names, or else the paper's, with the other keys laid over it."""
+    _check_storage(workflow)
     start = _start_folder(workflow)
     files = [] if is_module(workflow) else list(workflow.config_settings.configfiles)
     keys = copy.deepcopy(dict(config)) if is_module(workflow) else _command_line_keys(workflow)
     for key in {*NAMING_KEYS, *PATH_KEYS} & set(keys):
-        keys[key] = keys[key] and _located(str(keys[key]), Path(), start)
+        is_there = Path.exists if key in PATH_KEYS else Path.is_file  # a table may be a folder
+        keys[key] = keys[key] and _located(str(keys[key]), Path(), start, is_there=is_there)
     changes = [(str(path), read_settings(path), path.parent) for path in files]
     anchor_paths(keys, Path())
     changes.append(("the module's config" if is_module(workflow) else "--config", keys, Path()))
@@ -64,7 +70,8 @@ def requested_plan(workflow: Workflow, config: Tree, shipped: Path) -> Plan:
     changed = [(origin, tree) for origin, tree, _ in changes if tree]
     # A table has nothing to take from the paper's experiment, nor has a module that is given a whole scene.
     if not source and (keys.get("detections") or (is_module(workflow) and keys.get("scenario"))):
-        return Plan(None, results, changed, name=Path(keys.get("detections") or "scenario").stem)
+        table = COMPRESSION.sub("", keys.get("detections") or "scenario")
+        return Plan(None, results, changed, name=Path(table).stem)
     return Plan(source or find_experiment("paper", shipped), results, changed)
 
 
@@ -93,6 +100,15 @@ def local_cores(workflow: Workflow) -> int | None:
 def is_running_jobs(workflow: Workflow) -> bool:
     """Whether Snakemake has settled what to do, and is about to do it."""
     return bool(workflow.is_main_process and workflow.scheduler and not workflow.dryrun)
+
+
+def _check_storage(workflow: Workflow) -> None:
+    if provider := workflow.storage_settings.default_storage_provider:
+        raise InputError(
+            f"--default-storage-provider {provider} cannot be used: the jobs share files that are not their "
+            "outputs, and several write one file at once, so all must see results/ itself. Give --directory "
+            "to choose its place, and `--default-storage-provider none` if a profile sets one"
+        )
 
 
 def _executor_and_cores(workflow: Workflow) -> tuple[bool, int | None]:
@@ -131,9 +147,9 @@ def _start_folder(workflow: Workflow) -> Path:
     return Path(os.environ.get(START_VARIABLE, "."))
 
 
-def _located(name: str, *folders: Path) -> str:
+def _located(name: str, *folders: Path, is_there: Callable[[Path], bool] = Path.is_file) -> str:
     """The file of this name in the first of `folders` that has one; failing that, the name."""
-    return next((str(folder / name) for folder in folders if (folder / name).is_file()), name)
+    return next((str(folder / name) for folder in folders if is_there(folder / name)), name)
 
 
 def _results_folder(workflow: Workflow) -> Path:

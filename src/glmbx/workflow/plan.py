@@ -12,7 +12,17 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.tiling.choice import chosen_tiles
 from glmbx.workflow.checks import check_model
-from glmbx.workflow.files import REFERENCE, STAGE_OF_RULE, Files
+from glmbx.workflow.files import (
+    REFERENCE,
+    SMOOTHED,
+    SNAPSHOTS,
+    STAGE_OF_RULE,
+    STREAMS,
+    SWEEP,
+    VIEW,
+    Files,
+    other_figure_files,
+)
 from glmbx.workflow.fingerprint import class_digests, code_digest, digest, file_stamp
 from glmbx.workflow.run import Run, Size
 from glmbx.workflow.survey import scenario_size, state_entries, table_size
@@ -72,15 +82,28 @@ class Plan:
         """One run for each different instance of a stage."""
         return list({run.keys[stage]: run for run in self.runs if stage in run.keys}.values())
 
+    def absent_results(self) -> dict[str, str]:
+        """The results that only other settings give, by their names in the folder, each with the reason."""
+        kind = "a set of trials" if self.is_trials else "a sweep" if self.is_sweep else "a single run"
+        names = other_figure_files(self.is_sweep, self.has_snapshot)
+        names += [] if self.has_snapshot else [SNAPSHOTS, VIEW]
+        names += [] if self.is_sweep else [SWEEP]
+        absent = dict.fromkeys(names, f"{kind} has no such file")
+        tracks = {stream: self.patterns.tracks(stream).name for stream in STREAMS}
+        if self.is_sweep:
+            return absent | dict.fromkeys(
+                tracks.values(), f"each run of a sweep has its own, which {SWEEP} names"
+            )
+        return absent | ({} if self.experiment.smooth else {tracks[SMOOTHED]: "it needs `smooth: true`"})
+
     def to_json(self) -> str:
         sweep = self.experiment.model_dump(mode="json") if self.is_sweep else None
         return json.dumps({"sweep": sweep, "runs": [run.model_dump(mode="json") for run in self.runs]})
 
     def _run(self, experiment: Experiment, point: dict[str, object]) -> Run:
         self._check_inputs(experiment)
+        experiment = experiment.model_copy(update={"model": experiment.known_model(self.source)})
         keys = _input_keys(experiment)
-        if experiment.scenario:
-            experiment = experiment.model_copy(update={"model": experiment.known_model(self.source)})
         with self._named_errors():
             check_model(experiment)
         if experiment.scenario:
@@ -89,7 +112,7 @@ class Plan:
             size = table_size(experiment, Files(self.folder, keys, False).stage("detections") / "size")
         self._check_axes(experiment, size)
         experiment = _with_tiles(experiment, size)
-        keys = _tracking_keys(experiment, keys, size)
+        keys = _tracking_keys(experiment, keys, size, bool(point))
         size = size.model_copy(update={"state_entries": state_entries(experiment.model)})
         return Run(experiment=experiment, folder=self.folder, size=size, keys=keys, point=point)
 
@@ -108,11 +131,16 @@ class Plan:
                 f"{self.source}: evaluation.cutoff is needed to score the tracks against the truth"
             )
         for key, path in (("detections", experiment.detections), ("truth", experiment.truth)):
-            if path and not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".geff")):
+            if path and not (path.is_file() or path.is_dir()):
                 raise InputError(f"{self.source}: {key}: no such file: {path}")
             if path and path.resolve().is_relative_to(self.folder.resolve()):
                 raise InputError(
                     f"{self.source}: {key}: move {path} out of the folder that the run overwrites"
+                )
+            if path and self.folder.resolve().is_relative_to(path.resolve()):
+                raise InputError(
+                    f"{self.source}: {key}: the folder {path} would hold the results, which would then count "
+                    "as a change to it; run from another folder, or give --directory"
                 )
 
     def _check_axes(self, experiment: Experiment, size: Size) -> None:
@@ -139,7 +167,9 @@ def _with_tiles(experiment: Experiment, size: Size) -> Experiment:
 def _in_one_job_if_small(run: Run) -> Run:
     """The job's stages then share a hash, from which Snakemake can tell the names of all its files."""
     is_whole = len(run.tiles) == len(run.blocks) == 1
-    if not (run.experiment.scenario and is_whole and run.size.detection_rows <= MAX_TRIAL_ROWS):
+    is_small = run.experiment.scenario and run.size.detection_rows <= MAX_TRIAL_ROWS
+    # Only the rule `assemble` adds the unlinked detections.
+    if not (is_small and is_whole) or run.experiment.keep_unlinked:
         return run
     keys = dict.fromkeys(("scene", "tracks", "scores"), digest(run.keys["scores"], code_digest("trial")))
     return run.model_copy(update={"keys": run.keys | keys, "is_one_job": True})
@@ -152,7 +182,11 @@ def _input_keys(experiment: Experiment) -> dict[str, str]:
     assert experiment.detections
     # A 3-D region keeps a z that never changes.
     axes = len(experiment.model.region or ())
-    reading = experiment.model_dump(include=set(Reading.model_fields)), axes, code_digest("read")
+    reading = (
+        experiment.model_dump(include=set(Reading.model_fields)),
+        axes,
+        code_digest("read", helper="survey"),
+    )
     # The sensors say what the columns are, and where each detection points.
     model = experiment.model
     sensors = model.sensors and (model.sensors, model.region, class_digests(model))
@@ -163,7 +197,9 @@ def _input_keys(experiment: Experiment) -> dict[str, str]:
     return keys
 
 
-def _tracking_keys(experiment: Experiment, inputs: dict[str, str], size: Size) -> dict[str, str]:
+def _tracking_keys(
+    experiment: Experiment, inputs: dict[str, str], size: Size, in_sweep: bool
+) -> dict[str, str]:
     keys = dict(inputs)
     detections, truth = (keys.get("scene") or keys.get(kind) for kind in ("detections", "truth"))
     if experiment.model.needs_fit(size.details):
@@ -172,8 +208,9 @@ def _tracking_keys(experiment: Experiment, inputs: dict[str, str], size: Size) -
         include={"seed", "model", "filter", "smooth", "covariance", "keep_unlinked", "tiling", "storage"}
     )
     settings["classes"] = class_digests(experiment.model)
-    keys["tracks"] = digest(detections, keys.get("model"), settings, code_digest("track", "merge"))
+    code = code_digest("track", "merge", helper="run")
+    keys["tracks"] = digest(detections, keys.get("model"), settings, code)
     if truth:
         keys["scores"] = digest(keys["tracks"], truth, experiment.evaluation, code_digest("evaluate"))
-    keys["snapshots"] = digest(keys["tracks"], truth, experiment.figures, code_digest("snapshot"))
+    keys["snapshots"] = digest(keys["tracks"], truth, experiment.figures, in_sweep, code_digest("snapshot"))
     return keys

@@ -67,6 +67,11 @@ class Run(Settings):
         return Files(self.folder, self.keys, bool(self.point))
 
     @property
+    def label(self) -> str:
+        """What starts a message about this run: in a sweep, its values."""
+        return "".join(f"{key}={value}: " for key, value in self.point.items())
+
+    @property
     def streams(self) -> tuple[str, ...]:
         return STREAMS if self.experiment.smooth else (FILTERED,)
 

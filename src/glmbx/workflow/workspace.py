@@ -1,17 +1,17 @@
 """Before the first job: say what the experiment needs, refuse if it cannot fit, and take over its folder."""
 
-import fcntl
-import os
+import atexit
 import re
 import shutil
-import warnings
 from collections.abc import Collection
+from contextlib import ExitStack
 from pathlib import Path
 
-from glmbx.errors import InputError, InputWarning
+from glmbx.errors import InputError
 from glmbx.files.text import write_text
 from glmbx.workflow import needs
 from glmbx.workflow.files import PLAN, REFERENCE, SETTINGS, STAGE_OF_RULE, STREAMS, Files, rule_of_record
+from glmbx.workflow.lock import locked
 from glmbx.workflow.plan import Plan
 
 LARGE_RULES = {"simulate", "read_detections", "track", "merge", "assemble", "trial"}
@@ -42,7 +42,9 @@ def prepare(plan: Plan, pending_rules: Collection[str]) -> None:
         return
     if LARGE_RULES.intersection(pending_rules):
         _check_disk(plan)
-    _lock(plan.folder)
+    until_exit = ExitStack()
+    until_exit.enter_context(locked(plan.folder))
+    atexit.register(until_exit.close)
     _remove_stale(plan)
     _remove_assembled_blocks(plan, pending_rules)
     write_text(plan.folder / PLAN, plan.to_json())
@@ -79,21 +81,6 @@ def _check_disk(plan: Plan) -> None:
             f"which has room for {room / 1e9:,.2f} GB. Free some, or make results/ a link to a larger disk.\n"
             + QUICK_ALTERNATIVE
         )
-
-
-def _lock(folder: Path) -> None:
-    """Unlike Snakemake's own lock, this one ends with the process, however that ends."""
-    (folder / "work").mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder / "work" / "lock", os.O_WRONLY | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise InputError(f"{folder}: another run of this experiment is still going") from None
-    except OSError as error:  # some cluster file systems have no locks
-        os.close(descriptor)
-        advice = "make sure that no other run of this experiment is going"
-        warnings.warn(f"{folder}: cannot be locked ({error.strerror}); {advice}", InputWarning, stacklevel=2)
 
 
 def _remove_stale(plan: Plan) -> None:

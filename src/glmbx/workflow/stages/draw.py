@@ -20,13 +20,15 @@ from glmbx.files.text import read_text
 from glmbx.frame import AXES, Arrays
 from glmbx.io.arrays import load_arrays
 from glmbx.io.dates import Calendar
-from glmbx.workflow.files import SCORES, SETTINGS, SNAPSHOTS, SWEEP, TIMINGS
+from glmbx.workflow.files import SCORES, SETTINGS, SNAPSHOTS, SWEEP, TIMINGS, other_figure_files
 from glmbx.workflow.run import Job
 
 SIZE_KEYS = ("scenario", "scenario.crop", "scenario.region")
 
 
 def draw(job: Job) -> None:
+    for name in other_figure_files(bool(job.run.point), "snapshots" in job.run.keys):
+        (job.run.folder / name).unlink(missing_ok=True)
     draw_folder(job.run.folder, job.run.folder / "figures", job.threads)
 
 
@@ -102,6 +104,11 @@ def _by_frame(path: Path) -> pd.DataFrame:
 def _draw_sweep(table: pd.DataFrame, figures: Path) -> None:
     """The swept keys come before `objects`. A scene's size is shown as its objects, not as its corners."""
     keys = list(table.columns[: list(table.columns).index("objects")])
+    # A truth that goes with its detections is no line of its own.
+    if {"detections", "truth"} <= set(keys) and table.groupby("detections")["truth"].nunique(
+        False
+    ).max() == 1:
+        keys.remove("truth")
     objects = table.groupby(keys[0], dropna=False)["objects"].transform("mean").round()
     if keys[0] in SIZE_KEYS and objects.nunique() == table[keys[0]].nunique(dropna=False):
         table["Objects a frame"], keys[0] = objects, "Objects a frame"

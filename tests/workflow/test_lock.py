@@ -49,6 +49,7 @@ def test_a_killed_run_leaves_nothing_to_clean_up(tmp_path, monkeypatch, capsys, 
     assert ("if the run on login1.example" in capsys.readouterr().err) == waits
 
 
+@pytest.mark.slow
 def test_the_workflow_leaves_the_files_of_a_run_on_another_host_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
     path = write_experiment(tmp_path)

@@ -8,6 +8,7 @@ from support.gliders import gliders
 from support.lineages import SPARSE, assert_sound_lineage, cell_scenario, divisions_of
 
 import glmbx
+from glmbx.errors import InputWarning
 from glmbx.io.arrays import load_arrays
 from glmbx.io.blocks import BlockReader
 from glmbx.workflow.stages.draw import draw_folder
@@ -83,7 +84,8 @@ def test_a_block_without_detections_changes_nothing(tmp_path):
 
 
 def test_a_table_with_no_rows_gives_no_tracks(tmp_path):
-    folder = track_table(tmp_path, line((0, 0), (1, 1))[:0], tiles=[2, 2])
+    with pytest.warns(InputWarning, match="no (smoothed )?tracks were found"):
+        folder = track_table(tmp_path, line((0, 0), (1, 1))[:0], tiles=[2, 2])
     assert not BlockReader(folder / "tracks.h5").counts.any()
 
 

@@ -60,6 +60,7 @@ rule mine:
 DRY_RUNS = """
 import json, multiprocessing, sys, snakemake.cli, glmbx.workflow.invocation, glmbx.workflow.workspace
 
+snakemake.cli.get_argument_parser()  # this imports the plugins
 for arguments in json.loads(sys.argv[1]):
     print("DRY RUN", flush=True)
     child = multiprocessing.get_context("fork").Process(target=snakemake.cli.main, args=[arguments])

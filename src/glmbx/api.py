@@ -22,7 +22,7 @@ from glmbx.files.atomic import PathLike
 from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
 from glmbx.io.output import to_dataframe
-from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
+from glmbx.io.sources.dataframes import AnyDataFrame, collected
 from glmbx.io.tables import open_table
 from glmbx.tracker import Tracker
 
@@ -46,6 +46,7 @@ def track(
     feature: Names | None = None,
     features: Names | None = None,
     keep_unlinked: bool = False,
+    measured: bool = False,
     divisions: bool = False,
     columns: Columns | None = None,
     scale: Scale | None = None,
@@ -63,18 +64,20 @@ def track(
 
     `group` names a column whose values are tracked apart. `features`, or `feature`, names columns that an
     object keeps, such as its size. `keep_unlinked` adds each unused detection as a track of one row.
+    `measured` keeps only the rows that have a detection, and gives them its coordinates.
     With `divisions`, objects may divide in two, and `parent` is the mother's track or -1.
     """
     keys: dict[str, Any]
     keys = {"model": model, "filter": filter, "columns": columns, "scale": scale, "seed": seed}
     keys |= {"smooth": bool(smooth), "covariance": bool(covariance), "divisions": bool(divisions)}
     keys |= {"group": group, "feature": feature, "features": features, "keep_unlinked": bool(keep_unlinked)}
+    keys |= {"measured": bool(measured)}
     settings = settings_of("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
-    table = as_pandas(table, "detections")
+    table = collected(table, "detections")
     with open_table(table, "detections", settings, with_details=True) as opened:
         detections = in_model_space(opened, settings.model)
         run = TableTracking(detections, settings, threads)
-        tracks = with_dates(to_dataframe(run.frames(), run.template), detections.calendar)
+        tracks = with_dates(to_dataframe(run.frames(), run.template), run.calendar)
     tracks = with_degrees(tracks, detections.projection)
     if carry:
         tracks = carry_from_dataframe(tracks, table, detections.roles)

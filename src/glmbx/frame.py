@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 AXES = ("x", "y", "z")
 VELOCITIES = ("vx", "vy", "vz")
+NO_ROWS = np.empty(0, np.intp)
 
 Floats = NDArray[np.float64]
 Arrays = dict[str, NDArray[Any]]
@@ -21,7 +22,8 @@ class Frame:
 
     `time` is an int when every time in the table is whole; frames that the table skips are then empty ones.
     `position` has a column for each of 1 to 3 axes. `columns` holds the rest, one value a row: `row` for
-    detections; `track` for truth; `track`, velocities, `existence` and `detection` for tracks.
+    detections; `track` for truth; `track`, velocities, `existence` and `detection` for tracks. The columns
+    that a user's table brings along are Arrow's arrays, and not NumPy's, so that they keep their types.
     """
 
     time: int | float
@@ -49,6 +51,9 @@ class Recording(NamedTuple):
         """With both ends."""
         return self.frames(first, math.nextafter(last, math.inf))
 
+    def mapped(self, change: Callable[[Frame], Frame]) -> "Recording":
+        return self._replace(frames=lambda start, stop: map(change, self.frames(start, stop)))
+
 
 def named_apart(states: Sequence[Arrays], prefix: str) -> Arrays:
     """The arrays of several parts as one set, for a checkpoint."""
@@ -60,7 +65,18 @@ def part_of(state: Arrays, prefix: str, index: int) -> Arrays:
     return {name.removeprefix(start): values for name, values in state.items() if name.startswith(start)}
 
 
+def joined(parts: Sequence[Any]) -> Any:
+    """The parts of one column, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(parts)
+    import pyarrow as pa  # it would slow the start of every job
+
+    return pa.concat_arrays(parts)
+
+
 def stack(frames: Sequence[Frame]) -> Frame:
     """The rows of frames that share a time, with the columns of the first."""
-    columns = {name: np.concatenate([frame.columns[name] for frame in frames]) for name in frames[0].columns}
+    columns = {name: joined([frame.columns[name] for frame in frames]) for name in frames[0].columns}
     return Frame(frames[0].time, np.concatenate([frame.position for frame in frames]), columns)

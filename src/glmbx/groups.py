@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from glmbx.details import GROUP
 from glmbx.frame import Arrays, Frame, named_apart, part_of
@@ -17,14 +16,26 @@ from glmbx.stream import TrackStream
 class Groups:
     column: str
     """Its name in the tracks."""
-    values: NDArray[Any]
+    values: Any
+    """An Arrow array, with the value of each group."""
+
+    def named(self, tracks: Frame) -> Frame:
+        """With the value of each row's group in place of its number."""
+        columns = {
+            self.column if name == GROUP else name: self.values.take(values) if name == GROUP else values
+            for name, values in tracks.columns.items()
+        }
+        return Frame(tracks.time, tracks.position, columns)
 
 
 class GroupedStream:
-    """As a `TrackStream`, with one for each group. Track n of group g has the id n * groups + g."""
+    """As a `TrackStream`, with one for each group. Track n of group g has the id n * groups + g.
 
-    def __init__(self, make_stream: Callable[[], TrackStream], groups: Groups) -> None:
-        self._groups, self._streams = groups, [make_stream() for _ in groups.values]
+    The tracks have the column GROUP, as the detections do.
+    """
+
+    def __init__(self, make_stream: Callable[[], TrackStream], groups: int) -> None:
+        self._streams = [make_stream() for _ in range(groups)]
         self.template = self._merged([stream.template for stream in self._streams])
 
     def push(self, frame: Frame, scanned: Collection[int] = ()) -> tuple[list[Frame], list[Frame]]:
@@ -58,9 +69,9 @@ class GroupedStream:
         merged = interleaved(frames)
         check_track_limit(merged.columns["track"].max(initial=0), ": track fewer groups at a time")
         added = {name: merged.columns[name].astype(np.int32) for name in ID_COLUMNS if name in merged.columns}
-        added[self._groups.column] = self._groups.values.take(added["track"] % len(frames))
+        added[GROUP] = added["track"] % len(frames)
         return Frame(merged.time, merged.position, merged.columns | added)
 
 
-def stream_for(groups: Groups | None, make_stream: Callable[[], TrackStream]) -> TrackStream | GroupedStream:
-    return GroupedStream(make_stream, groups) if groups and len(groups.values) else make_stream()
+def stream_for(groups: int, make_stream: Callable[[], TrackStream]) -> TrackStream | GroupedStream:
+    return GroupedStream(make_stream, groups) if groups else make_stream()

@@ -1,7 +1,6 @@
 """Adding each detection that no track took, as a track of one row."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from glmbx.errors import InputError
 from glmbx.frame import Arrays, Frame, stack
 from glmbx.ids import NO_PARENT, spread_ids
 
-if TYPE_CHECKING:  # the tracker would slow the start of jobs that need none
-    from glmbx.groups import Groups
-
 
 def check_can_keep_unlinked(model: Model) -> None:
     if len(model.sensors or ()) > 1:
@@ -22,14 +18,7 @@ def check_can_keep_unlinked(model: Model) -> None:
         )
 
 
-def linked_only(tracks: Frame) -> Frame:
-    """Of a frame that `with_unlinked` made."""
-    return tracks.take(tracks.columns["track"] % 2 == 0)
-
-
-def with_unlinked(
-    tracks: Iterable[Frame], detections: Iterable[Frame], groups: "Groups | None"
-) -> Iterator[Frame]:
+def with_unlinked(tracks: Iterable[Frame], detections: Iterable[Frame]) -> Iterator[Frame]:
     """Linked tracks get twice their ids, and these the odd ones. Only their position is known."""
     waiting, count = filter(len, detections), 0
     seen = next(waiting, None)
@@ -43,7 +32,7 @@ def with_unlinked(
                 "detection": lone.columns["row"],
             }
             columns |= {"parent": np.full(len(lone), NO_PARENT)} if "parent" in columns else {}
-            columns |= {groups.column: groups.values.take(lone.columns[GROUP])} if groups else {}
+            columns |= {GROUP: lone.columns[GROUP]} if GROUP in columns else {}
             frame = stack([frame, Frame(frame.time, lone.position, columns)])
             seen, count = next(waiting, None), count + len(lone)
         yield frame

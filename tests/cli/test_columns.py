@@ -139,3 +139,29 @@ def test_a_column_that_only_has_the_name_of_a_score_is_passed_over():
     table = wells().query("well == '007'").assign(confidence="high")
     with pytest.warns(glmbx.InputWarning, match="not used as the score"):
         assert glmbx.track(table, MODEL, smooth=True)["track"].nunique() == 15
+
+
+def test_errors_in_degrees_are_metres_on_the_ellipsoid_across_an_ocean(tmp_path):
+    from pyproj import Geod
+
+    random = np.random.default_rng(0)
+    truth = pd.DataFrame({"frame": range(40), "track": range(40)})
+    truth["lon"], truth["lat"] = random.uniform(120, 280, 40), random.uniform(-70, 70, 40)
+    lon, lat, _ = Geod(ellps="WGS84").fwd(truth["lon"], truth["lat"], random.uniform(0, 360, 40), [10] * 40)
+    scores = glmbx.ospa2(truth, truth.assign(lon=lon, lat=lat), cutoff=50, window=1)
+    np.testing.assert_allclose(scores["ospa"], 10, rtol=1e-5)
+
+
+@pytest.mark.parametrize("values", [pd.array([None, 1, 2], "Int32"), pd.date_range("2031-01-01", periods=3)])
+def test_a_groups_type_survives_the_workflow(tmp_path, values):
+    table = wells()
+    table["well"] = values[pd.factorize(table["well"])[0]]
+    table["frame"] = pd.Timestamp("2031-01-01").as_unit("ns") + pd.to_timedelta(
+        table["frame"] * 200_001, "ns"
+    )
+    table.to_parquet("spots.parquet")
+    keys = {"detections": "spots.parquet", "group": "well", "tiling": {"tiles": [2, 1], "block_frames": 8}}
+    tracks = glmbx.read(run_directly(write_experiment(tmp_path, base=keys)) / "tracks.h5")
+    for name in ("well", "frame"):
+        assert tracks[name].dtype == table[name].dtype
+        assert tracks[name].tolist() == table[name].iloc[tracks["detection"]].tolist()

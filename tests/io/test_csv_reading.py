@@ -40,7 +40,7 @@ def outcome(path):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 @pytest.mark.parametrize("odd", ODD_LINES)
 def test_an_odd_line_in_a_later_block_gives_the_same_rows_and_messages(tmp_path, monkeypatch, odd, line_end):
-    monkeypatch.setattr("glmbx.io.sheets.sheet.CHUNK_CELLS", 100)
+    monkeypatch.setattr("glmbx.io.sources.source.CHUNK_CELLS", 100)
     values = np.random.default_rng(0).normal(0, 1e3, (200, 2)).tolist()
     lines = [f"{k % 9},{x!r},{y!r},n{k},{k}" for k, (x, y) in enumerate(values)]
     path = tmp_path / "spots.csv"

@@ -163,3 +163,15 @@ def test_a_polars_frame_is_as_good_as_a_pandas_one():
     with warnings.catch_warnings(action="ignore"):
         scores = [glmbx.ospa2(truth, tracks, columns={"track": "true_id"}) for truth in (frame, spots)]
     pd.testing.assert_frame_equal(*scores)
+
+
+def test_a_dataframes_carried_columns_keep_their_values():
+    polars = pytest.importorskip("polars")
+    spots = pd.read_csv(SPOTS).assign(code=lambda table: 2**62 + table.index, ok=True)
+    wide = polars.Series("wide", [2**100] * len(spots), polars.Int128)
+    for table in (spots, polars.from_pandas(spots).with_columns(wide)):
+        tracks = glmbx.track(table, SPOTS_MODEL, carry=True)
+        seen = tracks[tracks["detection"] >= 0]
+        assert len(seen) < len(tracks) and (seen["code"] - 2**62).tolist() == seen["detection"].tolist()
+        assert tracks["ok"].dtype == "boolean"
+    assert set(seen["wide"]) == {2**100}

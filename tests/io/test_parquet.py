@@ -40,7 +40,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_table_reads_and_converts_as_it_does_from_csv(name, monkeypatch):
-    monkeypatch.setattr("glmbx.io.sheets.sheet.CHUNK_CELLS", 6)
+    monkeypatch.setattr("glmbx.io.sources.source.CHUNK_CELLS", 6)
     monkeypatch.setattr("glmbx.io.output.BATCH_ROWS", 1)
     table = pd.DataFrame(TABLES[name])
     table.to_csv("a.csv", index=False)

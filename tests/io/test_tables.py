@@ -9,7 +9,8 @@ from glmbx.errors import InputError, InputWarning
 from glmbx.files.text import read_text
 from glmbx.frame import Frame
 from glmbx.io.blocks import BlockWriter
-from glmbx.io.sheets import sheet, sorting
+from glmbx.io.sheets import sorting
+from glmbx.io.sources import source
 from glmbx.io.tables import in_same_space, open_table
 
 CLEAN = "frame,x,y\n0,1.5,2\n0,-3,1200.25\n1,4,5\n"
@@ -24,9 +25,9 @@ def read(tmp_path):
     def read(content, kind="detections", name="a.csv", show=(), **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_table(path, kind, Reading(**options), keep_others=bool(show)) as table:
+        with open_table(path, kind, Reading(**options), keep_others=bool(show), as_text=True) as table:
             return [
-                (frame.time, *point, *(frame.columns[name][index] for name in show))
+                (frame.time, *point, *(frame.columns[name].tolist()[index] for name in show))
                 for frame in table.frames()
                 for index, point in enumerate(frame.position.tolist())
             ]
@@ -193,10 +194,10 @@ def test_an_hdf5_table_takes_the_same_options(tmp_path):
 
 
 def test_a_large_unsorted_file_is_sorted_in_bounded_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheet, "CHUNK_CELLS", 12_000)
+    monkeypatch.setattr(source, "CHUNK_CELLS", 12_000)
     monkeypatch.setattr(sorting, "IN_MEMORY_BYTES", 1000)
     monkeypatch.setattr(sorting, "BATCH_ROWS", 3000)
-    monkeypatch.setattr("glmbx.io.csv.layout.SAMPLE_CHARACTERS", 5000)
+    monkeypatch.setattr("glmbx.io.csv.dialect.SAMPLE_CHARACTERS", 5000)
 
     def peak_bytes(count):
         values = np.random.default_rng(0).integers(0, count // 2000, (count, 3))

@@ -159,3 +159,84 @@ def test_dropped_frames_are_stepped_over_unless_they_were_empty():
     assert "dropped" not in run("track a.csv -o empty.csv --smooth --skipped-frames empty")
     assert [pd.read_csv(name)["frame"].nunique() for name in ("dropped.csv", "empty.csv")] == [21, 30]
     assert pd.read_csv("dropped.csv")["track"].nunique() == 20
+
+
+def test_many_quick_objects_stamped_within_an_instant_are_one_frame():
+    rows = gliders(objects=450, frames=20, seen=1, speed=12, side=300)
+    stamps = 1.7e9 + rows["frame"] / 2 + 2e-6 * rows.groupby("frame").cumcount()
+    assert (framed(rows.assign(frame=stamps))["frame"].rank(method="dense") - 1).tolist() == rows[
+        "frame"
+    ].tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("date,time", ["2031-05-31,23", "2031-06-01,0", "2031-06-01,1.5"]),
+        ("date,time", ["2031-05-31,23:00", "2031-06-01,0:00", "2031-06-01,01:30:00.0"]),
+        ("Time (s),Day", ["82800,20310531", "0,20310601", "5400,20310601"]),
+        ("date,hour,minute", ["2031-05-31,23,0", "2031-06-01,0,0", "2031-06-01,1,30"]),
+        ("time", ["203105312300", "203106010000", "203106010130"]),
+        ("datetime", ["20310531T230000", "20310601T000000", "20310601T013000"]),
+    ],
+)
+def test_a_date_and_a_time_of_day_are_one_time(header, cells):
+    Path("a.csv").write_text(f"{header},x,y\n" + "".join(f"{cell},1,2\n" for cell in cells))
+    expected = pd.to_datetime(["2031-05-31 23:00", "2031-06-01 00:00", "2031-06-01 01:30"])
+    assert glmbx.read("a.csv")["frame"].tolist() == expected.tolist()
+
+
+def test_days_are_never_laid_on_each_other_in_silence():
+    for first, second in (("2031-05-31,900", "2031-06-01,30"), ("31/05/2031,10:00", "01/06/2031,09:00")):
+        Path("a.csv").write_text(f"date,time,x,y\n{first},1,2\n{second},1,2\n")
+        assert "'time' starts again in each 'date'" in refusal("track a.csv -o t.csv")
+    Path("a.csv").write_text("date,frame,x,y\n2031-05-31,0,1,2\n2031-06-01,0,1,2\n")
+    with pytest.warns(glmbx.InputWarning, match="--group date"):
+        glmbx.read("a.csv")
+    days = pd.concat(gliders(objects=6).assign(date=day) for day in ("2031-05-31", "2031-06-01"))
+    assert glmbx.track(days, smooth=True, group="date")["track"].nunique() == 12
+    Path("a.csv").write_text("date,time,x,y\n2031-05-31,3,1,2\n2031-06-01,4,1,2\n")
+    assert glmbx.read("a.csv")["frame"].tolist() == [3, 4]
+
+
+def test_numbers_are_dates_where_the_name_or_the_end_of_a_month_says_so():
+    def frames(name, *numbers, **options):
+        return framed(pd.DataFrame({name: numbers, "x": 1, "y": 2}), **options)["frame"].astype(str).tolist()
+
+    assert frames("date", 20310530, 20310531) == ["2031-05-30", "2031-05-31"]
+    assert frames("frame", 20310531, 20310601) == ["2031-05-31", "2031-06-01"]
+    assert frames("date", 20310531, 20310601, frame_range=(20310601, 20310630)) == ["2031-06-01"]
+    assert frames("frame", 20310530, 20310531) == ["20310530", "20310531"]
+    assert frames("frame", 20310531, 20310532, 20310601) == ["20310531", "20310532", "20310601"]
+    assert frames("time", 2031053101, 2031060101) == ["2031053101", "2031060101"]
+
+
+def test_a_range_of_dates_where_summer_time_ends_or_begins():
+    def count(day, first, last):
+        times = pd.date_range(day, periods=120, freq="30min", tz="UTC").tz_convert("Europe/London")
+        pd.DataFrame({"frame": times, "x": 1, "y": 2}).to_parquet("a.parquet")
+        return len(glmbx.read("a.parquet", frame_range=(first, last)))
+
+    assert count("2031-10-25", "2031-10-26T01:00", "2031-10-26T01:30") == 4
+    assert count("2031-10-25", "2031-10-26", "2031-10-26") == 50
+    assert count("2031-03-29", "2031-03-30T01:30", "2031-03-30T02:30") == 2
+
+
+def test_frames_nanoseconds_apart_are_tracked_and_scored(tracked):
+    rows, expected = tracked
+    timed = rows.assign(frame=START.as_unit("ns") + pd.to_timedelta(999_999_900 + 20 * rows["frame"], "ns"))
+    tracks = glmbx.track(timed, smooth=True)
+    assert tracks[["track", "detection"]].equals(expected[["track", "detection"]])
+    np.testing.assert_allclose(tracks["vx"] * 20e-9, expected["vx"], atol=0.01)
+    later = tracks[tracks["frame"] > timed["frame"].iloc[60]]
+    assert glmbx.ospa2(timed, later, window=1)["ospa"].iloc[-1] < 0.5
+
+
+@pytest.mark.parametrize("dtype", ["timestamp[ms][pyarrow]", "date32[pyarrow]", "category", object])
+def test_a_dataframes_dates_may_have_any_type(tracked, dtype):
+    rows, expected = tracked
+    days = (pd.Timestamp("2031-01-20") + pd.to_timedelta(rows["frame"], "D")).astype(dtype)
+    tracks = glmbx.track(rows.assign(frame=days, day=days.iloc[0]), smooth=True, group="day")
+    assert tracks["detection"].equals(expected["detection"]) and set(tracks["day"]) == {days.iloc[0]}
+    assert tracks["frame"].iloc[0] == days.iloc[0]
+    assert tracks["frame"].dtype == days.dtype or "pyarrow" not in str(dtype)

@@ -59,6 +59,11 @@ def main() -> None:
     default=None,
     help="Write each detection that no track took as a track of one row.",
 )
+@click.option(
+    "--measured/--no-measured",
+    default=None,
+    help="Write only rows that have a detection, with its own coordinates and not the estimate.",
+)
 @detail_options
 @threads_option
 @seed_option

@@ -1,11 +1,16 @@
 """Carrying the other columns of the detections over to the tracks that took them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from glmbx.details import GROUP
-from glmbx.frame import AXES, Arrays, Frame
+from glmbx.frame import AXES, Frame
+from glmbx.io.columns.arrays import as_arrow, nullable
 from glmbx.io.sheets.names import TRACK_COLUMNS, Roles, free_name
+from glmbx.io.sources.dataframes import column_of
 from glmbx.io.tables import Table
 
 
@@ -20,37 +25,38 @@ class Carrier:
         self._names = {
             name: free_name(name, columns, (*TRACK_COLUMNS, *template.columns)) for name in columns
         }
-        self.numeric_text = {new for name, new in self._names.items() if name in detections.numeric_text}
         self._frames = (
             sensors.named(frame) if sensors else frame for frame in detections.frames() if len(frame)
         )
-        self._current = next(self._frames, None) if columns else None
+        no_rows = detections.no_rows([*columns, "row"])
+        self._current = next(self._frames, no_rows) if columns else no_rows
+        self._text_columns = detections.text_columns
 
     def join(self, tracks: Frame) -> Frame:
-        """The frame with the carried columns, which are empty or NaN where a track took no detection."""
+        """The frame with the carried columns, which are null or empty where a track took no detection."""
         if not self._names:
             return tracks
-        if self._current is None:
-            blanks: Arrays = dict.fromkeys(self._names.values(), np.empty(0, object))
-            return Frame(tracks.time, tracks.position, tracks.columns | blanks)
         taken = tracks.columns["detection"]
         while (taken >= 0).any() and self._current.time < tracks.time:
             self._current = next(self._frames)
-        places = pd.Index(self._current.columns["row"]).get_indexer(pd.Index(taken))
-        carried: Arrays = {}
+        rows = pd.Index(self._current.columns["row"]).get_indexer(pd.Index(taken))
+        places = pa.array(rows, mask=rows < 0)
+        carried = {}
         for name, new in self._names.items():
-            values = self._current.columns[name]
-            blank = np.array([""], object) if values.dtype.kind == "O" else np.array([np.nan])
-            carried[new] = np.concatenate([values, blank])[places]
+            values = as_arrow(self._current.columns[name]).take(places)
+            carried[new] = values.fill_null("") if name in self._text_columns else values
         return Frame(tracks.time, tracks.position, tracks.columns | carried)
 
 
-def carry_from_dataframe(tracks: pd.DataFrame, detections: pd.DataFrame, roles: Roles) -> pd.DataFrame:
-    """`tracks` with the other columns of `detections`, in their own types where missing values allow."""
-    used = {roles.get(role) for role in ("frame", *AXES, GROUP)}
-    others = detections.iloc[:, [index for index in range(detections.shape[1]) if index not in used]]
-    others = others.rename(
-        columns=lambda name: free_name(name, detections.columns, (*TRACK_COLUMNS, *tracks))
-    )
-    picked = others.reset_index(drop=True).reindex(tracks["detection"])
-    return pd.concat([tracks, picked.set_axis(tracks.index)], axis=1)
+def carry_from_dataframe(tracks: pd.DataFrame, detections: Any, roles: Roles) -> pd.DataFrame:
+    """`tracks` with the other columns of a collected table, in types that hold all their values."""
+    used, names = {roles.get(role) for role in ("frame", *AXES, GROUP)}, list(detections.columns)
+    taken, carried = tracks["detection"].to_numpy(), []
+    for index, name in enumerate(names):
+        if index not in used:
+            column = column_of(detections, index).reset_index(drop=True)
+            if (taken < 0).any() and isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
+                column = column.astype(nullable(column.dtype))
+            new = free_name(name, names, (*TRACK_COLUMNS, *tracks))
+            carried.append(column.reindex(taken).set_axis(tracks.index).rename(new))
+    return pd.concat([tracks, *carried], axis=1)

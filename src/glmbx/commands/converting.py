@@ -12,13 +12,8 @@ from glmbx.files.atomic import PathLike
 from glmbx.frame import Frame
 from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
-from glmbx.io.formats import GEFF, HDF5, table_format
-from glmbx.io.output import (
-    table_writer,
-    to_dataframe,
-    with_missing_ids,
-    with_numbers,
-)
+from glmbx.io.formats import CSV, GEFF, HDF5, output_format
+from glmbx.io.output import Coordinates, table_writer, to_dataframe, with_missing_ids
 from glmbx.io.parents import read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.names import RESERVED, free_name
@@ -27,23 +22,14 @@ from glmbx.io.tables import Table, open_table
 
 def convert_file(source: PathLike, output: PathLike, kind: str | None, reading: Reading) -> None:
     """Write every column under glmbx's names, sorted by frame. HDF5 also keeps the row numbers."""
-    form = table_format(output, writing=True)
-    with open_table(source, kind, reading, keep_others=True, copying=True) as table:
+    form = output_format(output)
+    with open_table(source, kind, reading, keep_others=True, as_text=form == CSV, copying=True) as table:
         template, frames = _in_full(table, form == HDF5 and table.kind != "tracks")
         if form == GEFF and (lineage := read_lineage(table)) is not None:
             with_ids = partial(_with_parent_ids, name=str(table.parent_column), mothers=lineage["parent"])
             template, frames = with_ids(template), map(with_ids, frames)
-            table.numeric_text = table.numeric_text - {"parent"}
-        with table_writer(
-            output,
-            table.kind,
-            template,
-            table.numeric_text,
-            _optional_ids(table),
-            table.calendar,
-            table.sensors,
-            table.projection,
-        ) as write:
+        coordinates, optional_ids = Coordinates.of(table), _optional_ids(table)
+        with table_writer(output, table.kind, template, coordinates, optional_ids, table.sensors) as write:
             for frame in with_progress(frames, "converting", len(table)):
                 write(frame)
     logging.getLogger("glmbx").info("%s: %s rows of %s", output, f"{len(table):,}", table.kind)
@@ -55,10 +41,8 @@ def load_table(source: PathLike, kind: str | None, reading: Reading) -> pd.DataF
         template, frames = _in_full(table, keeps_rows=True)
         if table.sensors:
             template, frames = table.sensors.as_measured(template), map(table.sensors.as_measured, frames)
-        loaded = to_dataframe((with_numbers(frame, table.numeric_text) for frame in frames), template)
+        loaded = to_dataframe(frames, template)
     loaded = with_degrees(loaded, table.projection)
-    if table.calendar and table.stamp_column:
-        loaded = loaded.assign(**{table.stamp_column: pd.to_datetime(loaded[table.stamp_column])})
     return with_missing_ids(with_dates(loaded, table.calendar), _optional_ids(table)).set_index("row")
 
 
@@ -85,5 +69,5 @@ def _in_full(table: Table, keeps_rows: bool) -> tuple[Frame, Iterator[Frame]]:
         return Frame(frame.time, frame.position, frame.columns | columns)
 
     kept = [*table.column_names, *(["row"] if keeps_rows else [])]
-    template = Frame(0, np.empty((0, table.dimensions)), {name: np.empty(0, np.int64) for name in kept})
+    template = table.no_rows(kept)
     return named(template), map(named, table.frames())

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from glmbx.config.model import Model
 from glmbx.details import FEATURE, GROUP, SCORE, UNCERTAINTY
@@ -18,9 +17,9 @@ from glmbx.models.details import used_features
 log = logging.getLogger("glmbx")
 
 
-def groups_of(details: Mapping[str, str], values: NDArray[Any], model: Model) -> Groups | None:
+def groups_of(details: Mapping[str, str], values: Any, model: Model) -> Groups | None:
     """The group's column leaves the tracker's own their names."""
-    if GROUP not in details:
+    if GROUP not in details or not len(values):
         return None
     name = details[GROUP]
     state = () if model.is_separable else motion_of(model).names

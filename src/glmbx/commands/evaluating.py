@@ -15,7 +15,7 @@ from glmbx.io.dates import Calendar, shared_calendar, with_dates
 from glmbx.io.parents import lineage_if_sound, read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.identities import NO_ID
-from glmbx.io.tables import Table, in_same_space, open_table, write_csv
+from glmbx.io.tables import Table, in_same_space, on_one_calendar, open_table, write_csv
 from glmbx.metrics.comparison import Comparison
 from glmbx.metrics.divisions import LineageScores, lineage_scores
 from glmbx.metrics.identity import IdentityScores
@@ -51,12 +51,13 @@ def evaluate_files(
         temporary = stack.enter_context(atomic_path(output)) if output else None
         true = known = stack.enter_context(open_table(truth, "truth", reading, with_parents=True))
         estimated = stack.enter_context(open_table(tracks, "tracks", reading, with_parents=True))
+        true, estimated = on_one_calendar(true, estimated)
         nodes: Nodes | None = None
         if detections:
             known = stack.enter_context(
                 open_table(detections, "detections", reading, with_ids=True, with_parents=True)
             )
-            nodes = _annotated(*_checked_rows(known, estimated), evaluation.annotated)
+            nodes = _annotated(*_checked_rows(*on_one_calendar(known, estimated)), evaluation.annotated)
         elif _took_rows_of(*in_same_space(true, estimated)):
             rows = _rows_taken(true, "row"), _rows_taken(estimated, "detection")
             nodes = _annotated(*rows, evaluation.annotated)
@@ -84,19 +85,25 @@ def score_tables(
     truth: Table, tracks: Table, evaluation: Evaluation, reading: Reading, threads: int | None
 ) -> tuple[pd.DataFrame, Calendar | None]:
     """OSPA, OSPA(2) and GOSPA at every frame, and the calendar of their times."""
-    comparison, calendar = _compared(truth, tracks, evaluation, reading)
+    comparison, calendar = _compared(*on_one_calendar(truth, tracks), evaluation, reading)
     return comparison.scores(threads), calendar
 
 
 def _compared(
     truth: Table, tracks: Table, evaluation: Evaluation, reading: Reading
 ) -> tuple[Comparison, Calendar | None]:
-    tables = in_same_space(truth, tracks)
-    calendar = shared_calendar({table.source: table.calendar for table in tables if len(table.times)})
-    true, estimated = (Recording(table.times, table.counts, table.frames) for table in tables)
+    calendar = shared_calendar(
+        {table.source: table.calendar for table in (truth, tracks) if len(table.times)}
+    )
+    true, estimated = map(_recording, in_same_space(truth, tracks))
     Comparison(true, estimated, evaluation, reading).warn_of_doubts(truth.source, truth.shown)
     counted = true._replace(frames=lambda *span: with_progress(true.frames(*span), "scoring", len(truth)))
     return Comparison(counted, estimated, evaluation, reading), calendar
+
+
+def _recording(table: Table) -> Recording:
+    recording = Recording(table.times, table.counts, table.frames)
+    return recording.mapped(table.projection.in_space) if table.projection else recording
 
 
 def _took_rows_of(truth: Table, tracks: Table) -> bool:

@@ -44,7 +44,7 @@ def plot_files(
     with open_table(tracks, "tracks", reading, with_parents=True) as table:
         if Path(output).suffix.lower() == ".html":
             with open_table(detections, "detections", reading) if detections else nullcontext() as seen:
-                return _plot_page(table, on_map_of(table, seen) if seen else None, view, output, by_link)
+                return _plot_page(table, _beside(table, seen) if seen else None, view, output, by_link)
         most = MOST_HELD_ROWS if needs_lines else MOST_LINE_ROWS
         shown, under = _in_view(table, view, ["track", *["link_probability"] * by_link], most), None
         if shown is None and needs_lines:
@@ -54,12 +54,16 @@ def plot_files(
             return _plot_overview(table, view, Path(output))
         if detections:
             with open_table(detections, "detections", reading) as seen:
-                if (under := _in_view(on_map_of(table, seen), view, [], MOST_HELD_ROWS)) is None:
+                if (under := _in_view(_beside(table, seen), view, [], MOST_HELD_ROWS)) is None:
                     logging.getLogger("glmbx").warning(
                         "%s: too many rows to draw under the tracks", seen.source
                     )
         lineage = lineage_if_sound(table)
     return plot_tracks(shown, under, str(output), table.calendar, by_link, lineage)
+
+
+def _beside(tracks: Table, detections: Table) -> Table:
+    return on_map_of(tracks, detections).on_epoch(tracks.calendar.epoch if tracks.calendar else 0)
 
 
 def _frames_in_view(table: Table, view: View | None, stage: str) -> Iterator[Frame]:

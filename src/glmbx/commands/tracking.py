@@ -1,7 +1,9 @@
 """Tracking a table of detections."""
 
 import logging
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,11 +13,12 @@ from numpy.typing import NDArray
 from glmbx.clock import Clock
 from glmbx.commands.carrying import Carrier
 from glmbx.commands.details import announce_details, groups_of, on_map
+from glmbx.commands.finishing import as_asked
 from glmbx.commands.timing import announce, clock_of
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import PER_AXIS_KEYS, Model
 from glmbx.config.reading import Reading
-from glmbx.errors import InputError
+from glmbx.errors import InputError, InputWarning
 from glmbx.estimates import no_tracks
 from glmbx.files.atomic import PathLike
 from glmbx.fitting.diagnosis import Diagnosis
@@ -23,12 +26,19 @@ from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
 from glmbx.frame import AXES, VELOCITIES, Frame
 from glmbx.groups import stream_for
-from glmbx.io.output import check_table_writable, table_writer
+from glmbx.io.formats import CSV, output_format
+from glmbx.io.output import Coordinates, check_table_writable, table_writer
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, open_table
+from glmbx.measured import check_has_positions
 from glmbx.metrics.tally import LinkTally
 from glmbx.stream import TrackStream
-from glmbx.unlinked import check_can_keep_unlinked, with_unlinked
+from glmbx.unlinked import check_can_keep_unlinked
+
+SMOOTHING_ADVICE = (
+    "These tracks use no later frame. --smooth, or the key `smooth`, would mend wrong links, recover each "
+    "track's first detections and give closer positions"
+)
 
 log = logging.getLogger("glmbx")
 
@@ -37,7 +47,10 @@ def track_file(
     source: PathLike, output: PathLike, settings: Experiment, threads: int | None, carry: bool
 ) -> None:
     """Write the tracks of a file of detections, with its other columns if `carry`."""
-    with open_table(source, "detections", settings, keep_others=carry, with_details=True) as opened:
+    as_text = output_format(output) == CSV
+    with open_table(
+        source, "detections", settings, keep_others=carry, as_text=as_text, with_details=True
+    ) as opened:
         detections = in_model_space(opened, settings.known_model())
         check_table_writable(output)
         run = TableTracking(detections, settings, threads)
@@ -46,14 +59,9 @@ def track_file(
             log.info("%s", "\n".join(line for line in lines if not line.lstrip().startswith("#")))
         carrier = Carrier(detections, run.template, carry)
         tally, written = LinkTally(), np.zeros(0, bool)
+        coordinates = replace(Coordinates.of(detections), calendar=run.calendar)
         with table_writer(
-            output,
-            "tracks",
-            carrier.join(run.template),
-            carrier.numeric_text,
-            calendar=opened.calendar,
-            projection=opened.projection,
-            threads=threads,
+            output, "tracks", carrier.join(run.template), coordinates, threads=threads
         ) as write:
             for frame in run.frames():
                 write(carrier.join(frame))
@@ -128,6 +136,7 @@ class TableTracking:
     def __init__(self, detections: Table, settings: Experiment, threads: int | None) -> None:
         self._detections, self._settings = detections, settings
         self._clock, self.model = announced_clock(detections, settings), settings.known_model()
+        self.calendar = detections.calendar and detections.calendar.for_step(self._clock.step)
         if len(detections):
             self.model = complete_model(detections, self._clock, settings, threads)
         if self.model.missing_keys():
@@ -139,6 +148,8 @@ class TableTracking:
         self._groups = groups_of(detections.details, detections.group_values, self.model)
         if settings.keep_unlinked:
             check_can_keep_unlinked(self.model)
+        if settings.measured:
+            check_has_positions(self.model)
         make_stream = partial(
             TrackStream,
             self.model,
@@ -149,8 +160,8 @@ class TableTracking:
             clock=self._clock,
             covariance=settings.covariance,
         )
-        self._stream = stream_for(self._groups, make_stream)
-        self.template = self._stream.template
+        self._stream = stream_for(len(detections.group_values), make_stream)
+        self.template = self._groups.named(self._stream.template) if self._groups else self._stream.template
 
     def frames(self) -> Iterator[Frame]:
         """The filtered or smoothed tracks, as the settings say. Warns if they disagree with a given model."""
@@ -161,23 +172,30 @@ class TableTracking:
         tracks = self._tracks()
         if detections.projection:
             tracks = map(detections.projection.with_true_velocities, tracks)
-        return (
-            with_unlinked(tracks, detections.frames(), self._groups)
-            if self._settings.keep_unlinked
-            else tracks
-        )
+        return as_asked(tracks, detections.frames, self._settings, self._groups)
 
     def _tracks(self) -> Iterator[Frame]:
         detections, settings, model = self._detections, self._settings, self.model
         stream, is_given = self._stream, bool(settings.scenario) or settings.model != Model()
         groups = len(detections.group_values) or 1
         diagnosis = Diagnosis(model, self._clock, groups) if is_given and model.is_separable else None
+        rows = 0
         for frame in with_progress(detections.frames(), "tracking", len(detections)):
             filtered, smoothed = stream.push(frame)
             if diagnosis:
                 diagnosis.observe(frame, filtered)
+            rows += sum(map(len, smoothed if settings.smooth else filtered))
             yield from smoothed if settings.smooth else filtered
-        yield from stream.finish()
+        last = stream.finish()
+        yield from last
+        if not rows + sum(map(len, last)):
+            message = (
+                f"{detections.source}: no tracks were found among {len(detections):,} detections. Check the "
+                "column of frames, and that any given model is in the table's units"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        elif not settings.smooth:
+            log.info(SMOOTHING_ADVICE)
         stream.warn()
         if diagnosis:
             diagnosis.warn()

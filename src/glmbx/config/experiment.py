@@ -87,6 +87,8 @@ class Experiment(Reading):
     """Track the rows of each value of this column apart."""
     keep_unlinked: StrictBool = False
     """Write each detection that no track took as a track of one row."""
+    measured: StrictBool = False
+    """Write only the rows that have a detection, each with that detection's own coordinates."""
     divisions: StrictBool = False
     """Objects may divide in two. What `model.divisions` leaves out is fitted, and tracks get a `parent`."""
     tiling: Tiling = Tiling()
@@ -115,6 +117,8 @@ class Experiment(Reading):
         if self.scenario and (self.detections or self.truth):
             raise ValueError("give either scenario, or detections and truth, but not both")
         runs = math.prod(len(values) for values in self.sweep.values())
+        tables, truths = (len(self.sweep.get(key, ())) for key in ("detections", "truth"))
+        runs //= truths if tables == truths > 1 else 1  # They are paired.
         if runs > MAX_SWEEP_RUNS:
             raise ValueError(f"sweep has {runs:,} runs, above the limit of {MAX_SWEEP_RUNS:,}")
         return self

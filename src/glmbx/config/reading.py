@@ -21,7 +21,7 @@ from glmbx.config.base import NonNegative, Number, Positive, Settings
 
 ROLES = (
     *("frame", "track", "parent", "x", "y", "z", "lat", "lon"),
-    *("score", "uncertainty", "sensor", "bearing", "range"),
+    *("score", "uncertainty", "sensor", "bearing", "range", "bodypart"),
 )
 
 
@@ -80,7 +80,7 @@ class Reading(Settings):
     """The top-level keys that say how detections and truth are read."""
 
     columns: dict[str, Annotated[str, BeforeValidator(whole_as_text)]] | None = None
-    """The table's own name for a role, such as frame, x, lat, score or sensor. `none` drops a column."""
+    """The table's own name for a role, such as frame, x, lat, score or bodypart. `none` drops a column."""
     scale: Positive | Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3)] | None = None
     """Multiplies the coordinates of detections and truth as they are read. One number, or one an axis."""
     frame_range: Annotated[tuple[Bound, Bound], AfterValidator(_first_to_last)] | None = None

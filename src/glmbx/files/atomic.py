@@ -92,8 +92,13 @@ def flushing(path: Path) -> Iterator[None]:
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
-    """Raise if `output` is one of `inputs`, under any name."""
+    """Raise if `output` is one of `inputs`, under any name, or would be read with a folder among them."""
     for source in inputs:
+        is_within = source and Path(source).resolve() in Path(output).resolve().parents
+        if is_within and Path(output).suffix.lower() == ".parquet":
+            raise InputError(
+                f"{output}: the output would become part of the input {source}; put it elsewhere"
+            )
         if source and os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
             raise InputError(f"{output}: the output would overwrite the input {source}; choose another name")
 

@@ -16,10 +16,14 @@ _MARKS = (
 )
 
 
-def detect_encoding(path: PathLike, declared: str | None = None) -> str:
-    """The encoding that a byte-order mark or UTF-16's zero bytes show; else `declared`; else UTF-8."""
+def refuse_stream(path: PathLike) -> None:
     if Path(path).is_fifo() or Path(path).is_char_device():
         raise InputError(f"{path}: a pipe or device cannot be read twice; save it to a file first")
+
+
+def detect_encoding(path: PathLike, declared: str | None = None) -> str:
+    """The encoding that a byte-order mark or UTF-16's zero bytes show; else `declared`; else UTF-8."""
+    refuse_stream(path)
     try:
         with open(path, "rb") as file:
             start = file.read(SAMPLE_BYTES)

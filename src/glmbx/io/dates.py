@@ -1,28 +1,32 @@
-"""Dates and durations in the frame column. Inside glmbx they are seconds; dates, since 1970 in UTC."""
+"""Dates, durations and times of day in the frame column. Inside glmbx they are seconds."""
 
+import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from glmbx.errors import InputError
 from glmbx.frame import Floats
-from glmbx.io.csv.numbers import MISSING, tidied
+from glmbx.io.columns.arrays import as_arrow, wrapped
+from glmbx.io.columns.storage import named_type, type_name
+from glmbx.io.time.durations import NANOSECONDS, SECONDS_A_DAY, duration_text
 
-DURATION = "duration"
-ISO_DATE = re.compile(
-    r"\d{4}-\d\d-\d\d((?P<mark>[T ])\d\d:\d\d(:\d\d([.,](?P<fraction>\d+))?)?"
-    r" ?(?P<zone>Z|[-+]\d\d(:?\d\d)?)?)?"
-)
+DATE, DAYS, CLOCK = "YYYY-MM-DD", "D days", "hh:mm:ss"
 PATTERN = re.compile(
-    r"YYYY-MM-DD((?P<mark>[T ])hh:mm:ss(\.(?P<fraction>(fff){1,3}))?(?P<zone>Z|[-+]\d\d:\d\d)?)?"
+    rf"(?P<day>{DATE}|{DAYS})?(?P<mark>[T ])?(?P<clock>{CLOCK})?(\.(?P<fraction>(fff){{1,3}}))?"
+    r"(?P<zone>Z|[-+]\d\d:\d\d)?"
 )
-UNITS = ("s", "ms", "us", "ns")
+ALIASES = {"duration": f"{DAYS} {CLOCK}.ffffff"}
+
+Instants = tuple[NDArray[np.int64], NDArray[np.int64]]
+"""Whole seconds, since 1970 in UTC for dates, and the nanoseconds after them."""
 
 
 @dataclass(frozen=True)
@@ -30,62 +34,139 @@ class Calendar:
     """Turns seconds back into what the table had."""
 
     pattern: str
-    """How the dates are written, such as YYYY-MM-DDThh:mm:ss.fff+02:00; or DURATION."""
+    """How the times are written, such as YYYY-MM-DDThh:mm:ss.fff+02:00, `D days hh:mm:ss` or hh:mm:ss."""
+    type: pa.DataType | None = None
+    """Of the column that they came from, unless that was text."""
     dtype: Any = None
-    """The type of the DataFrame's column that they came from."""
-    nanoseconds: Mapping[float, int] = field(default_factory=dict)
-    """The times that are finer than a microsecond, which a float of seconds does not hold."""
+    """The same in pandas, if they are to go back to a DataFrame."""
+    epoch: int = 0
+    """The second from which they are counted. Floats since 1970 cannot tell the closest dates apart."""
+    corrections: Mapping[float, int] = field(default_factory=dict)
+    """The nanoseconds to add to each time that has more digits than a float holds."""
 
     @classmethod
-    def stored(cls, pattern: str, source: object) -> "Calendar | None":
-        """The calendar that an HDF5 file names, if it does."""
-        if pattern and not PATTERN.fullmatch(pattern):
-            raise InputError(
-                f"{source}: the attribute `dates` is {pattern!r}, not a pattern such as YYYY-MM-DD"
-            )
-        return cls(pattern) if pattern else None
+    def stored(cls, text: str, source: object) -> "Calendar | None":
+        """The calendar that `as_stored` wrote, if there is any text."""
+        pattern, _, further = text.partition("\n")
+        if not text:
+            return None
+        parts = PATTERN.fullmatch(pattern := ALIASES.get(pattern, pattern))
+        if not parts or not (parts["day"] == DATE or parts["clock"]):
+            raise InputError(f"{source}: the attribute `dates` is {pattern!r}, not a pattern such as {DATE}")
+        try:
+            keys = json.loads(further or "{}")
+            kind = named_type(keys["type"]) if "type" in keys else None
+            corrections = {float(time): int(added) for time, added in keys.get("corrections", ())}
+            return cls(pattern, kind, None, int(keys.get("epoch", 0)), corrections)
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(f"{source}: the attribute `calendar` is not as glmbx writes it") from None
+
+    def as_stored(self, times: NDArray[Any]) -> str:
+        """The pattern, and on a second line any JSON that it takes to restore these times exactly."""
+        own = [[time, self.corrections[time]] for time in times.tolist() if time in self.corrections]
+        keys = {"type": self.type and type_name(self.type), "epoch": self.epoch, "corrections": own}
+        keys = {key: value for key, value in keys.items() if value}
+        return f"{self.pattern}\n{json.dumps(keys)}" if keys else self.pattern
+
+    @property
+    def has_dates(self) -> bool:
+        return self._parts["day"] == DATE
 
     @property
     def meaning(self) -> str:
         """Times can be compared only if this is the same."""
-        if self.pattern == DURATION:
+        if not self.has_dates:
             return "numbers"
         return "dates with a time zone" if self._parts["zone"] else "dates with no time zone"
 
-    def values(self, seconds: ArrayLike) -> pd.Index:
-        """As datetime64 or timedelta64."""
+    def holding(self, seconds: ArrayLike) -> "Calendar":
+        """With as many more digits as it takes to write these times, to the microsecond."""
+        parts, seconds = self._parts, np.asarray(seconds, np.float64)
+
+        def are_enough(digits: int) -> bool:
+            whole, nanoseconds = _rounded(seconds, digits)
+            errors = np.abs(seconds - whole - nanoseconds / NANOSECONDS)
+            return digits >= 6 or bool(np.all(errors <= np.maximum(np.spacing(np.abs(seconds)), 1e-9)))
+
+        digits = next(filter(are_enough, range(self._digits, 10, 3)))
+        if digits == self._digits and (parts["clock"] or not (seconds % SECONDS_A_DAY).any()):
+            return self
+        start = (parts["day"] or "") + (parts["mark"] or "T" * self.has_dates)
+        return replace(self, pattern=f"{start}{clock_pattern(digits)}{parts['zone'] or ''}")
+
+    def for_step(self, step: float) -> "Calendar":
+        """For frames that come so often. That may be oftener than the table's times could say."""
+        ticks = SECONDS_A_DAY if not self._parts["clock"] else 10.0**-self._digits
+        ticks = 1 if getattr(self.type, "unit", "") == "s" else ticks
+        if step > 0.999 * ticks:
+            return self
+        is_zoned = bool(getattr(self.type, "tz", None))
+        kind = pa.timestamp("us", self.type.tz) if self.type and is_zoned else None
+        return replace(self.holding([step]), type=kind, dtype=None)
+
+    def instants(self, seconds: ArrayLike) -> Instants:
         seconds = np.asarray(seconds, np.float64)
-        whole = np.floor(seconds)
-        ticks = whole.astype(np.int64) * 10**6 + np.round((seconds - whole) * 1e6).astype(np.int64)
-        unit = "ns" if self.nanoseconds else "us"
-        if self.nanoseconds:
-            ticks = np.fromiter(map(self.nanoseconds.get, seconds.tolist(), ticks * 1000), np.int64)
-        if self.pattern == DURATION:
-            return pd.Index(ticks.view(f"m8[{unit}]")).astype(self.dtype)
-        dates = pd.DatetimeIndex(ticks.view(f"M8[{unit}]"))
-        if self._zone:
-            dates = dates.tz_localize("UTC").tz_convert(self._zone)
-        return dates if self.dtype is None else dates.astype(self.dtype)
+        whole, nanoseconds = _rounded(seconds, self._digits)
+        if self.corrections:
+            added = np.array([self.corrections.get(time, 0) for time in seconds.tolist()], np.int64)
+            carried, nanoseconds = np.divmod(nanoseconds + added, NANOSECONDS)
+            whole += carried
+        return whole + self.epoch, nanoseconds
+
+    def seconds_of(self, instants: Instants) -> Floats:
+        return instants[0] - self.epoch + instants[1] / NANOSECONDS
+
+    def values(self, seconds: ArrayLike) -> pd.Index:
+        """As datetime64 or timedelta64, or in `dtype`."""
+        if isinstance(self.dtype, pd.ArrowDtype):
+            return pd.Index(wrapped(self.typed(seconds)))
+        times = self._numpy_times(seconds)
+        return times if self.dtype is None else times.astype(self.dtype)
+
+    def typed(self, seconds: ArrayLike) -> pa.Array:
+        """In the type that they came from."""
+        times = as_arrow(self._numpy_times(seconds))
+        if self.type and pa.types.is_time(self.type):
+            ticks = times.cast(pa.duration(self.type.unit), safe=False).cast(pa.int64())
+            return (ticks.cast(pa.int32()) if self.type.bit_width == 32 else ticks).cast(self.type)
+        return times.cast(self.type, safe=False) if self.type else times
 
     def text(self, seconds: ArrayLike) -> NDArray[Any]:
-        """As ISO 8601, each with as many digits as the others."""
+        """In the pattern, each with as many digits as the others."""
         places, distinct = pd.factorize(np.asarray(seconds))
-        if self.pattern == DURATION:
-            return np.array([str(value) for value in self.values(distinct)], object)[places]
-        parts, local = self._parts, pd.DatetimeIndex(self.values(distinct))
-        unit: Any = UNITS[len(parts["fraction"] or "") // 3] if parts["mark"] else "D"
-        if getattr(self.dtype, "tz", None):
-            local = local.tz_convert("UTC")
-        texts = np.datetime_as_string(local.tz_localize(None).round(unit).to_numpy(), unit).tolist()
-        written = [text.replace("T", parts["mark"] or "") + (parts["zone"] or "") for text in texts]
-        return np.array(written, object)[places]
+        parts, digits, (whole, nanoseconds) = self._parts, self._digits, self.instants(distinct)
+        if not self.has_dates:
+            pairs = zip(whole.tolist(), nanoseconds.tolist(), strict=True)
+            texts = [duration_text(s * NANOSECONDS + n, digits, bool(parts["day"])) for s, n in pairs]
+            return np.array(texts, object)[places]
+        local = (whole + 60 * offset_minutes(parts["zone"] or "Z")).view("M8[s]")
+        dates = np.datetime_as_string(local, "s" if parts["clock"] else "D").tolist()
+        decimals = [f".{part:09}"[: digits + 1] if digits else "" for part in nanoseconds.tolist()]
+        mark, zone = parts["mark"] or "", parts["zone"] or ""
+        texts = [date.replace("T", mark) + part + zone for date, part in zip(dates, decimals, strict=True)]
+        return np.array(texts, object)[places]
 
-    def seconds(self, date: str) -> float:
-        """A date with no zone is taken to be in the table's."""
+    def bound(self, date: str, is_last: bool) -> float:
+        """The seconds of one end of a range. A date with no zone is in the table's.
+
+        Where summer time repeats an hour, the range takes in both readings of the clock.
+        """
         stamp = pd.Timestamp(date)
         if stamp.tz and not self._zone:
             raise InputError(f"{date} has a time zone, but the table's dates have none")
-        return float(_seconds(pd.Index([stamp if stamp.tz else stamp.tz_localize(self._zone)]))[0])
+        if not stamp.tz:
+            skipped: Any = "shift_backward" if is_last else "shift_forward"
+            stamp = stamp.tz_localize(self._zone, ambiguous=not is_last, nonexistent=skipped)
+        return float(self.seconds_of(instants_of(pd.Index([stamp])))[0])
+
+    def _numpy_times(self, seconds: ArrayLike) -> Any:
+        places, distinct = pd.factorize(np.asarray(seconds))
+        whole, nanoseconds = self.instants(distinct)
+        unit, tick = ("ns", 1) if self._digits > 6 else ("us", 1000)
+        ticks = (whole * (NANOSECONDS // tick) + nanoseconds // tick)[places]
+        times: Any = pd.Index(ticks.view(f"{'M' if self.has_dates else 'm'}8[{unit}]"))
+        times = times.as_unit(getattr(self.type, "unit", unit))
+        return times.tz_localize("UTC").tz_convert(self._zone) if self._zone else times
 
     @property
     def _parts(self) -> re.Match[str]:
@@ -94,77 +175,45 @@ class Calendar:
         return parts
 
     @property
+    def _digits(self) -> int:
+        return len(self._parts["fraction"] or "")
+
+    @property
     def _zone(self) -> Any:
         if not (zone := self._parts["zone"]):
             return None
-        offset = timedelta(minutes=_offset_minutes(zone))
-        return getattr(self.dtype, "tz", None) or timezone(offset)
+        named = getattr(self.dtype, "tz", None) or getattr(self.type, "tz", None)
+        return named or timezone(timedelta(minutes=offset_minutes(zone)))
 
 
-class BadDate(ValueError):
-    """The arguments are the cell's place in its chunk, and what is wrong with it."""
+def instants_of(times: Any) -> Instants:
+    """Of an index of datetime64 or timedelta64."""
+    per_second = 1000 ** ("s", "ms", "us", "ns").index(times.unit)
+    whole, ticks = np.divmod(times.asi8, per_second)
+    return whole, ticks * (NANOSECONDS // per_second)
 
 
-class DateReader:
-    """Reads a column of dates chunk by chunk, and notes how they are written."""
+def digits_needed(nanoseconds: NDArray[np.int64]) -> int:
+    return next(digits for digits in (0, 3, 6, 9) if not (nanoseconds % 10 ** (9 - digits)).any())
 
-    def __init__(self) -> None:
-        self._dtype: Any = None
-        self._mark, self._digits = "", 0
-        self._zones: dict[str | None, None] = {}
-        self._nanoseconds: dict[float, int] = {}
 
-    @staticmethod
-    def suits(cells: pd.Series) -> bool:
-        """Whether the column holds dates or durations, by its type or its first value."""
-        if cells.dtype.kind in "iufmM":
-            return cells.dtype.kind in "mM"
-        first = next((cell for cell in cells.dropna() if tidied(str(cell)).lower() not in MISSING), "")
-        return isinstance(first, timedelta) or bool(ISO_DATE.fullmatch(tidied(str(first))))
+def clock_pattern(digits: int) -> str:
+    return f"{CLOCK}.{'f' * digits}" if digits else CLOCK
 
-    def seconds(self, cells: pd.Series) -> Floats:
-        """NaN for a missing value."""
-        places, distinct = pd.factorize(cells)
-        if len(distinct) and isinstance(distinct[0], timedelta):
-            distinct = pd.TimedeltaIndex(list(distinct))
-        if distinct.dtype.kind in "mM":
-            self._dtype = distinct.dtype
-        else:
-            distinct = self._parsed([tidied(str(cell)) for cell in distinct], places)
-        seconds, ticks = _seconds(distinct), distinct.asi8  # type: ignore[attr-defined]
-        if distinct.unit == "ns":  # type: ignore[attr-defined]
-            fine = (ticks % 1000 != 0) & ~np.isnan(seconds)
-            self._nanoseconds.update(zip(seconds[fine].tolist(), ticks[fine].tolist(), strict=True))
-        return np.append(seconds, np.nan)[places]
 
-    def calendar(self) -> Calendar:
-        if self._dtype is not None:
-            zone = "Z" if getattr(self._dtype, "tz", None) else ""
-            pattern = DURATION if self._dtype.kind == "m" else f"YYYY-MM-DDThh:mm:ss.fff{zone}"
-            return Calendar(pattern, self._dtype, self._nanoseconds)
-        fraction = "." + "fff" * min(-(-self._digits // 3), 3) if self._digits else ""
-        # Offsets change with summer time, and name no zone that would say when.
-        zone = "Z" if len(self._zones) > 1 else _tidy_zone(next(iter(self._zones), None))
-        time = f"{self._mark}hh:mm:ss{fraction}{zone}" if self._mark else ""
-        return Calendar(f"YYYY-MM-DD{time}", None, self._nanoseconds)
+def offset_minutes(zone: str) -> int:
+    digits = zone[1:].replace(":", "").ljust(4, "0")
+    return (-1 if zone[0] == "-" else 1) * (60 * int(digits[:2]) + int(digits[2:]))
 
-    def _parsed(self, cells: list[str], places: NDArray[Any]) -> pd.Index:
-        def fault(index: int, problem: str) -> BadDate:
-            return BadDate(int(np.argmax(places == index)), problem)
 
-        texts = [cell.replace(",", ".") if ISO_DATE.fullmatch(cell) else "NaT" for cell in cells]
-        dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        for index, (cell, is_faulty) in enumerate(zip(cells, dates.isna(), strict=True)):
-            if cell.lower() in MISSING:
-                continue
-            if is_faulty or not (parts := ISO_DATE.fullmatch(cell)):
-                raise fault(index, "is not an ISO 8601 date, as the first value is")
-            self._mark = self._mark or parts["mark"]
-            self._digits = max(self._digits, len(parts["fraction"] or ""))
-            self._zones[parts["zone"]] = None
-            if None in self._zones and len(self._zones) > 1:
-                raise fault(index, "is unlike the dates above it: give a time zone to all or to none")
-        return dates
+def _rounded(seconds: Floats, digits: int) -> Instants:
+    whole = np.floor(seconds)
+    ticks = np.round((seconds - whole) * 10**digits).astype(np.int64)
+    # Where floats are coarser than a nanosecond, the last three digits would be noise.
+    if digits > 6:
+        ticks = np.where(np.spacing(np.abs(seconds)) < 1e-9, ticks, (ticks + 500) // 1000 * 1000)
+    carried, nanoseconds = np.divmod(ticks * 10 ** (9 - digits), NANOSECONDS)
+    return whole.astype(np.int64) + carried, nanoseconds
 
 
 def with_dates(table: pd.DataFrame, calendar: Calendar | None, as_text: bool = False) -> pd.DataFrame:
@@ -175,30 +224,14 @@ def with_dates(table: pd.DataFrame, calendar: Calendar | None, as_text: bool = F
 
 
 def shared_calendar(calendars: Mapping[str, Calendar | None]) -> Calendar | None:
-    """The first calendar of these tables, by name, whose times must all be comparable."""
+    """One calendar for the times of these tables, by name, which must all be comparable."""
     meanings = {source: calendar.meaning if calendar else "numbers" for source, calendar in calendars.items()}
     if len(set(meanings.values())) > 1:
         listed = ", but ".join(f"{source} has {meaning}" for source, meaning in meanings.items())
         raise InputError(f"the times cannot be compared: {listed}")
-    return next(filter(None, calendars.values()), None)
+    return max(filter(None, calendars.values()), key=lambda own: (bool(own.epoch), own._digits), default=None)
 
 
 def shown_time(time: float, calendar: Calendar | None) -> str:
     """For a message."""
     return str(calendar.text([time])[0]) if calendar else f"{time:.15g}"
-
-
-def _seconds(times: Any) -> Floats:
-    whole, part = np.divmod(times.asi8, per_second := 1000 ** UNITS.index(times.unit))
-    return np.where(times.isna(), np.nan, whole + part / per_second)
-
-
-def _offset_minutes(zone: str) -> int:
-    digits = zone[1:].replace(":", "").ljust(4, "0")
-    return (-1 if zone[0] == "-" else 1) * (60 * int(digits[:2]) + int(digits[2:]))
-
-
-def _tidy_zone(zone: str | None) -> str:
-    if zone is None or zone == "Z":
-        return zone or ""
-    return "{}{:02}:{:02}".format(zone[0], *divmod(abs(_offset_minutes(zone)), 60))

@@ -1,11 +1,14 @@
 """Latitude and longitude. Inside glmbx they are metres on a stereographic map, which keeps angles.
 
-The Earth is a sphere here. The map's scale is true at its origin, and 1% too large 1,300 km from it.
+That map is of a sphere. Its scale is true at its origin, and 1% too large 1,300 km from it. Scores and
+velocities are those on the WGS 84 ellipsoid.
 """
 
 import json
 import warnings
 from dataclasses import asdict, dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,8 @@ EARTH_RADIUS = 6_371_008.8
 DECIMALS = 11
 # One model cannot serve a map whose scale varies by more than this.
 LARGEST_SCALE = 1.5
+# Velocities are carried from the map to the ground over so many metres.
+PROBE_METRES = 50
 
 
 def unit_vectors(degrees: Floats) -> Floats:
@@ -30,6 +35,32 @@ def unit_vectors(degrees: Floats) -> Floats:
 def _degrees_of(vectors: Floats) -> Floats:
     x, y, z = vectors.T
     return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+
+
+@cache
+def _stereographic(latitude: float, longitude: float) -> Any:
+    from pyproj import Proj  # slow to import, and seldom needed
+
+    return Proj(proj="stere", lat_0=latitude, lon_0=longitude, R=EARTH_RADIUS)
+
+
+@cache
+def _cartesian() -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+
+
+def _earth_centred(degrees: Floats) -> Floats:
+    """Metres in space, of rows of longitude, latitude and any height."""
+    height = degrees[:, 2] if degrees.shape[1] > 2 else np.zeros(len(degrees))
+    return _applied(_cartesian().transform, *degrees[:, :2].T, height)
+
+
+def _applied(transform: Any, *columns: Floats, **options: Any) -> Floats:
+    # pyproj takes an array of one for a scalar, which NumPy deprecates.
+    given = [values.tolist() if len(values) == 1 else values for values in columns]
+    return np.column_stack(transform(*given, **options))
 
 
 def _compass(degrees: Floats) -> Floats:
@@ -77,27 +108,35 @@ class Projection:
 
     def to_metres(self, degrees: Floats) -> Floats:
         """A third column is kept as it is, both ways."""
-        local = unit_vectors(degrees) @ self._axes.T
-        return np.column_stack(
-            [2 * EARTH_RADIUS * local[:, :2] / (1 + local[:, 2:]).clip(1e-12), degrees[:, 2:]]
-        )
+        return np.column_stack([_applied(_stereographic(*self.origin), *degrees[:, :2].T), degrees[:, 2:]])
 
     def to_degrees(self, metres: Floats) -> Floats:
-        degrees = _degrees_of(self._vectors(metres))
+        degrees = _applied(_stereographic(*self.origin), *metres[:, :2].T, inverse=True)
         degrees[:, 0] = (degrees[:, 0].round(DECIMALS) - self.least_longitude) % 360 + self.least_longitude
         return np.column_stack([degrees.round(DECIMALS), metres[:, 2:]])
+
+    def in_space(self, frame: Frame) -> Frame:
+        """With positions in three dimensions, between which distances are true however far from the origin.
+
+        The axes point east, north and up at the origin.
+        """
+        origin = np.array([[self.longitude, self.latitude]], float)
+        offsets = _earth_centred(self.to_degrees(frame.position)) - _earth_centred(origin)
+        return Frame(frame.time, offsets @ _compass(origin)[0].T, frame.columns)
 
     def with_true_velocities(self, tracks: Frame) -> Frame:
         """With `vx` and `vy` towards the east and north of each row's own place, in metres on the ground."""
         if "vx" not in tracks.columns:
             return tracks
-        on_map = np.column_stack([tracks.columns["vx"], tracks.columns["vy"]])
         places = tracks.position[:, :2]
         turned = sum(
-            (self._vectors(places + step) - self._vectors(places - step)) * speeds[:, None]
-            for step, speeds in zip(np.eye(2) * 50, on_map.T / 100, strict=True)
+            (_earth_centred(self.to_degrees(places + step)) - _earth_centred(self.to_degrees(places - step)))
+            * tracks.columns[name][:, None]
+            for step, name in zip(np.eye(2) * PROBE_METRES, ("vx", "vy"), strict=True)
         )
-        east, north, _ = EARTH_RADIUS * np.einsum("nij,nj->in", _compass(self.to_degrees(places)), turned)
+        east, north, _ = np.einsum("nij,nj->in", _compass(self.to_degrees(places)), turned) / (
+            2 * PROBE_METRES
+        )
         return Frame(tracks.time, tracks.position, tracks.columns | {"vx": east, "vy": north})
 
     def warn_of_stretch(self, region: Floats, source: object) -> None:
@@ -108,15 +147,6 @@ class Projection:
                 "the model's noises with it. Track each part of the world on its own"
             )
             warnings.warn(message, InputWarning, stacklevel=2)
-
-    @property
-    def _axes(self) -> Floats:
-        return _compass(np.array([[self.longitude, self.latitude]], float))[0]
-
-    def _vectors(self, metres: Floats) -> Floats:
-        flat = metres[:, :2] / (2 * EARTH_RADIUS)
-        square = (flat**2).sum(axis=1, keepdims=True)
-        return np.hstack([2 * flat, 1 - square]) / (1 + square) @ self._axes
 
 
 def as_text(projection: Projection | None) -> str:

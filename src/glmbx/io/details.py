@@ -1,12 +1,13 @@
 """Which columns of a table of detections are its score, uncertainty, features and group."""
 
+import logging
 import warnings
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from glmbx.config.experiment import Experiment
@@ -14,10 +15,16 @@ from glmbx.details import FEATURE, GROUP, SCORE, UNCERTAINTY
 from glmbx.errors import InputError, InputWarning
 from glmbx.frame import Arrays, Frame
 from glmbx.io.blocks import BlockReader
-from glmbx.io.sheets.names import NO_COLUMN, listed, matches
+from glmbx.io.columns.arrays import as_arrow, as_numpy, distinct_values
+from glmbx.io.columns.text import TEXT, as_text
+from glmbx.io.layouts.known import layouts_of
+from glmbx.io.layouts.layout import Layout
+from glmbx.io.sheets.names import NO_COLUMN, listed, matches, simplified
 
 KNOWN_NAMES = {"score": ("score", "confidence", "conf"), "uncertainty": ("uncertainty",)}
 MAX_GROUPS = 10_000
+
+log = logging.getLogger("glmbx")
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class WantedDetails:
     """The columns that the settings ask for, by their keys in `glmbx.details`."""
     optional: dict[str, tuple[str, ...]]
     """The names by which the others are recognised."""
+    can_use_optional: bool = True
 
     @classmethod
     def of(cls, settings: Experiment) -> "WantedDetails":
@@ -45,9 +53,11 @@ class WantedDetails:
                 "birth places"
             )
         named |= {GROUP: settings.group} if settings.group else {}
-        return cls(named, optional if model.is_separable else {})
+        return cls(named, optional, model.is_separable)
 
-    def find(self, names: Sequence[str], taken: Container[int], source: object) -> dict[str, int]:
+    def find(
+        self, names: Sequence[str], layouts: Sequence[Layout], taken: Container[int], source: object
+    ) -> dict[str, int]:
         """`taken` are the columns that have another role."""
         found = {}
         for key, name in self.named.items():
@@ -58,8 +68,14 @@ class WantedDetails:
             found[key] = indices[0]
         for key, known in self.optional.items():
             indices = [index for name in known for index in matches(names, name)]
+            indices += [
+                k for layout in layouts for k in layout.columns_for(key[1:-1], [*map(simplified, names)])
+            ]
             if free := [index for index in indices if index not in taken and index not in found.values()]:
-                found[key] = free[0]
+                if self.can_use_optional:
+                    found[key] = free[0]
+                else:
+                    log.info("%s: the model makes no use of the column %r", source, names[free[0]])
         return found
 
     def refuse_or_ignore(self, key: str, fault: InputError) -> None:
@@ -78,27 +94,30 @@ class GroupCodes:
 
     def __init__(self, source: object) -> None:
         self._source = source
-        self._codes: dict[Any, int] = {}
+        self._codes: dict[str | None, int] = {}
+        self._values: list[pa.Array] = []
 
-    def encode(self, cells: Any) -> NDArray[np.int64]:
-        """An empty cell is a group of its own."""
-        places, distinct = pd.factorize(cells)
-        values = [value.strip() if isinstance(value, str) else value for value in distinct.tolist()]
-        codes = [
-            self._codes.setdefault(value, len(self._codes))
-            for value in values + [""] * bool((places < 0).any())
-        ]
+    def encode(self, cells: pa.Array) -> NDArray[np.int64]:
+        """A null is a group of its own. Values that differ only by spaces around them are one."""
+        places, distinct = distinct_values(cells)
+        keys = [text and text.strip() for text in as_text(distinct).to_pylist()]
+        new = []
+        for index, key in enumerate(keys):
+            if key not in self._codes:
+                self._codes[key] = len(self._codes)
+                new.append(index)
         if len(self._codes) > MAX_GROUPS:
             raise InputError(f"{self._source}: more than the limit of {MAX_GROUPS:,} groups")
-        return np.array(codes, np.int64)[places]
+        self._values += [distinct.take(new)] if new else []
+        return np.array([self._codes[key] for key in keys], np.int64)[places]
 
-    def finish(self) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    def finish(self) -> tuple[NDArray[np.int64], pa.Array]:
         """The final number for each code, and the value for each number."""
-        values = sorted(self._codes, key=str)
-        are_numbers = all(isinstance(value, int | float) for value in values)
-        return np.argsort([self._codes[value] for value in values]), np.array(
-            values, None if are_numbers else object
-        )
+        codes = [
+            self._codes[key] for key in sorted(self._codes, key=lambda key: (key is not None, key or ""))
+        ]
+        values = pa.concat_arrays(self._values).take(codes) if codes else pa.array([], TEXT)
+        return np.argsort(codes), values
 
 
 class BlockDetails:
@@ -106,15 +125,18 @@ class BlockDetails:
 
     def __init__(self, reader: BlockReader, wanted: WantedDetails, source: str) -> None:
         names = reader.column_names
-        self.details = {key: names[index] for key, index in wanted.find(names, (), source).items()}
+        self.details = {
+            key: names[index] for key, index in wanted.find(names, layouts_of(names), (), source).items()
+        }
         """The name of the column of each."""
         self._codes = GroupCodes(source)
         for frame in filter(len, reader.frames(columns=list(self.details.values()))) if self.details else ():
             for key, name in list(self.details.items()):
-                values = frame.columns[name]
                 if key == GROUP:
-                    self._codes.encode(values)
-                elif values.dtype.kind not in "iuf" or faulty_details(key, values).any():
+                    self._codes.encode(as_arrow(frame.columns[name]))
+                elif (values := as_numpy(frame.columns[name])).dtype.kind not in "iuf" or faulty_details(
+                    key, values
+                ).any():
                     kind = "an sd" if key == UNCERTAINTY else "a finite number"
                     fault = f"{source}, frame {frame.time}, column {name!r}: a value is not {kind}"
                     wanted.refuse_or_ignore(key, InputError(fault))
@@ -124,6 +146,8 @@ class BlockDetails:
     def of(self, frame: Frame) -> Arrays:
         columns = {key: frame.columns[name] for key, name in self.details.items()}
         return {
-            key: self._numbers[self._codes.encode(values)] if key == GROUP else values.astype(np.float64)
+            key: self._numbers[self._codes.encode(as_arrow(values))]
+            if key == GROUP
+            else as_numpy(values).astype(np.float64)
             for key, values in columns.items()
         }

@@ -1,26 +1,34 @@
-"""Tracks as a graph in GEFF, the exchange format of cell tracking. A row is a node."""
+"""Writing tracks as a graph in GEFF, the exchange format of cell tracking. A row is a node."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
-from glmbx.errors import InputError, InputWarning
+from glmbx.clock import FULL_FRAME_ROWS, Clock
+from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, atomic_folder, check_writable
 from glmbx.frame import AXES
 from glmbx.ids import NO_PARENT
+from glmbx.io.columns.arrays import as_arrow, is_number
+from glmbx.io.columns.storage import is_stored_as_text, stored, type_name
+from glmbx.io.columns.text import as_text
 from glmbx.io.dates import Calendar
-from glmbx.io.sheets.names import free_name, simplified
+from glmbx.io.sheets.names import free_name
+from glmbx.io.units import Units
 from glmbx.lineage import founders, graph_edges, track_spans
 
-VERSION = 1
+VERSION = 2
 ZARR_MARKS = (".zattrs", "zarr.json")
+UNIT_KEYS = ("unit", "scale", "scaled_unit", "offset")
+RESERVED_NAMES = ("", "zarr.json")
 
 
-def _package(path: PathLike) -> Any:
+def geff_package(path: PathLike) -> Any:
     try:
         import geff.core_io
     except ImportError:
@@ -30,7 +38,7 @@ def _package(path: PathLike) -> Any:
 
 def check_geff_writable(path: PathLike) -> None:
     """A folder is replaced only if it holds a graph and nothing else, such as images."""
-    _package(path)
+    geff_package(path)
     known = {*ZARR_MARKS, ".zgroup", "nodes", "edges"}
     if Path(path).exists() and not (Path(path).is_dir() and set(os.listdir(path)) <= known):
         raise InputError(f"{path}: cannot be written, because it holds something else than a GEFF graph")
@@ -38,131 +46,88 @@ def check_geff_writable(path: PathLike) -> None:
 
 
 def write_geff(
-    table: pd.DataFrame, path: PathLike, calendar: Calendar | None, degrees: tuple[str, str] | None
+    table: pd.DataFrame,
+    path: PathLike,
+    input_times: NDArray[Any],
+    calendar: Calendar | None,
+    degrees: tuple[str, str] | None,
+    units: Units,
 ) -> None:
     """`table` has frame, track and the axes; or in place of x and y, those of `degrees`."""
-    geff, columns = _package(path), list(table.columns)
-    has_parents = "parent" in table and table["parent"].dtype.kind == "i"
-    spans = track_spans(table if has_parents else table.assign(parent=NO_PARENT))
-    edges = graph_edges(table, spans["parent"])
-    lineage, date = (free_name(name, (), columns) for name in ("lineage", "date"))
-    table = table.assign(
-        **{lineage: spans.index[founders(spans)][spans.index.get_indexer(pd.Index(table["track"]))]}
+    geff, columns = geff_package(path), {str(name): as_arrow(values) for name, values in table.items()}
+    if unfit := [
+        n for n in columns if {"/", "\\", "\0"} & set(n) or n.startswith((".", "__")) or n in RESERVED_NAMES
+    ]:
+        raise InputError(f"{path}: GEFF cannot name a property {unfit[0]!r}; rename that column")
+    own: dict[str, Any] = {"version": VERSION, "columns": list(columns), "degrees": degrees}
+    own["has_parents"] = "parent" in columns and table["parent"].dtype in (np.int32, np.int64)
+    rows = table[["frame", "track"]].assign(parent=table["parent"] if own["has_parents"] else NO_PARENT)
+    spans = track_spans(rows)
+    edges, lineage = graph_edges(rows, spans["parent"]), free_name("lineage", (), columns)
+    columns[lineage] = pa.array(
+        spans.index[founders(spans)][spans.index.get_indexer(pd.Index(rows["track"]))]
     )
-    if calendar:
-        table[date] = calendar.text(table["frame"].to_numpy())
-    axes = [name for name in (*(degrees or AXES[:2]), "z") if name in table][::-1]
+    times, time_units = table["frame"].to_numpy(), dict(units.get("frame", {}))
+    if calendar or (times % 1).any():
+        own |= {"times": free_name("time", (), columns), "time_units": time_units}
+        columns[own["times"]] = pa.array(times) if not calendar else _written_times(times, calendar)
+        times, time_units = _frame_numbers(times, input_times, time_units, bool(calendar))
+    columns["frame"] = pa.array(times.astype(np.int64))
+    names = {
+        axis: name for axis, name in zip(AXES, (*(degrees or AXES[:2]), "z"), strict=True) if name in columns
+    }
+    axes = [{"name": name, "type": "space", **units.get(axis, {})} for axis, name in names.items()]
     # To GEFF, a track that leaves one daughter has not ended.
     has_tracklets = not (spans["parent"][spans["parent"] != NO_PARENT].value_counts() == 1).any()
+    own |= {"types": {name: type_name(values.type) for name, values in columns.items()}, "labels": {}}
+    # napari-geff cannot open a graph with a property that no node has.
+    kept = {name: values for name, values in columns.items() if values.null_count < max(len(values), 1)}
+    nodes = {name: _as_property(name, values, own["labels"]) for name, values in kept.items()}
+    links = {
+        name: _as_property(name, columns[name].take(edges[:, 1]), {})
+        for name in {"link_probability"} & set(kept)
+    }
     metadata = geff.GeffMetadata(
         directed=True,
-        axes=[{"name": "frame", "type": "time"}, *({"name": name, "type": "space"} for name in axes)],
+        axes=[{"name": "frame", "type": "time", **time_units}, *axes[::-1]],
         node_props_metadata={},
         edge_props_metadata={},
         track_node_props={"lineage": lineage} | ({"tracklet": "track"} if has_tracklets else {}),
-        extra={"glmbx": {"version": VERSION, "columns": columns, "dates": date if calendar else None}},
+        extra={"glmbx": own},
     )
-    if unfit := [name for name in columns if "/" in name or "\\" in name or name.startswith((".", "__"))]:
-        raise InputError(f"{path}: GEFF cannot name a property {unfit[0]!r}; rename that column")
-    nodes = {name: _as_property(table[name].to_numpy()) for name in table}
-    links = {
-        name: _as_property(table[name].to_numpy()[edges[:, 1]]) for name in {"link_probability"} & set(table)
-    }
     with atomic_folder(path) as temporary:
         ids = np.arange(len(table), dtype=np.uint64)
         geff.core_io.write_arrays(temporary, ids, nodes, edges.astype(np.uint64), links, metadata)
 
 
-def _as_property(values: np.ndarray) -> dict[str, Any]:
-    missing = pd.isna(values)
-    values = values.astype(str) if values.dtype.kind == "O" else values
-    return {"values": values, "missing": missing if missing.any() else None}
+def _written_times(seconds: NDArray[Any], calendar: Calendar) -> pa.Array:
+    return calendar.typed(seconds) if calendar.type else as_arrow(calendar.text(seconds).astype(str))
 
 
-def read_geff(path: PathLike) -> pd.DataFrame:
-    """A row for each node, with its plain properties, and the `track` and `parent` that the edges give it."""
-    geff = _package(path)
-    if not any((Path(path) / mark).is_file() for mark in ZARR_MARKS):
-        raise InputError(f"{path}: no such GEFF folder")
-    try:
-        graph = geff.core_io.read_to_memory(path)
-    except Exception as error:  # zarr, its codecs and pydantic each have their own
-        raise InputError(f"{path}: not a readable GEFF graph ({str(error).strip()[:300]})") from error
-    metadata, own = graph["metadata"], graph["metadata"].extra.get("glmbx", {})
-    if own.get("version", VERSION) != VERSION:
-        raise InputError(f"{path}: was written by a later glmbx, in its version {own['version']} of GEFF")
-    table = pd.DataFrame(_columns(graph["node_props"]), pd.RangeIndex(len(graph["node_ids"])))
-    named = "track" if own else (metadata.track_node_props or {}).get("tracklet", "")
-    ids = table.pop(named) if named in table else None
-    table = table if own else _with_own_names(table, metadata.axes or (), path)
-    edges = _edge_rows(graph["node_ids"], graph["edge_ids"], table["frame"].to_numpy(), path)
-    track, parent = _tracks(edges, ids, len(table), path)
-    table["track"] = track
-    if (parent != NO_PARENT).any():
-        table["parent"] = parent
-    if own.get("dates") in table:
-        table["frame"] = table[own["dates"]]
-    listed = [name for name in own.get("columns", ()) if name in table]
-    return table[listed + list({"parent"} & set(table) - set(listed))] if listed else table
+def _frame_numbers(
+    times: NDArray[Any], input_times: NDArray[Any], units: dict[str, Any], in_seconds: bool
+) -> tuple[NDArray[Any], dict[str, Any]]:
+    """Whole numbers from 0 at the input's first time, which other tools need; and the units of that axis.
+
+    On an even clock they count its steps, so that a gap stays a gap.
+    """
+    every = np.union1d(times, input_times)
+    clock = Clock.of(every, np.full(len(every), FULL_FRAME_ROWS))
+    if not (clock.regular and len(every)):
+        return np.searchsorted(every, times), {"unit": "frame"}
+    steps = np.append(0, np.maximum(np.round(np.diff(every) / clock.step), 1).cumsum())
+    unit = "second" if in_seconds else units.get("scaled_unit") or units.get("unit")
+    scale = {"scale": clock.step * units.get("scale", 1), "scaled_unit": unit} if unit else {}
+    return steps[np.searchsorted(every, times)], {"unit": "frame"} | scale
 
 
-def _columns(properties: dict[str, Any]) -> dict[str, pd.Series]:
-    columns = {}
-    for name, each in properties.items():
-        if each["values"].ndim == 1 and each["values"].dtype.kind != "O":
-            values = pd.Series(
-                each["values"].astype(object) if each["values"].dtype.kind in "TU" else each["values"]
-            )
-            columns[name] = values if each["missing"] is None else values.mask(each["missing"])
-    return columns
-
-
-def _with_own_names(table: pd.DataFrame, axes: Any, path: PathLike) -> pd.DataFrame:
-    """Axes whose names do not say which they are come in image order, with x last."""
-    times, spaces = ([axis.name for axis in axes if axis.type == kind] for kind in ("time", "space"))
-    if len(times) != 1 or not 1 <= len(spaces) <= 3:
-        raise InputError(f"{path}: its metadata should name one axis of time, and one to three of space")
-    letters = [simplified(name)[-1:] for name in spaces]
-    letters = letters if sorted(letters) == list(AXES[: len(spaces)]) else list(AXES[: len(spaces)][::-1])
-    frame = next((name for name in table if simplified(str(name)) == "frame"), times[0])
-    names = {frame: "frame", **dict(zip(spaces, letters, strict=True))}
-    taken = {*names.values(), "track", "parent"}
-    return table.rename(columns=lambda name: names.get(name) or free_name(name, table, taken))
-
-
-def _edge_rows(node_ids: np.ndarray, edge_ids: np.ndarray, times: np.ndarray, path: PathLike) -> np.ndarray:
-    """Each edge as the rows of its earlier node and its later."""
-    if not (nodes := pd.Index(node_ids)).is_unique:
-        raise InputError(f"{path}: two nodes have the id {nodes[nodes.duplicated()][0]}")
-    edges = nodes.get_indexer(pd.Index(edge_ids.ravel())).reshape(-1, 2)
-    for fault, is_faulty in (
-        ("names no node", (edges < 0).any(axis=1)),
-        ("stays in one frame", np.diff(times[edges])[:, 0] == 0),
-    ):
-        if is_faulty.any():
-            raise InputError(f"{path}: the edge {tuple(edge_ids[is_faulty.argmax()].tolist())} {fault}")
-    return np.unique(np.take_along_axis(edges, times[edges].argsort(axis=1), axis=1), axis=0)
-
-
-def _tracks(
-    edges: np.ndarray, ids: pd.Series | None, count: int, path: PathLike
-) -> tuple[np.ndarray, np.ndarray]:
-    """The graph's own `ids` are kept if each names one unbranched run of nodes."""
-    from scipy.sparse import coo_array, csgraph  # slow to import
-
-    merging = np.bincount(edges[:, 1], minlength=count)[edges[:, 1]] > 1
-    if merging.any():
-        message = f"{path}: {merging.sum():,} edges are left out, since they merge tracks"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    edges = edges[~merging]
-    goes_on = np.bincount(edges[:, 0], minlength=count)[edges[:, 0]] == 1
-    named = ids.to_numpy() if ids is not None and ids.dtype.kind in "iu" else None
-    if named is not None:
-        goes_on &= named[edges[:, 0]] == named[edges[:, 1]]
-    runs, track = csgraph.connected_components(
-        coo_array((goes_on[goes_on], edges[goes_on].T), (count, count)), False
-    )
-    parents = np.full(runs, NO_PARENT, np.int64)
-    numbers = named.astype(np.int64) if named is not None and len(np.unique(named)) == runs else track
-    parents[track[edges[~goes_on, 1]]] = numbers[edges[~goes_on, 0]]
-    return numbers, parents[track]
+def _as_property(name: str, values: pa.Array, labels: dict[str, list[str]]) -> dict[str, Any]:
+    """What is no number is stored as an index into its `labels`, since napari-geff can open no text."""
+    kind, nulls = values.type, values.is_null().to_numpy(zero_copy_only=False)
+    is_vector = pa.types.is_fixed_size_list(kind) and is_number(kind.value_type) and kind.list_size > 0
+    if is_vector and not (values.null_count or values.flatten().null_count):
+        return {"values": stored(values.flatten())[0].reshape(-1, kind.list_size), "missing": None}
+    if is_stored_as_text(kind):
+        coded = as_text(values).dictionary_encode()
+        labels[name], values = coded.dictionary.to_pylist(), coded.indices
+    return {"values": stored(values)[0], "missing": nulls if nulls.any() else None}

@@ -80,10 +80,17 @@ def whole_attribute(file: h5py.File, name: str) -> int:
 
 @contextmanager
 def open_file(path: PathLike, kind: str | None = None) -> Iterator[h5py.File]:
-    """Open a file for reading. Damage found at any time while it is open becomes an InputError."""
+    """Open one of glmbx's files for reading."""
+    with open_any_file(path) as file:
+        _check_header(file, path, kind)
+        yield file
+
+
+@contextmanager
+def open_any_file(path: PathLike) -> Iterator[h5py.File]:
+    """Damage found at any time while the file is open becomes an InputError."""
     try:
         with _opened(path) as file:
-            _check_header(file, path, kind)
             yield file
     except InputError:
         raise
@@ -106,7 +113,9 @@ def _opened(path: PathLike) -> h5py.File:
 
 def _check_header(file: h5py.File, path: PathLike, kind: str | None) -> None:
     if text_attribute(file, "format") != FORMAT:
-        raise InputError(f"{path}: an HDF5 file, but not in glmbx's format; save the table as CSV instead")
+        raise InputError(
+            f"{path}: an HDF5 file, but not in glmbx's format or Picasso's; save the table as CSV"
+        )
     version = whole_attribute(file, "version")
     if version > VERSION:
         raise InputError(f"{path}: format version {version} is newer than this glmbx reads; upgrade glmbx")

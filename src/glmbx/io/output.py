@@ -2,43 +2,67 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, check_writable
-from glmbx.frame import AXES, Arrays, Frame
+from glmbx.frame import AXES, Frame, joined
 from glmbx.io.blocks import BlockWriter
-from glmbx.io.csv.numbers import is_plain_number
+from glmbx.io.columns.arrays import as_series, wrapped
 from glmbx.io.csv.writing import csv_writer
 from glmbx.io.dates import Calendar, with_dates
 from glmbx.io.degrees import Projection, as_text, with_degrees
-from glmbx.io.formats import CSV, GEFF, HDF5, PARQUET, table_format
+from glmbx.io.formats import CSV, GEFF, HDF5, output_format
 from glmbx.io.geff import check_geff_writable, write_geff
 from glmbx.io.parquet import parquet_writer
 from glmbx.io.sensor_tables import SensorColumns
 from glmbx.io.sheets.identities import NO_ID
+from glmbx.io.units import Units
 from glmbx.threads import usable_threads
+
+if TYPE_CHECKING:
+    from glmbx.io.tables import Table
 
 BATCH_ROWS = 1 << 16
 BATCH_FRAMES = 1 << 10
 
 
+@dataclass(frozen=True)
+class Coordinates:
+    """What the times and positions of a table stand for."""
+
+    times: NDArray[Any] = field(default_factory=lambda: np.empty(0))
+    """Those of the input, which the output may not all have."""
+    calendar: Calendar | None = None
+    projection: Projection | None = None
+    units: Units = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, table: "Table") -> "Coordinates":
+        return cls(table.times, table.calendar, table.projection, table.units)
+
+
 def check_table_writable(path: PathLike) -> None:
     """Raise now what writing tracks there would, before long work."""
-    if table_format(path, writing=True) == GEFF:
+    if output_format(path) == GEFF:
         check_geff_writable(path)
     else:
         check_writable(path)
 
 
-def to_dataframe(frames: Iterable[Frame], template: Frame) -> pd.DataFrame:
-    """Frames as one table, with the columns of the empty frame `template`."""
+def to_dataframe(
+    frames: Iterable[Frame], template: Frame, series: Callable[[Any], pd.Series] = as_series
+) -> pd.DataFrame:
+    """Frames as one table, with the columns of the empty frame `template`. `series` makes each of those."""
     filled = [frame for frame in frames if len(frame)] or [template]
     times = np.repeat([frame.time for frame in filled], [len(frame) for frame in filled])
     position = np.concatenate([frame.position for frame in filled])
-    others: Arrays = {name: np.concatenate([f.columns[name] for f in filled]) for name in template.columns}
+    others = {name: series(joined([f.columns[name] for f in filled])) for name in template.columns}
     ids = {"track": others.pop("track")} if "track" in others else {}
     axes = dict(zip(AXES, position.T, strict=False))
     return pd.DataFrame({"frame": times, **ids, **axes, **others})
@@ -49,50 +73,55 @@ def table_writer(
     path: PathLike,
     kind: str,
     template: Frame,
-    numeric_text: Collection[str] = (),
+    coordinates: Coordinates | None = None,
     optional_ids: Collection[str] = (),
-    calendar: Calendar | None = None,
     sensors: SensorColumns | None = None,
-    projection: Projection | None = None,
     threads: int | None = None,
 ) -> Iterator[Callable[[Frame], None]]:
     """Yield a function that writes a frame's `template` columns. The file appears when the block ends.
 
-    The columns named in `numeric_text` hold numbers as text, which only CSV keeps as it is. HDF5 alone keeps
-    NO_ID in those of `optional_ids`, has where the detections of `sensors` point as well as what was
-    measured, and has the metres of a `projection` and not degrees.
+    HDF5 alone keeps NO_ID in the columns of `optional_ids`, has where the detections of `sensors` point as
+    well as what was measured, and has the metres of a projection and not degrees.
     """
-    form = table_format(path, writing=True)
+    form, coordinates = output_format(path), coordinates or Coordinates()
+    calendar, projection = coordinates.calendar, coordinates.projection
     if form == GEFF:
         if kind == "detections":
             raise InputError(f"{path}: GEFF holds tracks or truth, and these are detections")
         check_geff_writable(path)
         frames: list[Frame] = []
-        yield lambda frame: frames.append(with_numbers(frame, numeric_text))
-        table = with_degrees(to_dataframe(frames, with_numbers(template, numeric_text)), projection)
-        write_geff(table, path, calendar, projection.names if projection else None)
+        yield frames.append
+        table = with_degrees(to_dataframe(frames, template, wrapped), projection)
+        write_geff(
+            table,
+            path,
+            coordinates.times,
+            calendar,
+            projection.names if projection else None,
+            coordinates.units,
+        )
         return
     if form == HDF5:
-        dimensions, dates = template.position.shape[1], calendar.pattern if calendar else ""
-        names, columns = sensors.names if sensors else (), list(template.columns)
         with BlockWriter(
             path,
             kind,
-            dimensions,
-            columns=columns,
-            dates=dates,
+            template.position.shape[1],
+            columns=list(template.columns),
+            dates=calendar.as_stored(coordinates.times) if calendar else "",
             projection=as_text(projection),
-            sensor_names=names,
+            sensor_names=sensors.names if sensors else (),
         ) as writer:
-            writer.declare(with_numbers(template, numeric_text))
-            yield lambda frame: writer.write(with_numbers(frame, numeric_text))
+            writer.declare(template)
+            yield writer.write
         return
 
     def as_table(frames: list[Frame]) -> pd.DataFrame:
         frames = [sensors.as_measured(frame) if sensors else frame for frame in (template, *frames)]
-        frames = [with_numbers(frame, numeric_text) for frame in frames] if form == PARQUET else frames
-        table = with_degrees(with_missing_ids(to_dataframe(frames[1:], frames[0]), optional_ids), projection)
-        return with_dates(table, calendar, as_text=form == CSV) if calendar or form == CSV else table
+        table = with_missing_ids(to_dataframe(frames[1:], frames[0], wrapped), optional_ids)
+        table = with_degrees(table, projection)
+        if form == CSV:
+            return with_dates(table, calendar, as_text=True)
+        return table.assign(frame=wrapped(calendar.typed(table["frame"]))) if calendar else table
 
     no_rows = as_table([])
     with (
@@ -131,13 +160,3 @@ class _Batches:
 def with_missing_ids(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     """The table with a missing value for NO_ID in these columns."""
     return table.assign(**{name: table[name].astype("Int64").mask(table[name] == NO_ID) for name in names})
-
-
-def with_numbers(frame: Frame, names: Collection[str]) -> Frame:
-    """The frame with these columns of text as floats."""
-    numbers = {
-        name: np.array([float(cell) if is_plain_number(cell) else np.nan for cell in values], np.float64)
-        for name, values in frame.columns.items()
-        if name in names
-    }
-    return Frame(frame.time, frame.position, frame.columns | numbers)

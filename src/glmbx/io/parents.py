@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from glmbx.errors import InputError, InputWarning
-from glmbx.frame import Frame
 from glmbx.ids import NO_PARENT
+from glmbx.io.columns.arrays import as_cells, wrapped
 from glmbx.io.csv.numbers import NumberStyle
 from glmbx.io.output import to_dataframe
 from glmbx.io.sheets.identities import NO_ID, Identities
@@ -23,8 +23,8 @@ def read_lineage(table: Table) -> pd.DataFrame | None:
     if not table.parent_column or "track" not in table.column_names:
         return None
     names = ["track", "row", table.parent_column, *({"track_name"} & set(table.column_names))]
-    template = Frame(0, np.empty((0, table.dimensions)), dict.fromkeys(names, np.empty(0, np.int64)))
-    rows = to_dataframe(table.frames(), template).rename(columns={table.parent_column: "cell"})
+    rows = to_dataframe(table.frames(), table.no_rows(names), lambda values: as_cells(wrapped(values)))
+    rows = rows.rename(columns={table.parent_column: "cell"})
     rows = rows[rows["track"] != NO_ID] if table.kind == "detections" else rows
     ids = table.id_names
     numbers = {name: number for number, name in enumerate(ids)} if ids else None

@@ -14,7 +14,8 @@ from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.frame import AXES, Arrays, Frame
 from glmbx.io.blocks import BlockReader
-from glmbx.io.sheets.names import Measured, sensor_roles
+from glmbx.io.columns.arrays import as_numpy
+from glmbx.io.sheets.roles import Measured, sensor_roles
 from glmbx.models.dense_model import sensors_of
 from glmbx.models.sensors.frames import join_sensors, located, measured_columns
 
@@ -116,7 +117,7 @@ class SensorBlocks(BlockReader):
 
     def _placed(self, frame: Frame) -> Frame:
         sensors, stored = self._sensors, dict(zip(AXES, frame.position.T, strict=False)) | frame.columns
-        found = {role: stored[self._stored_names[index]] for role, index in self._roles.items()}
+        found = {role: as_numpy(stored[self._stored_names[index]]) for role, index in self._roles.items()}
         columns: Arrays = {"sensor": self._which(frame, found.get("sensor"))}
         for name in sensors.measured.columns:
             values = found.get(name, np.full(len(frame), np.nan))

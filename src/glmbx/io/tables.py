@@ -6,11 +6,14 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from glmbx.config.experiment import Experiment
@@ -18,21 +21,21 @@ from glmbx.config.reading import Reading
 from glmbx.config.validation import validated
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.atomic import PathLike
+from glmbx.files.scratch import ScratchFolder
 from glmbx.frame import AXES, Frame
 from glmbx.io.blocks import BlockReader
 from glmbx.io.blocks.reader import time_span
+from glmbx.io.columns.arrays import as_numpy
+from glmbx.io.columns.text import TEXT
 from glmbx.io.csv.writing import write_csv
-from glmbx.io.dates import DURATION, Calendar, shown_time
+from glmbx.io.dates import Calendar, shared_calendar, shown_time
 from glmbx.io.degrees import Projection
 from glmbx.io.details import BlockDetails, WantedDetails
-from glmbx.io.formats import GEFF, HDF5, PARQUET, table_format
-from glmbx.io.geff import read_geff
 from glmbx.io.sensor_tables import SensorBlocks, SensorColumns, with_names
 from glmbx.io.sheets.branches import repeated_ids
-from glmbx.io.sheets.dataframes import AnyDataFrame
 from glmbx.io.sheets.identities import NO_ID
-from glmbx.io.sheets.names import (
-    free_name,
+from glmbx.io.sheets.names import free_name
+from glmbx.io.sheets.roles import (
     is_of_sensors,
     parent_column,
     roles_left_out,
@@ -40,13 +43,16 @@ from glmbx.io.sheets.names import (
     warn_of_mixed_sensors,
 )
 from glmbx.io.sheets.rows import SheetRows
-from glmbx.io.sheets.sheet import Keep, csv_sheet, dataframe_sheet, parquet_sheet
+from glmbx.io.sheets.sheet import Keep, Request, sheet_of
 from glmbx.io.sheets.sorting import Scratch
-from glmbx.io.stamps import Rows, in_frames
+from glmbx.io.sources.dataframes import AnyDataFrame, dataframe_source
+from glmbx.io.sources.opening import open_source
+from glmbx.io.sources.source import Source
+from glmbx.io.time.days import basic_date
+from glmbx.io.time.stamps import Rows, in_frames
+from glmbx.io.units import Units
 
-__all__ = ["Table", "in_same_space", "on_map_of", "open_table", "write_csv"]
-
-SECONDS_A_DAY = 86_400
+__all__ = ["Table", "in_same_space", "on_map_of", "on_one_calendar", "open_table", "write_csv"]
 
 
 @contextmanager
@@ -58,6 +64,7 @@ def open_table(
     columns: Mapping[Any, str] | None = None,
     scale: float | Sequence[float] | None = None,
     keep_others: bool = False,
+    as_text: bool = False,
     with_ids: bool = False,
     with_parents: bool = False,
     copying: bool = False,
@@ -65,10 +72,11 @@ def open_table(
 ) -> Iterator["Table"]:
     """Open a table of detections, truth or tracks, or of whichever it appears to be if `kind` is None.
 
-    `columns` and `scale` override those of `reading`. `keep_others` keeps a CSV file's other columns, as
-    text. `with_ids` keeps the ids of detections, and `with_parents` any column of parents. Only for `copying`
-    may a table hold several recordings. If `reading` is an experiment whose model has sensors, detections are
-    theirs. `with_details` reads the columns of `glmbx.details` that it asks for or that are recognised.
+    `columns` and `scale` override those of `reading`. `keep_others` keeps the columns with no role; a text
+    file's stay as they were written if `as_text`. `with_ids` keeps the ids of detections, and `with_parents`
+    any column of parents. Only for `copying` may a table hold several recordings. If `reading` is an
+    experiment whose model has sensors, detections are theirs. `with_details` reads the columns of
+    `glmbx.details` that it asks for or that are recognised.
     """
     model = (
         reading.known_model() if isinstance(reading, Experiment) and kind in ("detections", None) else None
@@ -83,43 +91,54 @@ def open_table(
     keys = {key: value for key, value in (("columns", columns), ("scale", scale)) if value is not None}
     given = validated(Reading, keys, "reading options")
     reading = (reading or given).model_copy(update={key: getattr(given, key) for key in keys})
-    with closing(Scratch()) as scratch:
+    keep: Keep = "all" if keep_others else "parent" if with_parents else "none"
+    request = Request(kind, reading, measured, wanted, keep, with_ids, strict=not copying)
+    with closing(Scratch()) as scratch, closing(ScratchFolder()) as folder:
         rows: Rows
         stored = None
-        form = table_format(source) if isinstance(source, str | os.PathLike) else None
-        keep: Keep = "all" if keep_others else "parent" if with_parents else "none"
-        if isinstance(source, str | os.PathLike) and form == HDF5:
-            rows, name = BlockReader(source), str(source)
+        is_file = isinstance(source, str | os.PathLike)
+        if isinstance(source, str | os.PathLike):
+            opened = open_source(source, kind, reading, measured, folder)
+        else:
+            opened = dataframe_source(source, str(kind))
+        if isinstance(opened, Source):
+            sheet = sheet_of(opened, request)
+            sensors = sensors if sheet.is_of_sensors else None
+            rows, name = SheetRows(sheet, request, scratch, sensors, as_text), opened.name
+            if is_file and rows.calendar:
+                rows.calendar = replace(rows.calendar, dtype=None)
+        else:
+            rows, name = BlockReader(opened), str(opened)
             stored = BlockDetails(rows, wanted, name)
             if not (measured and is_of_sensors(rows.column_names, kind, measured, reading.columns)):
                 sensors = None
-            rows = SensorBlocks(source, sensors, reading) if sensors else rows
-        else:
-            if isinstance(source, str | os.PathLike) and form == GEFF:
-                sheet = dataframe_sheet(read_geff(source), str(source), kind, reading, measured, wanted, keep)
-            elif isinstance(source, str | os.PathLike):
-                open_sheet = parquet_sheet if form == PARQUET else csv_sheet
-                sheet = open_sheet(source, kind, reading, measured, wanted, keep, strict=not copying)
-            else:
-                sheet = dataframe_sheet(source, str(kind), str(kind), reading, measured, wanted)
-            sensors = sensors if sheet.is_of_sensors else None
-            rows, name = SheetRows(sheet, kind, scratch, wanted, with_ids, sensors), sheet.source
+            rows = SensorBlocks(opened, sensors, reading) if sensors else rows
+            if not keep_others and not sensors:
+                _leave_unused(rows, [*stored.details.values(), "track_name"], reading)
         if kind == "detections" and not copying and (not sensors or sensors.names == [""]):
-            _check_one_sensor(rows, name, reading)
-        table = Table(rows, name, kind, reading, keep_others, sensors, stored)
+            _check_one_sensor(rows, opened, name, reading)
+        table = Table(rows, name, kind, reading, keep_others, as_text, sensors, stored)
         yield table.on_map(model.origin) if model and model.origin and table.projection else table
 
 
-def _check_one_sensor(rows: Rows, source: str, reading: Reading) -> None:
+def _leave_unused(rows: BlockReader, used: list[str], reading: Reading) -> None:
+    """Decoding a user's own columns takes time."""
+    names = rows.column_names
+    found = (find(names, reading.columns) for find in (parent_column, sensor_column))
+    used = [*used, *(names[index] for index in found if index is not None)]
+    rows.column_names = [name for name in names if name not in rows.types or name in used]
+
+
+def _check_one_sensor(rows: Rows, path: Any, source: str, reading: Reading) -> None:
     if isinstance(rows, SheetRows):
         if len(rows.sensors_named) > 1:
             warn_of_mixed_sensors(source, str(rows.sensor_column))
         return
-    stored = BlockReader(source) if isinstance(rows, SensorBlocks) else rows
+    stored = BlockReader(path) if isinstance(rows, SensorBlocks) else rows
     if (index := sensor_column(stored.column_names, reading.columns)) is not None:
         name, seen = stored.column_names[index], set()
         for frame in stored.frames(columns=[name]):
-            seen |= set(map(str, np.unique(frame.columns[name])[:2]))
+            seen |= set(map(str, pd.Series(as_numpy(frame.columns[name])).dropna().unique()[:2]))
             if len(seen) > 1:
                 return warn_of_mixed_sensors(source, name)
 
@@ -140,14 +159,15 @@ class Table:
         kind: str | None,
         reading: Reading,
         keep_stamps: bool,
+        as_text: bool,
         sensors: SensorColumns | None,
         stored: BlockDetails | None,
     ) -> None:
         self._rows, self.source, self.kind = rows, source, kind or rows.kind
-        self.sensors, self._stored_details = sensors, stored
+        self.sensors, self._stored_details, self._as_text = sensors, stored, as_text
         found = rows if isinstance(rows, SheetRows) else stored
         self.details = found.details if found else {}
-        self.group_values = found.group_values if found else np.empty(0)
+        self.group_values = found.group_values if found else pa.array([], TEXT)
         self._stored_map = None if isinstance(rows, SheetRows) else Projection.stored(rows.projection, source)
         self.projection = rows.projection if isinstance(rows, SheetRows) else self._stored_map
         self._sensor_names = rows.sensor_names if isinstance(rows, BlockReader) and not sensors else []
@@ -156,14 +176,15 @@ class Table:
         parent = parent_column(self.column_names, reading.columns)
         self.parent_column = None if parent is None else self.column_names[parent]
         self.id_names = rows.id_names if isinstance(rows, SheetRows) else None
+        self.text_columns = rows.text_columns if isinstance(rows, SheetRows) else set()
+        """Those of a text file that are given as text. Such a file has empty cells, but no nulls."""
         self.roles = rows.roles if isinstance(rows, SheetRows) else {}
         self.id_columns = rows.id_columns if isinstance(rows, SheetRows) else ["track"]
-        self.numeric_text = rows.numeric_others if isinstance(rows, SheetRows) else set()
         if self.kind != "detections" and "track" not in self.column_names and rows.counts.any():
             raise InputError(
                 f"{source}: holds {rows.kind} with no column 'track', so it cannot be {self.kind}"
             )
-        self.calendar = rows.calendar if isinstance(rows, SheetRows) else Calendar.stored(rows.dates, source)
+        self.calendar = rows.calendar if isinstance(rows, SheetRows) else _calendar_of(rows, source)
         is_own_output = self.kind == "tracks" and bool({"existence", "detection"} & set(self.column_names))
         tolerance = 0 if is_own_output else reading.time_tolerance
         if tolerance is None and sensors and (len(sensors.models) > 1 or not sensors.models[0].can_locate):
@@ -176,13 +197,16 @@ class Table:
         self.is_cropped = len(self._span) < len(framed.times)
         self._first_rows = np.cumsum(framed.counts) - framed.counts
         self.counts: NDArray[np.int64] = framed.counts[self._span.start : self._span.stop]
-        self.times = _whole_if_all_are(framed.times[self._span.start : self._span.stop])
+        self._own_times = self.times = _whole_if_all_are(framed.times[self._span.start : self._span.stop])
         left_out = roles_left_out(reading.columns)
         most = 1 if "y" in left_out else 2 if "z" in left_out else 3
         self.stored_dimensions = self.dimensions = min(rows.dimensions, 3 if sensors else most)
         if self.dimensions == 3 and not sensors and not self._z_varies():
             self.dimensions = 2
         self._scale = self._checked_scale(reading.scale, "z" in left_out)
+        units = rows.units if isinstance(rows, SheetRows) else {}
+        is_changed = self._scale is not None or self.projection
+        self.units: Units = {axis: own for axis, own in units.items() if axis == "frame" or not is_changed}
 
     def __len__(self) -> int:
         return int(self.counts.sum())
@@ -211,6 +235,15 @@ class Table:
             frame = Frame(time, np.ascontiguousarray(position), columns)
             yield frame if self.kind == "detections" else self._identified(frame)
 
+    def no_rows(self, names: Sequence[str]) -> Frame:
+        """An empty frame with these of its columns, in their types."""
+        columns = {name: self._rows.no_values(name) for name in names if name != self.stamp_column}
+        if self.stamp_column in names:
+            columns[str(self.stamp_column)] = self._stamps(np.empty(0))
+        if self._sensor_names and "sensor" in names:
+            columns["sensor"] = np.empty(0, object)
+        return Frame(0, np.empty((0, self.dimensions)), {name: columns[name] for name in names})
+
     def shown(self, time: float) -> str:
         """One of its times, for a message."""
         return shown_time(time, self.calendar)
@@ -235,42 +268,60 @@ class Table:
         table.projection = self.projection and self.projection.moved_to(origin)
         return table
 
+    def on_epoch(self, epoch: int) -> "Table":
+        """The same table, with any dates counted from that second."""
+        if not self.calendar or epoch == self.calendar.epoch:
+            return self
+        table, instants = copy.copy(self), self.calendar.instants(self.times)
+        table.calendar = replace(self.calendar, epoch=epoch, corrections={})
+        table.times = table.calendar.seconds_of(instants)
+        if (np.diff(table.times) == 0).any():
+            raise InputError(f"{self.source}: its times are too close to be compared with the other table's")
+        return table
+
     def _stored(self, wanted: range) -> Iterator[Frame]:
         if not wanted:
             return iter(())
-        start, stop = self.times[wanted[0]], math.nextafter(self.times[wanted[-1]], math.inf)
+        start, stop = self._own_times[wanted[0]], math.nextafter(self._own_times[wanted[-1]], math.inf)
         if self._stamped and self.stamp_column:
             return starmap(self._with_stamps, self._stamped.stamped_frames(start, stop))
         return (self._stamped or self._rows).frames(start, stop)
 
     def _with_stamps(self, frame: Frame, stamps: NDArray[Any]) -> Frame:
-        if self.calendar:
-            stamps = self.calendar.text(stamps)
         return Frame(
-            frame.time,
-            frame.position,
-            frame.columns | {str(self.stamp_column): stamps.astype(self._stamp_type)},
+            frame.time, frame.position, frame.columns | {str(self.stamp_column): self._stamps(stamps)}
         )
+
+    def _stamps(self, stamps: NDArray[Any]) -> Any:
+        if not self.calendar:
+            return stamps.astype(self._stamp_type)
+        return pa.array(self.calendar.text(stamps), TEXT) if self._as_text else self.calendar.typed(stamps)
 
     @cached_property
     def _stamp_type(self) -> np.dtype[Any]:
-        return np.dtype(object) if self.calendar else _whole_if_all_are(self._rows.times).dtype
+        return _whole_if_all_are(self._rows.times).dtype
 
     def _bounds(self, frame_range: tuple[float | str, float | str] | None) -> tuple[float, float]:
         """The range as start <= time < stop. A last date with no time includes its whole day."""
         if frame_range is None or not len(self._rows.times):
             return -math.inf, math.inf
         first, last = frame_range
-        calendar = self.calendar if self.calendar and self.calendar.pattern != DURATION else None
-        if isinstance(first, str) != bool(calendar):
+        calendar = self.calendar if self.calendar and self.calendar.has_dates else None
+        if calendar:
+            first, last = (basic_date(str(bound)) or bound for bound in frame_range)
+        if {isinstance(first, str), isinstance(last, str)} != {bool(calendar)}:
             kind = "dates" if calendar else "numbers"
             raise InputError(
                 f"{self.source}: its times are {kind}, so --frames or `frame_range` should be too"
             )
         if not calendar:
-            return float(first), math.nextafter(float(last), math.inf)
-        start, end = calendar.seconds(str(first)), calendar.seconds(str(last))
-        stop = end + SECONDS_A_DAY if len(str(last)) == len("YYYY-MM-DD") else math.nextafter(end, math.inf)
+            epoch = self.calendar.epoch if self.calendar else 0
+            return float(first) - epoch, math.nextafter(float(last) - epoch, math.inf)
+        start = calendar.bound(str(first), is_last=False)
+        if len(str(last)) == len("YYYY-MM-DD"):
+            stop = calendar.bound(str(pd.Timestamp(last) + pd.Timedelta(days=1)), is_last=False)
+        else:
+            stop = math.nextafter(calendar.bound(str(last), is_last=True), math.inf)
         if start >= stop:
             raise InputError("frame_range: the first frame should not come after the last")
         return start, stop
@@ -317,6 +368,12 @@ class Table:
         return frame
 
 
+def _calendar_of(rows: BlockReader, source: str) -> Calendar | None:
+    """A file's pattern may have fewer digits than its times."""
+    calendar = Calendar.stored(rows.dates, source)
+    return calendar and calendar.holding(rows.times)
+
+
 def _whole_if_all_are(times: NDArray[Any]) -> NDArray[Any]:
     return times if (times % 1).any() else times.astype(np.int64)
 
@@ -327,6 +384,14 @@ def on_map_of(first: Table, second: Table) -> Table:
         degrees, other = (first, second) if first.projection else (second, first)
         raise InputError(f"{degrees.source} has latitude and longitude, but {other.source} has x and y")
     return second.on_map(first.projection.origin) if first.projection else second
+
+
+def on_one_calendar(first: Table, second: Table) -> tuple[Table, Table]:
+    """Two tables whose seconds count from the same time."""
+    calendar = shared_calendar(
+        {table.source: table.calendar for table in (first, second) if len(table.times)}
+    )
+    return (first.on_epoch(calendar.epoch), second.on_epoch(calendar.epoch)) if calendar else (first, second)
 
 
 def in_same_space(first: Table, second: Table) -> tuple[Table, Table]:

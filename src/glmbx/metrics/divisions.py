@@ -29,11 +29,12 @@ def lineage_scores(
     truth: pd.DataFrame, tracks: pd.DataFrame, true_mothers: pd.Series, estimated_mothers: pd.Series
 ) -> LineageScores:
     """The tables have a row a node: `frame`, `track`, and `detection`, which matched nodes share."""
-    true, estimated = _edges(truth, true_mothers), _edges(tracks, estimated_mothers)
+    times = np.union1d(truth["frame"], tracks["frame"])
+    true, estimated = _edges(truth, true_mothers, times), _edges(tracks, estimated_mothers, times)
     shared = true.merge(estimated, on=["earlier", "later"])
     between_matched = estimated[["earlier", "later"]].isin(truth["detection"].to_numpy()).all(axis=1)
     errors = ADDING * (len(true) - len(shared)) + between_matched.sum() - len(shared)
-    errors += (shared["divides_x"] != shared["divides_y"]).sum()
+    errors += (shared["descends_x"] != shared["descends_y"]).sum()
     lnk = 1 - min(errors / (ADDING * len(true)), 1) if len(true) else np.nan
     right = int((shared.groupby("earlier").size() == 2).sum())
     wanted, found = (edges["earlier"][edges["divides"]].nunique() for edges in (true, estimated))
@@ -42,9 +43,13 @@ def lineage_scores(
     )
 
 
-def _edges(nodes: pd.DataFrame, mothers: pd.Series) -> pd.DataFrame:
-    earlier, later = nodes["detection"].to_numpy()[graph_edges(nodes, mothers)].T
-    edges = pd.DataFrame({"earlier": earlier, "later": later})
+def _edges(nodes: pd.DataFrame, mothers: pd.Series, times: np.ndarray) -> pd.DataFrame:
+    """To the Challenge, an edge is a parent link if it joins two tracks, or if it spans a gap."""
+    rows = graph_edges(nodes, mothers)
+    (earlier, later), tracks = nodes["detection"].to_numpy()[rows].T, nodes["track"].to_numpy()[rows]
+    spans_gap = np.diff(np.searchsorted(times, nodes["frame"].to_numpy()[rows]))[:, 0] > 1
+    descends = (tracks[:, 0] != tracks[:, 1]) | spans_gap
+    edges = pd.DataFrame({"earlier": earlier, "later": later, "descends": descends})
     return edges.assign(divides=edges["earlier"].duplicated(keep=False))
 
 

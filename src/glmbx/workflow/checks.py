@@ -5,6 +5,7 @@ import math
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.errors import InputError
+from glmbx.measured import check_has_positions
 from glmbx.models.dense_model import DenseModel, sensors_of
 from glmbx.tiling.halo import check_can_be_tiled
 from glmbx.unlinked import check_can_keep_unlinked
@@ -16,8 +17,11 @@ def check_model(experiment: Experiment) -> None:
     missing = model.missing_keys()
     if experiment.keep_unlinked:
         check_can_keep_unlinked(model)
-        if "detection" not in experiment.storage.columns:
-            raise InputError("keep_unlinked needs `detection` among storage.columns")
+    if experiment.measured:
+        check_has_positions(model)
+    for key in ("keep_unlinked", "measured"):
+        if getattr(experiment, key) and "detection" not in experiment.storage.columns:
+            raise InputError(f"{key} needs `detection` among storage.columns")
     if scenario:
         if missing:
             raise InputError(

@@ -7,28 +7,29 @@ from glmbx.config.model import Model
 from glmbx.errors import InputWarning
 from glmbx.fitting.diagnosis import Diagnosis
 from glmbx.io.blocks import BlockReader
-from glmbx.unlinked import linked_only
 from glmbx.workflow.files import FILTERED
 from glmbx.workflow.run import Run
 
 
 def warn_of_disagreement(run: Run) -> None:
-    """Judge a user's model on the merged tracks: its rates are those of the whole region, not of a tile."""
+    """Judge a user's model on the merged tracks: its rates are those of the whole region, not of a tile.
+
+    The blocks are read, since the final file may have measured positions or unlinked detections.
+    """
     experiment = run.experiment
     if (
-        experiment.scenario
-        or experiment.model in (Model(), Model(divisions=Divisions()))
+        experiment.model in (Model(), Model(divisions=Divisions()))
         or "detection" not in experiment.storage.columns
     ):
         return
     if not experiment.model.is_separable:
         return
     diagnosis = Diagnosis(run.model(), run.clock(), len(run.size.group_values) or 1)
-    tracks = BlockReader(run.files.tracks(FILTERED), "tracks").frames(columns=["track", "detection"])
+    tracks = BlockReader(run.finished_blocks(FILTERED), "tracks").frames(columns=["track", "detection"])
     for detections in BlockReader(run.files.table("detections"), "detections").frames():
         # The tracks also hold the frames that the table skips.
         found = next(frame for frame in tracks if frame.time == detections.time)
-        diagnosis.observe(detections, [linked_only(found) if experiment.keep_unlinked else found])
+        diagnosis.observe(detections, [found])
     with warnings.catch_warnings(record=True) as findings:
         warnings.simplefilter("always")
         diagnosis.warn()

@@ -168,8 +168,8 @@ def _in_one_job_if_small(run: Run) -> Run:
     """The job's stages then share a hash, from which Snakemake can tell the names of all its files."""
     is_whole = len(run.tiles) == len(run.blocks) == 1
     is_small = run.experiment.scenario and run.size.detection_rows <= MAX_TRIAL_ROWS
-    # Only the rule `assemble` adds the unlinked detections.
-    if not (is_small and is_whole) or run.experiment.keep_unlinked:
+    # Only the rule `assemble` rewrites rows.
+    if not (is_small and is_whole) or run.is_rewritten:
         return run
     keys = dict.fromkeys(("scene", "tracks", "scores"), digest(run.keys["scores"], code_digest("trial")))
     return run.model_copy(update={"keys": run.keys | keys, "is_one_job": True})
@@ -205,7 +205,8 @@ def _tracking_keys(
     if experiment.model.needs_fit(size.details):
         keys["model"] = digest(detections, experiment.model, experiment.filter, code_digest("fit"))
     settings = experiment.model_dump(
-        include={"seed", "model", "filter", "smooth", "covariance", "keep_unlinked", "tiling", "storage"}
+        include={"seed", "model", "filter", "smooth", "covariance", "tiling", "storage"}
+        | {"keep_unlinked", "measured"}
     )
     settings["classes"] = class_digests(experiment.model)
     code = code_digest("track", "merge", helper="run")

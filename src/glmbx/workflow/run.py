@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from pydantic import Field
 
 from glmbx.clock import Clock
@@ -43,10 +42,13 @@ class Size(Settings):
     state_entries: int = 0
     """Of the state of a model that is not separable."""
     details: dict[str, str] = Field(default_factory=dict)
-    group_values: tuple[str | int | float, ...] = ()
+    group_values: tuple[str | None, ...] = ()
+    """As text, which `group_type` says how to read."""
+    group_type: str = ""
+    epoch: int = 0
     projection: str = ""
     extents: tuple[float, ...] = ()
-    """These four are those of a user's table."""
+    """All from `details` on are those of a user's table."""
 
 
 class Run(Settings):
@@ -84,10 +86,14 @@ class Run(Settings):
         return range(max(1, math.ceil(self.size.frames / self.experiment.tiling.block_frames)))
 
     @property
+    def is_rewritten(self) -> bool:
+        """Whether the final file has other rows or values than the blocks that it is made from."""
+        return self.experiment.keep_unlinked or self.experiment.measured or bool(self.size.group_values)
+
+    @property
     def is_assembled_in_place(self) -> bool:
         """Whether merging writes the rows straight into the final file."""
-        has_text = any(isinstance(value, str) for value in self.size.group_values)
-        return len(self.tiles) > 1 and not (self.experiment.keep_unlinked or has_text)
+        return len(self.tiles) > 1 and not self.is_rewritten
 
     @property
     def advanced_blocks(self) -> range:
@@ -126,17 +132,18 @@ class Run(Settings):
         return clock_of(table.times, table.counts, self.experiment)
 
     def dates(self) -> str:
-        """The pattern of the detections' dates, if their times are that."""
+        """The stored calendar of the detections, if their times are dates or durations."""
         return "" if self.experiment.scenario else self._detections().dates
 
     def groups(self) -> "Groups | None":
         if not self.size.group_values:
             return None
-        from glmbx.commands.details import groups_of  # pandas would slow the start of every job
+        # pandas would slow the start of every job.
+        from glmbx.commands.details import groups_of
+        from glmbx.io.columns.storage import from_stored_text
 
-        values = self.size.group_values
-        array = np.array(values, object if isinstance(values[0], str) else None)
-        return groups_of(self.size.details, array, self.experiment.model)
+        values = from_stored_text(self.size.group_values, self.size.group_type)
+        return groups_of(self.size.details, values, self.experiment.model)
 
     def projection(self) -> "Projection | None":
         if not self.size.projection:
@@ -172,7 +179,7 @@ class Run(Settings):
         experiment = self.experiment
         scenario, evaluation = experiment.scenario, experiment.evaluation
         is_listed = bool(scenario and scenario.has_whole_times and evaluation and not evaluation.annotated)
-        return is_listed and not (experiment.keep_unlinked or self.is_one_job)
+        return is_listed and not (self.is_rewritten or self.is_one_job)
 
     def scored_blocks(self, score_block: int, wait: int = 0) -> slice:
         """The blocks that hold a block of scores' frames, its first window, and `wait` frames more."""

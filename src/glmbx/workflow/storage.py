@@ -7,6 +7,7 @@ import numpy as np
 
 from glmbx.config.base import Region
 from glmbx.config.experiment import Storage
+from glmbx.details import GROUP
 from glmbx.ids import ID_COLUMNS
 from glmbx.io.blocks import BlockWriter
 from glmbx.workflow.run import Run
@@ -14,10 +15,10 @@ from glmbx.workflow.run import Run
 
 def stored_columns(run: Run, names: Iterable[str]) -> list[str]:
     """Those of the tracker's columns to keep. The rest of the state goes with the velocity."""
-    storage, groups = run.experiment.storage, run.groups()
+    storage = run.experiment.storage
 
     def is_stored(name: str) -> bool:
-        if name in ID_COLUMNS or name.startswith("cov_") or (groups and name == groups.column):
+        if name in (*ID_COLUMNS, GROUP) or name.startswith("cov_"):
             return True
         return (
             name if name in ("existence", "detection", "link_probability") else "velocity"

@@ -70,7 +70,9 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
     with suppress(OSError, ValueError):
         return Size.model_validate_json(cache.read_bytes())
     # pandas would slow every start.
-    from glmbx.io.degrees import as_text
+    from glmbx.io import degrees
+    from glmbx.io.columns.storage import type_name
+    from glmbx.io.columns.text import as_text
     from glmbx.workflow.stages.read import bulk_region, open_detections
 
     with open_detections(experiment) as table:
@@ -84,8 +86,10 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
             detection_rows=rows,
             extents=tuple(np.ptp(bulk_region(table), axis=1).tolist()),
             details=table.details,
-            group_values=tuple(table.group_values.tolist()),
-            projection=as_text(table.projection),
+            group_values=tuple(as_text(table.group_values).to_pylist()),
+            group_type=type_name(table.group_values.type),
+            epoch=table.calendar.epoch if table.calendar else 0,
+            projection=degrees.as_text(table.projection),
         )
     write_text(cache, size.model_dump_json())
     return size

@@ -1,6 +1,7 @@
 """What a block file says about itself."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
@@ -25,6 +26,11 @@ def dataset_name(column: str) -> str:
     return "".join(quote(letter, safe="") if letter in "/%" else letter for letter in column)
 
 
+def nulls_name(column: str) -> str:
+    """Of the dataset that marks a column's nulls. No column's own has such a name."""
+    return f"%null/{dataset_name(column)}"
+
+
 @dataclass(frozen=True)
 class Header:
     """Everything in a block file but its rows."""
@@ -37,11 +43,13 @@ class Header:
     dtypes: dict[str, np.dtype[Any]]
     grid: CellGrid | None
     dates: str
-    """How to write the times as dates, if they are that."""
+    """Any calendar of the times, as `Calendar.as_stored` gives it."""
     projection: str
     """The map whose metres x and y are, if the table is of latitude and longitude."""
     sensor_names: list[str]
     """What the column `sensor` counts, if it holds indices."""
+    types: dict[str, str] = field(default_factory=dict)
+    """Of each column that came from a user's table, as `io.columns.storage` names it."""
 
     @property
     def rows(self) -> int:
@@ -71,9 +79,13 @@ def read_header(path: PathLike, kind: str | None) -> Header:
             if dataset.shape != (offsets[-1],):
                 raise ValueError(f"column {name} should have {offsets[-1]} rows")
         dtypes = {n: h5py.string_dtype() if d.dtype.kind == "S" else d.dtype for n, d in datasets.items()}
-        dates, sensor_names = text_attribute(file, "dates"), text_attributes(file, "sensors")
-        projection = text_attribute(file, "projection")
-        return Header(path, kind, origin, times, offsets, dtypes, grid, dates, projection, sensor_names)
+        dates = "\n".join(filter(None, (text_attribute(file, name) for name in ("dates", "calendar"))))
+        projection, sensor_names = text_attribute(file, "projection"), text_attributes(file, "sensors")
+        types = dict(json.loads(text_attribute(file, "types") or "{}"))
+        types = {name: str(types[name]) for name in names if name in types}
+        return Header(
+            path, kind, origin, times, offsets, dtypes, grid, dates, projection, sensor_names, types
+        )
 
 
 def _column_names(file: h5py.File) -> list[str]:

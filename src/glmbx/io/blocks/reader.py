@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.frame import AXES, Arrays, Frame
+from glmbx.frame import AXES, Arrays, Frame, stack
 from glmbx.io.blocks.cells import Box
-from glmbx.io.blocks.header import Header, dataset_name, read_header
+from glmbx.io.blocks.header import Header, dataset_name, nulls_name, read_header
 from glmbx.io.hdf5 import open_file
 
 BATCH_ROWS = 1 << 15
@@ -53,6 +53,7 @@ class BlockReader:
         if self.kind == "detections":
             self._dtypes.setdefault("row", np.dtype(np.int64))
         self.column_names = list(self._dtypes)
+        self.types = fullest.types
 
     def __enter__(self) -> Self:
         return self
@@ -87,8 +88,16 @@ class BlockReader:
     def between(self, first: float, last: float) -> Frame:
         """The rows from one of its times to another, both included, as one frame."""
         frames = list(self.frames(first, math.nextafter(last, math.inf)))
-        columns = {name: np.concatenate([f.columns[name] for f in frames]) for name in self.column_names}
-        return Frame(frames[0].time, np.concatenate([frame.position for frame in frames]), columns)
+        return stack(frames)
+
+    def no_values(self, name: str) -> Any:
+        """An empty column of the type that its frames have."""
+        if name in self.types:
+            from glmbx.io.columns.storage import restored  # Arrow would slow the start of every job
+
+            with open_file(self.headers[0].path):
+                return restored(np.empty(0, self._dtypes[name]), None, self.types[name])
+        return np.empty(0, self._dtypes.get(name, np.int64))
 
     def _column_dtypes(self, header: Header, names: list[str]) -> dict[str, np.dtype[Any]]:
         for name in names:
@@ -105,6 +114,7 @@ class _OpenBlock:
         self._header, self._first_row, self._dtypes = header, first_row, dtypes
         self._cells = file.get("cell_offset")
         self._datasets = {name: file[dataset_name(name)] for name in header.dtypes}
+        self._nulls = {name: file.get(nulls_name(name)) for name in header.types}
 
     def frames(self, wanted: range, box: Box | None, time_type: np.dtype[Any]) -> Iterator[Frame]:
         offsets, grid = self._header.offsets, self._header.grid
@@ -133,10 +143,19 @@ class _OpenBlock:
         for axis, start in enumerate(self._header.origin):
             np.add(self._column(AXES[axis], spans), start, out=position[:, axis], dtype=np.float64)
         columns: Arrays = {
-            name: self._column(name, spans).astype(np.float64 if dtype.kind == "f" else dtype, copy=False)
+            name: self._typed_column(name, spans)
+            if name in self._header.types
+            else self._column(name, spans).astype(np.float64 if dtype.kind == "f" else dtype, copy=False)
             for name, dtype in self._dtypes.items()
         }
         return Frame(time, position, columns)
+
+    def _typed_column(self, name: str, spans: list[tuple[int, int]]) -> Any:
+        from glmbx.io.columns.storage import restored  # Arrow would slow the start of every job
+
+        marks = self._nulls[name]
+        nulls = None if marks is None else np.concatenate([marks[a:b] for a, b in spans or [(0, 0)]])
+        return restored(self._column(name, spans), nulls, self._header.types[name])
 
     def _column(self, name: str, spans: list[tuple[int, int]]) -> NDArray[Any]:
         spans = spans or [(0, 0)]

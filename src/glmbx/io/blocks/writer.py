@@ -1,5 +1,6 @@
 """Writing frame blocks."""
 
+import json
 import math
 from array import array
 from collections.abc import Iterator, Sequence
@@ -14,10 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.frame import AXES, Arrays, Frame
+from glmbx.frame import AXES, NO_ROWS, Arrays, Frame, joined
 from glmbx.io.blocks.cell_order import order_by_cell
 from glmbx.io.blocks.cells import Box, CellGrid
-from glmbx.io.blocks.header import Header, dataset_name
+from glmbx.io.blocks.header import Header, dataset_name, nulls_name
 from glmbx.io.blocks.reader import BlockReader
 from glmbx.io.hdf5 import NewFile, create_file, open_file
 
@@ -31,9 +32,9 @@ class BlockWriter:
 
     `compact` stores positions as float32 offsets from `origin`, and other floats as float32; otherwise every
     value is stored exactly. `columns` picks among `Frame.columns`. `index_region` orders each frame's rows
-    by the cells of a coarse grid, so that a box can be read on its own. `dates` is the pattern of a table
-    whose times are dates, and `projection` the map of one in degrees. `sensor_names` are
-    what the indices in a column `sensor` stand for.
+    by the cells of a coarse grid, so that a box can be read on its own. `dates` is the stored calendar of a
+    table whose times are dates, and `projection` the map of one in degrees. `sensor_names` are what the
+    indices in a column `sensor` stand for.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class BlockWriter:
         self._held_cells: list[NDArray[Any]] = []
         self._stored_rows = 0
         self._datasets: dict[str, h5py.Dataset] = {}
+        self._types: dict[str, str] = {}
         self._empty = self._encode(Frame(0, np.empty((0, dimensions))))
 
     def __enter__(self) -> Self:
@@ -101,14 +103,17 @@ class BlockWriter:
         if frame.position.shape[1] != len(self._origin):
             raise ValueError(f"frame {frame.time} is not {len(self._origin)}-D")
         real = np.float32 if self._compact else np.float64
+        stored = {"f": real, "U": h5py.string_dtype(), "O": h5py.string_dtype()}
         encoded: Arrays = {
             AXES[axis]: np.subtract(frame.position[:, axis], start, out=np.empty(len(frame), real))
             for axis, start in enumerate(self._origin)
         }
         for name, values in frame.columns.items():
             if self._wanted is None or name in self._wanted:
-                stored = {"f": real, "U": h5py.string_dtype(), "O": h5py.string_dtype()}
-                encoded[name] = values.astype(stored.get(values.dtype.kind, values.dtype))
+                is_typed = not isinstance(values, np.ndarray)
+                encoded[name] = (
+                    values if is_typed else values.astype(stored.get(values.dtype.kind, values.dtype))
+                )
         return encoded
 
     def _flush(self, growing: bool) -> None:
@@ -117,15 +122,28 @@ class BlockWriter:
         if self._held:
             names = list(self._held[0])
             if not self._stored_rows:
-                self._empty = {name: values[:0].copy() for name, values in self._held[0].items()}
+                self._empty = {name: values.take(NO_ROWS) for name, values in self._held[0].items()}
             if any(part.keys() != self._empty.keys() for part in self._held):
                 raise ValueError("every frame should have the same columns")
             for name in names:
-                parts = [part[name] for part in self._held]
-                values = np.concatenate(parts, dtype=parts[0].dtype) if len(parts) > 1 else parts[0]
-                self._append(dataset_name(name), values, growing)
+                self._append_column(name, joined([part[name] for part in self._held]), growing)
         self._held, self._held_cells, self._stored_rows = [], [], self._offsets[-1]
         self._file.check()
+
+    def _append_column(self, name: str, values: Any, growing: bool) -> None:
+        if not isinstance(values, np.ndarray):
+            from glmbx.io.columns.storage import stored, type_name  # Arrow would slow the start of every job
+
+            self._types[name], (values, nulls) = type_name(values.type), stored(values)
+            if values.dtype.kind == "O" and "\0" in "".join(values):
+                raise InputError(f"{self._path}: HDF5 cannot hold the NUL characters in the column {name!r}")
+            if nulls.any() and nulls_name(name) not in self._datasets:
+                nulls = np.append(np.zeros(self._stored_rows, bool), nulls)
+            if nulls.any() or nulls_name(name) in self._datasets:
+                self._append(nulls_name(name), nulls, growing)
+        else:
+            values = values.astype(self._empty[name].dtype, copy=False)
+        self._append(dataset_name(name), values, growing)
 
     def _append(self, name: str, values: NDArray[Any], growing: bool, chunk_rows: int = CHUNK_ROWS) -> None:
         dtype = h5py.string_dtype() if values.dtype.kind == "O" else values.dtype
@@ -147,11 +165,14 @@ class BlockWriter:
         self._flush(growing=False)
         if not self._stored_rows:
             for name, values in self._empty.items():
-                self._append(dataset_name(name), values, growing=False)
+                self._append_column(name, values, growing=False)
         times = np.array(self._times).astype(np.int64 if self._whole_times else np.float64)
-        dtypes = {name: values.dtype for name, values in self._empty.items()}
+        dtypes = {name: self._file[dataset_name(name)].dtype for name in self._empty}
         place = self._path, self._kind, self._origin, times, np.array(self._offsets)
-        describe(self._file, Header(*place, dtypes, self._grid, *self._texts, list(self._sensor_names)))
+        describe(
+            self._file,
+            Header(*place, dtypes, self._grid, *self._texts, list(self._sensor_names), self._types),
+        )
 
 
 def describe(file: NewFile, header: Header) -> None:
@@ -161,7 +182,10 @@ def describe(file: NewFile, header: Header) -> None:
     file.attrs["columns"] = np.array(list(header.dtypes)[len(header.origin) :], dtype=h5py.string_dtype())
     if header.grid:
         file.attrs.update(index_region=header.grid.region, index_side=header.grid.side)
-    file.attrs.update({name: text for name in ("dates", "projection") if (text := getattr(header, name))})
+    pattern, _, calendar = header.dates.partition("\n")
+    texts = {"dates": pattern, "calendar": calendar, "projection": header.projection}
+    texts["types"] = json.dumps(header.types) if header.types else ""
+    file.attrs.update({name: text for name, text in texts.items() if text})
     if header.sensor_names:
         file.attrs["sensors"] = np.array(header.sensor_names, dtype=h5py.string_dtype())
 

@@ -1,13 +1,15 @@
 """MOTChallenge's files, which have no header and hold boxes."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from glmbx.files.atomic import PathLike
-from glmbx.io.sheets.names import Roles, find_roles
+from glmbx.io.layouts.known import MOTCHALLENGE, MOTCHALLENGE_TRUTH
+from glmbx.io.layouts.layout import Layout
 
 NAMES = ("frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "confidence", "class", "visibility")
 WORLD_NAMES = (*NAMES[:7], "world_x", "world_y", "world_z")
@@ -23,8 +25,8 @@ def has_box_width(columns: int) -> bool:
 
 def box_columns(
     path: PathLike, rows: list[list[str]], delimiter: str, kind: str | None
-) -> tuple[list[str], Roles] | None:
-    """The names and roles of a file that starts with these rows, if it shows that it is MOTChallenge's."""
+) -> tuple[list[str], Layout] | None:
+    """The names and layout of a file that starts with these rows, if it shows that it is MOTChallenge's."""
     width = len(rows[0]) - (not any(row[-1] for row in rows if len(row) == len(rows[0])))  # a closing comma
     if not has_box_width(width):
         return None
@@ -39,13 +41,9 @@ def box_columns(
     has_sizes = len(sample) and np.mean(sample[["bb_width", "bb_height"]] > 0) > 0.9
     if not (has_sizes and (has_name or has_fillers or is_annotated or not has_ids)):
         return None
-    roles = find_roles(names, kind, None, path)
     if kind == "truth" or (kind != "tracks" and has_ids and (is_annotated or stem.startswith("gt"))):
-        marks = {"considered": "confidence", "class": "class"}
-        roles |= {role: names.index(name) for role, name in marks.items() if name in names}
-    if kind is None and not has_ids:
-        del roles["track"]
-    return names, roles
+        return names, MOTCHALLENGE_TRUTH
+    return names, replace(MOTCHALLENGE, misleading="id") if kind is None and not has_ids else MOTCHALLENGE
 
 
 def _has_annotations(sample: pd.DataFrame) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
+# A spreadsheet would evaluate such text, so it is written after one more apostrophe, which reading takes off.
+GUARDED = r"'*(\t|\s*[-=+@])"
 
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _COMMA_DECIMAL = re.compile(r"[-+]?[\d. ]*,\d+([eE][-+]?\d+)?")

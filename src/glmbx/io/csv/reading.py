@@ -7,7 +7,7 @@ bytes, and cannot name the line of a fault. So pandas takes over at the first bl
 import codecs
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from typing import Any
 
@@ -19,38 +19,38 @@ import pyarrow.csv
 
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.io.csv.layout import CsvLayout
+from glmbx.io.csv.dialect import Dialect
 
 BYTES_A_CELL = 8
 
 
 def csv_chunks(
-    path: PathLike, layout: CsvLayout, numbers: set[int], text: set[int], rows: int
+    path: PathLike, dialect: Dialect, numbers: Set[int], text: Set[int], rows: int
 ) -> Iterator[pd.DataFrame]:
     """With at least these columns, and about so many `rows` at a time."""
-    lines = layout.skipped_lines
-    for block in _blocks(path, layout, rows * len(layout.names) * BYTES_A_CELL):
-        if (chunk := _plain_chunk(block, layout, numbers, text)) is None:
-            yield from any_chunks(path, replace(layout, skipped_lines=lines), text, rows)
+    lines = dialect.skipped_lines
+    for block in _blocks(path, dialect, rows * len(dialect.names) * BYTES_A_CELL):
+        if (chunk := _plain_chunk(block, dialect, numbers, text)) is None:
+            yield from any_chunks(path, replace(dialect, skipped_lines=lines), text, rows)
             return
         yield chunk.set_axis(pd.RangeIndex(lines + 1, lines + 1 + len(chunk)))
         lines += len(chunk)
 
 
-def _blocks(path: PathLike, layout: CsvLayout, size: int) -> Iterator[bytes]:
+def _blocks(path: PathLike, dialect: Dialect, size: int) -> Iterator[bytes]:
     """Of whole lines. An empty one stands for what cannot be cut into lines here."""
     with open(path, "rb") as file:
-        header = b"".join(file.readline(size) for _ in range(layout.skipped_lines))
-        is_utf8 = codecs.lookup(layout.encoding).name in ("utf-8", "utf-8-sig")
-        if not is_utf8 or header.count(b"\n") != layout.skipped_lines or re.search(rb"\r(?!\n)", header):
+        header = b"".join(file.readline(size) for _ in range(dialect.skipped_lines))
+        is_utf8 = codecs.lookup(dialect.encoding).name in ("utf-8", "utf-8-sig")
+        if not is_utf8 or header.count(b"\n") != dialect.skipped_lines or re.search(rb"\r(?!\n)", header):
             yield b""
         while block := file.read(size):
             rest = file.readline(size)
             yield block + rest if rest.endswith(b"\n") or len(rest) < size else b""
 
 
-def _plain_chunk(block: bytes, layout: CsvLayout, numbers: set[int], text: set[int]) -> pd.DataFrame | None:
-    is_parsed_alike = layout.delimiter not in (" ", layout.numbers.decimal) and layout.delimiter.isascii()
+def _plain_chunk(block: bytes, dialect: Dialect, numbers: Set[int], text: Set[int]) -> pd.DataFrame | None:
+    is_parsed_alike = dialect.delimiter not in (" ", dialect.numbers.decimal) and dialect.delimiter.isascii()
     if (
         not (block and is_parsed_alike)
         or b'"' in block
@@ -65,14 +65,14 @@ def _plain_chunk(block: bytes, layout: CsvLayout, numbers: set[int], text: set[i
             pyarrow.csv.ReadOptions(
                 use_threads=False,
                 block_size=len(block) + 1,
-                column_names=list(map(str, range(len(layout.names)))),
+                column_names=list(map(str, range(len(dialect.names)))),
             ),
-            pyarrow.csv.ParseOptions(delimiter=layout.delimiter, quote_char=False, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
                 null_values=[""],
-                decimal_point=layout.numbers.decimal,
+                decimal_point=dialect.numbers.decimal,
             ),
         )
     except pa.ArrowInvalid:
@@ -90,12 +90,12 @@ def _series(column: pa.ChunkedArray) -> pd.Series:
     return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells).to_numpy(), dtype=object)
 
 
-def any_chunks(path: PathLike, layout: CsvLayout, text: set[int], rows: int) -> Iterator[pd.DataFrame]:
+def any_chunks(path: PathLike, dialect: Dialect, text: Set[int], rows: int) -> Iterator[pd.DataFrame]:
     """All columns, through pandas."""
-    width = len(layout.names)
+    width = len(dialect.names)
     options: dict[str, Any] = {
-        "sep": r"\s+" if layout.delimiter == " " else layout.delimiter,
-        "decimal": layout.numbers.decimal if layout.numbers.decimal != layout.delimiter else ".",
+        "sep": r"\s+" if dialect.delimiter == " " else dialect.delimiter,
+        "decimal": dialect.numbers.decimal if dialect.numbers.decimal != dialect.delimiter else ".",
         "names": range(width + 1),  # one to spare, to catch rows that are too long
         "dtype": dict.fromkeys(text, object),
         "chunksize": rows,
@@ -109,24 +109,24 @@ def any_chunks(path: PathLike, layout: CsvLayout, text: set[int], rows: int) -> 
     }
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
         options["float_precision"] = "round_trip"  # later versions always round correctly
-    with open(path, encoding=layout.encoding, errors="replace") as file:
-        for _ in range(layout.skipped_lines):
+    with open(path, encoding=dialect.encoding, errors="replace") as file:
+        for _ in range(dialect.skipped_lines):
             file.readline()
         try:
             with pd.read_csv(file, **options) as reader:
                 while (chunk := _next_chunk(reader)) is not None:
-                    chunk.index += layout.skipped_lines + 1
+                    chunk.index += dialect.skipped_lines + 1
                     if (line := chunk[width].first_valid_index()) is not None:
-                        raise _too_long(path, line, layout)
+                        raise _too_long(path, line, dialect)
                     filled = chunk.notna().to_numpy().any(axis=1)
                     yield chunk if filled.all() else chunk.iloc[np.flatnonzero(filled)]
         except pd.errors.EmptyDataError:
             return
         except pd.errors.ParserError as error:
             if found := re.search(r"fields in line (\d+)", str(error)):
-                raise _too_long(path, layout.skipped_lines + int(found[1]), layout) from error
+                raise _too_long(path, dialect.skipped_lines + int(found[1]), dialect) from error
             if found := re.search(r"inside string starting at row (\d+)", str(error)):
-                line = layout.skipped_lines + int(found[1]) + 1
+                line = dialect.skipped_lines + int(found[1]) + 1
                 raise InputError(f"{path}, line {line}: a quotation mark is never closed") from error
             raise InputError(f"{path}: not a CSV table ({str(error).strip()})") from error
 
@@ -137,6 +137,6 @@ def _next_chunk(reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
         return next(reader, None)
 
 
-def _too_long(path: PathLike, line: object, layout: CsvLayout) -> InputError:
-    hint = "; decimal commas need quotes or another delimiter" if layout.delimiter == "," else ""
-    return InputError(f"{path}, line {line}: more cells than the {len(layout.names)} of the header{hint}")
+def _too_long(path: PathLike, line: object, dialect: Dialect) -> InputError:
+    hint = "; decimal commas need quotes or another delimiter" if dialect.delimiter == "," else ""
+    return InputError(f"{path}, line {line}: more cells than the {len(dialect.names)} of the header{hint}")

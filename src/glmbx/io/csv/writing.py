@@ -1,5 +1,6 @@
 """Writing CSV through Arrow, so that a spreadsheet takes none of its text for a formula."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -10,13 +11,11 @@ import pyarrow.compute as pc
 
 from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.files.background import in_order
-from glmbx.io.csv.numbers import is_plain_number
+from glmbx.io.columns.arrays import as_arrow, is_number
+from glmbx.io.columns.text import TEXT, as_text, decoded
+from glmbx.io.csv.numbers import GUARDED, is_plain_number
 
-FORMULA_STARTS = ("=", "+", "-", "@")
-# Arrow would write a time in milliseconds with an exponent.
-EXPONENT_FROM = 1e10
 HARMLESS = r"^(\w[\w .:+-]*|-\d+(\.\d+)?)$"
-TEXT = pa.large_string()
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
@@ -56,24 +55,18 @@ def _joined(columns: list[pa.Array], separator: str) -> pa.Array:
 
 
 def _cells(column: pd.Series) -> pa.Array:
-    if column.dtype.kind not in "iuf" or (column.dtype.kind == "f" and column.abs().max() >= EXPONENT_FROM):
-        places, distinct = pd.factorize(column)
-        text = pa.array([*map(str, distinct.tolist()), ""], TEXT)
-        needs_care = pc.invert(pc.match_substring_regex(text, HARMLESS))
-        careful = pa.array(map(_cell, text.filter(needs_care).to_pylist()), TEXT)
-        return pc.replace_with_mask(text, needs_care, careful).take(places % len(text))
-    numbers = pa.array(column, from_pandas=True)
-    cells = numbers.cast(TEXT)
-    if column.dtype.kind == "f":
-        is_whole = pc.equal(pc.floor(numbers), numbers)
-        if pc.any(is_whole).as_py():
-            cells = pc.if_else(is_whole, _joined([cells, _text("0")], "."), cells)
-    return cells
+    values = decoded(as_arrow(column))
+    if is_number(values.type):
+        return as_text(values)
+    text = as_text(values).dictionary_encode()
+    needs_care = pc.invert(pc.match_substring_regex(text.dictionary, HARMLESS))
+    careful = pa.array(map(_cell, text.dictionary.filter(needs_care).to_pylist()), TEXT)
+    return pc.replace_with_mask(text.dictionary, needs_care, careful).take(text.indices)
 
 
 def _cell(value: object) -> str:
     """A leading apostrophe makes a spreadsheet show the cell instead of evaluating it."""
     text = str(value).replace("\r\n", "\n").replace("\r", "\n")  # a bare return would start a new row
-    is_formula = text.lstrip().startswith(FORMULA_STARTS) and not is_plain_number(text.strip())
-    text = f"'{text}" if is_formula or text.startswith("\t") else text
-    return '"{}"'.format(text.replace('"', '""')) if any(mark in text for mark in ',"\n') else text
+    text = f"'{text}" if re.match(GUARDED, text) and not is_plain_number(text.strip()) else text
+    needs_quotes = text.startswith(" ") or any(mark in text for mark in ',"\n')
+    return '"{}"'.format(text.replace('"', '""')) if needs_quotes else text

@@ -1,62 +1,49 @@
 """Checking the cells of a sheet, and serving its rows as frames."""
 
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from glmbx.details import GROUP, is_detail
 from glmbx.errors import InputError, InputWarning
-from glmbx.frame import AXES, Arrays, Floats, Frame
+from glmbx.frame import AXES, NO_ROWS, Arrays, Floats, Frame
 from glmbx.io.blocks.reader import time_span
-from glmbx.io.csv.motchallenge import PEDESTRIAN
-from glmbx.io.csv.numbers import MISSING
-from glmbx.io.dates import BadDate, DateReader
+from glmbx.io.columns.arrays import as_cells
+from glmbx.io.columns.inference import InferredType
+from glmbx.io.columns.text import TEXT
 from glmbx.io.degrees import Projection, unit_vectors
-from glmbx.io.details import GroupCodes, WantedDetails, faulty_details
+from glmbx.io.details import GroupCodes, faulty_details
 from glmbx.io.progress import progress_bar
 from glmbx.io.sensor_tables import UNKNOWN, SensorColumns
 from glmbx.io.sheets.branches import branch_ids, repeated_ids
-from glmbx.io.sheets.exports import Ids
+from glmbx.io.sheets.cells import ENCODING_ADVICE, UNDECODED, Cells, shown_place
 from glmbx.io.sheets.identities import NO_ID, Identities
-from glmbx.io.sheets.names import BOX_SIDES, ESTIMATES, RESERVED, free_name
-from glmbx.io.sheets.sheet import Sheet
+from glmbx.io.sheets.names import ESTIMATES, RESERVED, free_name
+from glmbx.io.sheets.roles import BOX_SIDES
+from glmbx.io.sheets.sheet import Request, Sheet
 from glmbx.io.sheets.sorting import Records, Scratch, SortedRows
-
-MAX_FRAME_NUMBER = 2.0**53
-MAX_COORDINATE = 1e100
-TRUE = r"\s*(true|1([.,]0*)?(e\+0+)?)\s*"
-WHOLE = r"0|-?[1-9][0-9]{0,17}"
-# A float holds all that such a cell says. 007 and a 20-digit code are text.
-QUANTITY = "|".join([r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?(e[-+]?\d+)?|inf(inity)?)", *sorted(MISSING)])
-DATE_ADVICE = "; write dates as in 2024-05-01T12:30:00, in every row"
-UNDECODED = "\N{REPLACEMENT CHARACTER}"
-ENCODING_ADVICE = "is not UTF-8; give the file's encoding, as in --encoding cp1252, or the `encoding` key"
+from glmbx.io.time.reading import BadTime, TimeReader
 
 
 class SheetRows:
     """Reads a whole sheet at once, so that any fault is found before work starts.
 
     Detections keep their ids, if `with_ids` and they have any; NO_ID then marks a false detection.
-    With no `kind`, a table in which some rows have no id is taken for such detections.
+    With no `kind`, a table in which some rows have no id is taken for such detections. The other columns
+    of a text file are given as numbers where they hold nothing else, unless they are wanted `as_text`.
     """
 
     def __init__(
-        self,
-        sheet: Sheet,
-        kind: str | None,
-        scratch: Scratch,
-        wanted: WantedDetails,
-        with_ids: bool = False,
-        sensors: SensorColumns | None = None,
+        self, sheet: Sheet, request: Request, scratch: Scratch, sensors: SensorColumns | None, as_text: bool
     ) -> None:
+        kind, with_ids, self._source = request.kind, request.with_ids, sheet.source
         roles = self.roles = sheet.roles
         self._estimates = [name for name in ESTIMATES if name in roles and not sensors]
         self.kind = kind or ("tracks" if self._estimates else "truth" if "track" in roles else "detections")
@@ -76,9 +63,9 @@ class SheetRows:
                 else []
             ),
         ]
-        self._wanted, self._group_codes = wanted, GroupCodes(sheet.source)
+        self._wanted, self._group_codes = request.wanted, GroupCodes(self._source.name)
         self.details = {
-            key: sheet.names[index] for key, index in roles.items() if is_detail(key) or key == GROUP
+            key: self._source.names[index] for key, index in roles.items() if is_detail(key) or key == GROUP
         }
         """The name of the column of each."""
         self._directions, self._least_longitude = np.zeros(3), -180
@@ -89,55 +76,63 @@ class SheetRows:
         self.other_names = {
             name: free_name(name, sheet.others, (*RESERVED, *self._measured)) for name in sheet.others
         }
-        ids = Ids.of(sheet.names, roles)
-        self._identities = Identities(sheet.numbers, ids.unlinked)
+        self._identities = Identities(self._source.numbers, sheet.no_id)
         self._branches: dict[int, int] = {}
         self._lineage_column = free_name("track", self.other_names.values())
-        self._skipped: Counter[str] = Counter()
-        self._first_skipped: dict[str, str] = {}
-        self._sorted = SortedRows(fields, len(sheet.others), scratch, sheet.source)
-        self.numeric_others = set(self.other_names.values())
-        self._dates: DateReader | None = None
-        self._offsets: dict[int, int] = {}
-        self._has_whole_parents = "parent" in self.numeric_others
-        self._read()
-        self.numeric_others -= {"parent"} if self._has_whole_parents else set()
-        self.calendar = self._dates.calendar() if self._dates else None
+        self._inferred: dict[str, InferredType] = {}
+        self._no_others = {name: pa.array([], TEXT) for name in self.other_names.values()}
+        self._read(SortedRows(fields, scratch, self._source.name), epoch=0)
+        if self._times and (epoch := self._times.better_epoch()):
+            self._read(SortedRows(fields, scratch, self._source.name), epoch)
+        self.text_columns = {name for name, own in self._inferred.items() if as_text or own.type == TEXT}
+        self._inferred = {} if as_text else self._inferred
+        self._warn()
+        self.calendar = self._times.calendar() if self._times else None
+        self.units = sheet.units()
         self._group_numbers, self.group_values = self._group_codes.finish()
         self.projection = None
         """If x and y are longitude and latitude: a map about their middle."""
         if "lat" in roles:
-            names = sheet.names[roles["lon"]], sheet.names[roles["lat"]]
+            names = self._source.names[roles["lon"]], self._source.names[roles["lat"]]
             self.projection = Projection.about(self._directions, names, self._least_longitude)
         self._id_numbers, self.id_names = self._identities.finish()
         self.times, self.counts = self._sorted.times, self._sorted.counts
         measured = [name for name in self._measured if name not in AXES]
         self.column_names = [*self._integers, *measured, *self._estimates, *self.other_names.values()]
-        self.sensor_column = None if sheet.sensor_column is None else sheet.names[sheet.sensor_column]
+        self.sensor_column = None if sheet.sensor_column is None else self._source.names[sheet.sensor_column]
         self.id_columns = self._integers[1:]
         """The columns of ids. The last has the table's own."""
-        if ids.name_lineages and "track" in self._integers:
+        if sheet.has_lineage_ids and "track" in self._integers:
             self._separate_branches()
 
     def frames(self, start: float | None = None, stop: float | None = None) -> Iterator[Frame]:
-        return map(self._frame, self._sorted.frames(time_span(self.times, start, stop)))
+        for batch in self._sorted.batches(time_span(self.times, start, stop)):
+            rows = self._sorted.between(self.times[batch.start], self.times[batch.stop - 1])
+            columns, edges = self._columns(rows), np.cumsum([0, *self.counts[batch.start : batch.stop]])
+            for begin, end in pairwise(edges.tolist()):
+                yield self._frame(rows.numbers[begin:end], {k: v[begin:end] for k, v in columns.items()})
 
     def between(self, first: float, last: float) -> Frame:
         """The rows from one time to another, both included, as one frame."""
-        return self._frame(self._sorted.between(first, last))
+        rows = self._sorted.between(first, last)
+        return self._frame(rows.numbers, self._columns(rows))
+
+    def no_values(self, name: str) -> Any:
+        """An empty column of the type that its frames have."""
+        if name in self._no_others:
+            return self._typed(name, self._no_others[name])
+        return np.empty(
+            0, np.int64 if name in (*self.id_columns, "row", "detection", "sensor") else np.float64
+        )
 
     def place_of(self, row: int) -> str:
         """A data row, for a message."""
         offset = self._offsets[max(first for first in self._offsets if first <= row)]
-        place = f"{self._sheet.place} {row + offset}"
-        return place if self._sheet.place == "row" else f"{place} (data row {row})"
+        return shown_place(self._source, row + offset, row)
 
-    def _frame(self, rows: Records) -> Frame:
-        records = rows.numbers
-        columns: Arrays = {
-            name: records[name].copy() for name in (*self._integers, *self._measured, *self._estimates)
-        }
-        columns |= {key: records[key].copy() for key in self.details}
+    def _columns(self, rows: Records) -> Arrays:
+        names = (*self._integers, *self._measured, *self._estimates, *self.details)
+        columns: Arrays = {name: rows.numbers[name].copy() for name in names}
         if GROUP in columns:
             columns[GROUP] = self._group_numbers[columns[GROUP]]
         if "track" in columns:
@@ -148,9 +143,13 @@ class SheetRows:
             columns["track"] = np.fromiter(tracks, np.int64)
         if "detection" in columns:
             columns["detection"] = np.nan_to_num(columns["detection"], nan=-1).astype(np.int64)
-        columns.update(zip(self.other_names.values(), rows.text.T, strict=True))
-        if self._has_whole_parents:
-            columns["parent"] = columns["parent"].astype(np.int64)
+        others = zip(self.other_names.values(), rows.others, strict=True)
+        return columns | {name: self._typed(name, values) for name, values in others}
+
+    def _typed(self, name: str, values: pa.Array) -> pa.Array:
+        return self._inferred[name].typed(values) if name in self._inferred else values
+
+    def _frame(self, records: NDArray[Any], columns: Arrays) -> Frame:
         if self._sensors:
             return self._sensors.placed(records["frame"][0].item(), columns)
         position = np.stack([records[axis] for axis in self._axes], axis=1)
@@ -165,188 +164,158 @@ class SheetRows:
         self.column_names.append(self._lineage_column)
         self.id_columns.append(self._lineage_column)
         message = (
-            f"{self._sheet.source}: tracks that split or merge ({len(lineages):,}) are cut into branches by "
+            f"{self._source.name}: tracks that split or merge ({len(lineages):,}) are cut into branches by "
             f"nearness. Each branch has its own id, and {self._lineage_column!r} has the table's"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
 
-    def _read(self) -> None:
-        source, rows, has_z = self._sheet.source, 0, False
+    def _read(self, target: SortedRows, epoch: int) -> None:
+        """Dates are counted from `epoch`."""
+        self._sorted, self._epoch = target, epoch
+        self._times: TimeReader | None = None
+        self._skipped: Counter[str] = Counter()
+        self._first_skipped: dict[str, str] = {}
+        self._offsets: dict[int, int] = {}
+        source, rows, has_z = self._source.name, 0, False
         if any(UNDECODED in name for name in self._sheet.others):
             raise InputError(f"{source}: the header {ENCODING_ADVICE}")
         with progress_bar("reading", None) as bar:
-            for chunk in self._sheet.chunks:
-                records = self._records(chunk, rows)
-                text = [self._other_cells(chunk, *named) for named in self._sheet.others.items()]
+            for chunk in self._sheet.chunks():
+                cells = Cells(self._source, chunk)
+                records = self._records(cells, rows)
                 has_z = has_z or "z" not in self._axes or not np.isnan(records["z"]).all()
-                usable = self._usable(chunk, records)
-                self._sorted.add(records, text, usable)
+                usable = self._usable(cells, records)
+                target.add(records, [self._other_values(cells, name) for name in self._sheet.others], usable)
                 if "track" in self._integers and (records["track"][usable] == NO_ID).any():
                     self.kind = "detections"
-                if "lat" in self._sheet.roles:
-                    degrees = np.column_stack([records["x"], records["y"]])[usable]
-                    self._directions += unit_vectors(degrees).sum(axis=0)
-                    self._least_longitude *= not (degrees[:, 0] > 180).any()
+                if "lat" in self.roles:
+                    self._note_degrees(cells, records, usable)
                 offsets = chunk.index.to_numpy() - np.arange(rows, rows + len(chunk))
-                for index in np.flatnonzero(np.diff(offsets, prepend=-1)).tolist():
+                for index in np.flatnonzero(np.diff(offsets, prepend=np.inf)).tolist():
                     self._offsets[rows + index] = offsets[index]
                 rows += len(chunk)
                 bar.update(len(chunk))
         if rows and not has_z:
             raise InputError(f"{source}: the z column is empty; leave it out with --column z=none")
-        for reason, count in self._skipped.items():
-            counted = f"{count:,} row{'s' * (count > 1)} with {reason}"
-            message = f"{source}: skipped {counted}; the first is {self._first_skipped[reason]}"
-            warnings.warn(message, InputWarning, stacklevel=2)
 
-    def _records(self, chunk: pd.DataFrame, first_row: int) -> NDArray[Any]:
-        roles = self._sheet.roles
-        records = np.empty(len(chunk), self._sorted.dtype)
-        records["row"] = np.arange(first_row, first_row + len(chunk))
-        records["frame"] = self._times(chunk)
+    def _warn(self) -> None:
+        messages = [
+            f"skipped {count:,} row{'s' * (count > 1)} with {reason}; "
+            f"the first is {self._first_skipped[reason]}"
+            for reason, count in self._skipped.items()
+        ]
+        if self._times and (merged := self._times.merged_times()):
+            messages.append(
+                f"over so long a span, {merged:,} of its times are too close to others to be kept apart"
+            )
+        for message in messages:
+            warnings.warn(f"{self._source.name}: {message}", InputWarning, stacklevel=2)
+
+    def _records(self, cells: Cells, first_row: int) -> NDArray[Any]:
+        roles, sensor = self.roles, self._sheet.sensor_column
+        records = np.empty(len(cells), self._sorted.dtype)
+        records["row"] = np.arange(first_row, first_row + len(cells))
+        records["frame"] = self._seconds(cells)
         for name in (*self._axes, *self._estimates):
-            records[name] = self._numbers(chunk, name, MAX_COORDINATE)
+            records[name] = cells.numbers(roles[name])
             if BOX_SIDES.get(name) in roles:
-                records[name] += self._numbers(chunk, BOX_SIDES[name], MAX_COORDINATE) / 2
-        for role, axis, limit in (("lon", "x", 360), ("lat", "y", 90)) if "lat" in roles else ():
-            if len(found := np.flatnonzero(np.abs(records[axis]) > limit)):
-                raise self._fault(chunk, found[0], roles[role], f"is not in degrees from -{limit} to {limit}")
-        self._read_details(chunk, records)
-        if self._sheet.sensor_column is not None and len(self.sensors_named) < 2:
-            self.sensors_named |= set(map(str, chunk[self._sheet.sensor_column].dropna().unique()[:2]))
+                records[name] += cells.numbers(roles[BOX_SIDES[name]]) / 2
+        self._read_details(cells, records)
+        if sensor is not None and len(self.sensors_named) < 2:
+            self.sensors_named |= set(map(str, as_cells(cells.chunk[sensor]).dropna().unique()[:2]))
         if self._sensors:
-            self._measurements(chunk, records, self._sensors)
+            self._measurements(cells, records, self._sensors)
         if "track" in self._integers:
-            self._refuse_undecoded(chunk, roles["track"])
-            records["track"] = self._identities.encode(chunk[roles["track"]])
+            records["track"] = self._identities.encode(cells.labels(roles["track"]))
         return records
 
-    def _read_details(self, chunk: pd.DataFrame, records: NDArray[Any]) -> None:
+    def _note_degrees(self, cells: Cells, records: NDArray[Any], usable: NDArray[np.bool_]) -> None:
+        for role, axis, limit in (("lon", "x", 360), ("lat", "y", 90)):
+            if len(found := np.flatnonzero(usable & (np.abs(records[axis]) > limit))):
+                raise cells.fault(found[0], self.roles[role], f"is not in degrees from -{limit} to {limit}")
+        degrees = np.column_stack([records["x"], records["y"]])[usable]
+        self._directions += unit_vectors(degrees).sum(axis=0)
+        self._least_longitude *= not (degrees[:, 0] > 180).any()
+
+    def _read_details(self, cells: Cells, records: NDArray[Any]) -> None:
         for key in list(self.details):
-            column = self._sheet.roles[key]
+            column = self.roles[key]
             if key == GROUP:
-                self._refuse_undecoded(chunk, column)
-                records[key] = self._group_codes.encode(chunk[column])
+                values = cells.values(column)
+                records[key] = self._group_codes.encode(
+                    pc.utf8_trim_whitespace(values) if cells.is_text(column) else values
+                )
                 continue
             try:
-                records[key] = self._numbers(chunk, key, MAX_COORDINATE)
+                records[key] = cells.numbers(column)
                 if len(found := np.flatnonzero(faulty_details(key, records[key]))):
-                    raise self._fault(chunk, found[0], column, "is negative")
+                    raise cells.fault(found[0], column, "is negative")
             except InputError as fault:
                 self._wanted.refuse_or_ignore(key, fault)
                 del self.details[key]
 
-    def _measurements(self, chunk: pd.DataFrame, records: NDArray[Any], sensors: SensorColumns) -> None:
-        roles = self._sheet.roles
-        records["sensor"] = sensors.indices(chunk[roles["sensor"]]) if "sensor" in roles else 0
+    def _measurements(self, cells: Cells, records: NDArray[Any], sensors: SensorColumns) -> None:
+        roles = self.roles
+        records["sensor"] = (
+            sensors.indices(as_cells(cells.chunk[roles["sensor"]])) if "sensor" in roles else 0
+        )
         if len(found := np.flatnonzero(records["sensor"] == UNKNOWN)):
-            raise self._fault(chunk, found[0], roles["sensor"], sensors.unknown())
+            raise cells.fault(found[0], roles["sensor"], sensors.unknown())
         for name in sensors.measured.columns:
-            records[name] = self._numbers(chunk, name, MAX_COORDINATE) if name in roles else np.nan
+            records[name] = cells.numbers(roles[name]) if name in roles else np.nan
             if name not in roles and len(
                 found := np.flatnonzero(sensors.lacking(records["sensor"], records, name))
             ):
                 problem = (
                     f"measures {name}, but the table has no such column; name it with --column {name}=NAME"
                 )
-                raise self._fault(chunk, found[0], roles["sensor"], problem)
+                raise cells.fault(found[0], roles["sensor"], problem)
 
-    def _usable(self, chunk: pd.DataFrame, records: NDArray[Any]) -> NDArray[np.bool_]:
+    def _usable(self, cells: Cells, records: NDArray[Any]) -> NDArray[np.bool_]:
         if sensors := self._sensors:
-            unusable = {
-                f"a NaN or empty {name}": sensors.lacking(records["sensor"], records, name)
+            unusable = [
+                (f"a NaN or empty {name}", sensors.lacking(records["sensor"], records, name))
                 for name in sensors.measured.columns
-            }
+            ]
         else:
-            unusable = {
-                "a NaN or empty coordinate": np.any([np.isnan(records[a]) for a in self._axes], axis=0)
-            }
+            unusable = [
+                ("a NaN or empty coordinate", np.any([np.isnan(records[a]) for a in self._axes], axis=0))
+            ]
         if self._needs_ids:
-            unusable["no track id"] = records["track"] == NO_ID
-        if "considered" in self._sheet.roles:
-            unusable["MOTChallenge's mark to ignore it"] = self._numbers(chunk, "considered", np.inf) == 0
-        if "class" in self._sheet.roles:
-            unusable["a class other than pedestrian"] = self._numbers(chunk, "class", np.inf) > PEDESTRIAN
-        if "dummy" in self._sheet.roles:
-            marks = chunk[self._sheet.roles["dummy"]].astype(str)
-            unusable["btrack's mark of a dummy"] = marks.str.fullmatch(TRUE, case=False, na=False).to_numpy(
-                bool
+            unusable.append(("no track id", records["track"] == NO_ID))
+        for reason, bounds in self._sheet.skips:
+            marks = [(cells.marks(column), low, high) for column, (low, high) in bounds.items()]
+            unusable.append(
+                (reason, np.all([(low <= own) & (own <= high) for own, low, high in marks], axis=0))
             )
-        usable = np.ones(len(chunk), bool)
-        for reason, mask in unusable.items():
+        usable = np.ones(len(cells), bool)
+        for reason, mask in unusable:
             if len(found := np.flatnonzero(mask & usable)):
                 self._skipped[reason] += len(found)
-                self._first_skipped.setdefault(reason, self._place(chunk, found[0], records["row"][found[0]]))
+                self._first_skipped.setdefault(reason, cells.place(found[0], records["row"][found[0]]))
                 usable[found] = False
         if len(found := np.flatnonzero(usable & np.isnan(records["frame"]))):
-            raise self._fault(chunk, found[0], self._sheet.roles["frame"], "is not a frame number")
+            raise cells.fault(found[0], self.roles["frame"], "is not a frame number")
         return usable
 
-    def _times(self, chunk: pd.DataFrame) -> Floats:
-        column = self._sheet.roles["frame"]
-        if not len(self._sorted.times) and not self._dates and DateReader.suits(chunk[column]):
-            self._dates = DateReader()
-        if not self._dates:
-            return self._numbers(chunk, "frame", MAX_FRAME_NUMBER)
+    def _seconds(self, cells: Cells) -> Floats:
+        column = self.roles["frame"]
+        if not len(self._sorted.times) and not self._times and TimeReader.suits(cells.chunk[column]):
+            self._times = TimeReader(self._epoch)
+        if not self._times:
+            return cells.numbers(column, is_time=True)
         try:
-            return self._dates.seconds(chunk[column])
-        except BadDate as error:
-            raise self._fault(chunk, error.args[0], column, error.args[1]) from None
+            return self._times.seconds(cells.chunk[column])
+        except BadTime as error:
+            raise cells.fault(error.args[0], column, error.args[1]) from None
 
-    def _numbers(self, chunk: pd.DataFrame, role: str, limit: float) -> Floats:
-        column = self._sheet.roles[role]
-        cells = chunk[column]
-        if cells.dtype.kind in "iuf":
-            values = cells.to_numpy(np.float64, na_value=np.nan)
-        else:
-            places, distinct = pd.factorize(cells)
-            parsed = np.full(len(distinct) + 1, np.nan)
-            for index, cell in enumerate(distinct.tolist()):
-                try:
-                    parsed[index] = self._sheet.numbers.parse(str(cell))
-                except ValueError as error:
-                    advice = (
-                        DATE_ADVICE
-                        if role == "frame" and re.search(r"\d[-/:.]\w+[-/:.]\d", str(cell))
-                        else ""
-                    )
-                    raise self._fault(chunk, np.argmax(places == index), column, f"{error}{advice}") from None
-            values = parsed[places]
-        if len(found := np.flatnonzero(np.abs(values) > limit)):
-            raise self._fault(
-                chunk, found[0], column, f"is not a finite number within the limit of {limit:.0e}"
-            )
+    def _other_values(self, cells: Cells, own_name: str) -> pa.Array:
+        name, column, style = self.other_names[own_name], self._sheet.others[own_name], self._source.numbers
+        values = cells.values(column)
+        if cells.is_text(column):
+            if style.decimal == ",":
+                texts = [style.plain(cell) or cell if "," in cell else cell for cell in values.to_pylist()]
+                values = pa.array(texts, TEXT)
+            self._inferred.setdefault(name, InferredType()).see(values)
+        self._no_others[name] = values.take(NO_ROWS)
         return values
-
-    def _other_cells(self, chunk: pd.DataFrame, name: str, column: int) -> pa.Array:
-        self._refuse_undecoded(chunk, column)
-        style, cells = self._sheet.numbers, chunk[column].fillna("").tolist()
-        if style.decimal == ",":
-            cells = [style.plain(cell) or cell if "," in cell else cell for cell in cells]
-        text = pa.array(cells, pa.large_string())
-        if self.other_names[name] in self.numeric_others and not _all_match(text, QUANTITY):
-            self.numeric_others.remove(self.other_names[name])
-        if name == "parent" and not _all_match(text, WHOLE):
-            self._has_whole_parents = False
-        return text
-
-    def _refuse_undecoded(self, chunk: pd.DataFrame, column: int) -> None:
-        if chunk[column].dtype.kind == "O":
-            for cell in chunk[column].unique():
-                if isinstance(cell, str) and UNDECODED in cell:
-                    raise self._fault(chunk, np.argmax(chunk[column] == cell), column, ENCODING_ADVICE)
-
-    def _place(self, chunk: pd.DataFrame, index: Any, row: int | None = None) -> str:
-        place = f"{self._sheet.place} {chunk.index[index]}"
-        return place if row is None or self._sheet.place == "row" else f"{place} (data row {row})"
-
-    def _fault(self, chunk: pd.DataFrame, index: Any, column: int, problem: str) -> InputError:
-        cell = chunk[column].iloc[index]
-        shown = "an empty cell" if pd.isna(cell) else repr(str(cell)[:40])
-        shown = shown.replace(".0'", "'") if isinstance(cell, float) else shown
-        place = f"{self._sheet.source}, {self._place(chunk, index)}, column {self._sheet.names[column]!r}"
-        return InputError(f"{place}: {shown} {problem}")
-
-
-def _all_match(cells: pa.Array, pattern: str) -> bool:
-    return not pc.match_substring_regex(cells, f"^({pattern})$", ignore_case=True).false_count

@@ -1,158 +1,152 @@
-"""A CSV or Parquet file, or a DataFrame, as a series of chunks whose columns have known roles."""
+"""A source whose columns have known roles."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import partial
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
 from glmbx.details import GROUP, is_detail
-from glmbx.files.atomic import PathLike
-from glmbx.io.csv.layout import find_layout
-from glmbx.io.csv.numbers import NumberStyle
-from glmbx.io.csv.reading import any_chunks, csv_chunks
+from glmbx.errors import InputWarning
+from glmbx.frame import AXES
 from glmbx.io.details import WantedDetails
-from glmbx.io.parquet import parquet_chunks, parquet_names
-from glmbx.io.sheets.dataframes import AnyDataFrame, as_pandas
-from glmbx.io.sheets.exports import Chunks, with_dummies, with_image_times
-from glmbx.io.sheets.names import (
-    ESTIMATES,
+from glmbx.io.layouts.known import layouts_of
+from glmbx.io.layouts.layout import Layout, columns_named
+from glmbx.io.sheets.names import ESTIMATES, Roles, matching, simplified
+from glmbx.io.sheets.roles import (
+    BOX_SIDES,
     Measured,
-    Roles,
     find_roles,
+    has_estimates,
     is_of_sensors,
     parent_column,
     sensor_column,
 )
-
-CHUNK_CELLS = 1 << 20
-KEPT_ROLES = ("width", "height", "considered", "class", "dummy")
+from glmbx.io.sources.graphs import with_node_tracks
+from glmbx.io.sources.poses import with_body_part
+from glmbx.io.sources.source import Source
+from glmbx.io.time.days import with_basic_dates, with_time_of_day
+from glmbx.io.time.images import with_image_times
+from glmbx.io.units import Units, unit_of_column
 
 Keep = Literal["none", "parent", "all"]
 """Which of the columns with no role are kept."""
+Skips = list[tuple[str, dict[int, tuple[float, float]]]]
+"""Each of a layout's skips: its reason, and its bounds by the number of the column."""
+
+log = logging.getLogger("glmbx")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a table is opened for."""
+
+    kind: str | None
+    reading: Reading
+    measured: Measured | None
+    wanted: WantedDetails
+    keep: Keep
+    with_ids: bool
+    strict: bool
+    """Whether the table must hold one recording."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Each chunk's columns are numbered from 0. Its index counts `place`s: what a message calls a row."""
-
-    source: str
-    place: str
+    source: Source
     roles: Roles
-    chunks: Iterator[pd.DataFrame]
-    names: list[str]
-    numbers: NumberStyle = field(default_factory=NumberStyle)
-    others: dict[str, int] = field(default_factory=dict)
+    others: dict[str, int]
     """The columns with no role that are to be kept."""
-    is_of_sensors: bool = False
-    sensor_column: int | None = None
+    skips: Skips
+    no_id: str | None
+    has_lineage_ids: bool
+    """Whether the branches of a track that splits or merges all have its id."""
+    is_of_sensors: bool
+    sensor_column: int | None
+
+    def chunks(self) -> Iterator[pd.DataFrame]:
+        labels = {self.roles[role] for role in ("track", "sensor", GROUP) if role in self.roles}
+        labels |= {self.sensor_column} - set(self.roles.values()) if self.sensor_column is not None else set()
+        marks = {index for _, bounds in self.skips for index in bounds} - set(self.roles.values())
+        as_they_stand = {*self.others.values(), *labels, *marks}
+        return self.source.chunks(set(self.roles.values()) - as_they_stand, as_they_stand)
+
+    def units(self) -> Units:
+        """Of the frame and the axes, where the file or a column's name gives them."""
+        names = {role: self.source.names[self.roles[role]] for role in ("frame", *AXES) if role in self.roles}
+        named = {role: {"unit": unit} for role, name in names.items() if (unit := unit_of_column(name))}
+        return named | {
+            role: self.source.units[name] for role, name in names.items() if name in self.source.units
+        }
 
 
-def dataframe_sheet(
-    given: AnyDataFrame,
-    source: str,
-    kind: str | None,
-    reading: Reading,
-    measured: Measured | None,
-    wanted: WantedDetails,
-    keep: Keep = "none",
-) -> Sheet:
-    """A DataFrame's rows are counted by position. Named levels of its index serve as columns too."""
-    table = as_pandas(given, source)
-    levels = [name for name in table.index.names if isinstance(name, str) and name not in table.columns]
-    if levels:  # after the columns, so that those keep their numbers
-        table = table.assign(**{level: table.index.get_level_values(level) for level in levels})
-    names = [str(name) for name in table.columns]
-    table, step = table.set_axis(range(len(names)), axis=1).reset_index(drop=True), _chunk_rows(names)
-
-    def chunks() -> Iterator[pd.DataFrame]:
-        return (table.iloc[start : start + step] for start in range(0, len(table), step))
-
-    return _typed_sheet(names, chunks, source, kind, reading, measured, wanted, keep, strict=True)
-
-
-def parquet_sheet(
-    path: PathLike,
-    kind: str | None,
-    reading: Reading,
-    measured: Measured | None,
-    wanted: WantedDetails,
-    keep: Keep,
-    strict: bool,
-) -> Sheet:
-    names = parquet_names(path)
-    chunks = partial(parquet_chunks, path, _chunk_rows(names))
-    return _typed_sheet(names, chunks, str(path), kind, reading, measured, wanted, keep, strict)
-
-
-def _chunk_rows(names: list[str]) -> int:
-    return max(CHUNK_CELLS // max(len(names), 1), 1)
-
-
-def _typed_sheet(
-    names: list[str],
-    chunks: Chunks,
-    source: str,
-    kind: str | None,
-    reading: Reading,
-    measured: Measured | None,
-    wanted: WantedDetails,
-    keep: Keep,
-    strict: bool,
-) -> Sheet:
-    roles = find_roles(names, kind, reading.columns, source, measured)
-    roles = _all_roles(roles, names, chunks, source, kind, reading, wanted, strict)
-    others = _others(names, roles, kind, reading, keep)
+def sheet_of(source: Source, request: Request) -> Sheet:
+    kind, columns = request.kind, (request.reading.columns or {}) if source.has_header else {}
+    layouts = layouts_of(source.names) if source.layouts is None else source.layouts
+    if any(layout.has_body_parts for layout in layouts):
+        source = with_body_part(source, columns)
+    roles = find_roles(source.names, kind, columns, source.name, request.measured, layouts, source.roles)
+    source, roles, layouts = _with_graph(source, roles, layouts, request)
+    names, simple = source.names, list(map(simplified, source.names))
+    roles |= request.wanted.find(names, layouts, roles.values(), source.name)
+    if not has_estimates(names):
+        _announce(layouts, roles, source.name, request.reading)
+    is_named = "frame" in columns or "frame" in source.roles
+    roles = with_image_times(roles, source, layouts, named=is_named, strict=request.strict)
+    source = with_basic_dates(source, roles["frame"])
+    if not is_named and not has_estimates(names):
+        source = with_time_of_day(source, roles, request.strict)
+    if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
+        roles |= {name: names.index(name) for name in ESTIMATES if name in names}
     return Sheet(
         source,
-        "row",
         roles,
-        (_with_text(chunk, others) for chunk in chunks()),
-        names,
-        others=others,
-        is_of_sensors=bool(measured and is_of_sensors(names, kind, measured, reading.columns)),
-        sensor_column=sensor_column(names, reading.columns),
+        _others(names, roles, request),
+        _skips(layouts, simple, kind),
+        next((layout.no_id for layout in layouts if layout.no_id), None),
+        roles.get("track") in columns_named(layouts, "lineage_ids", simple),
+        bool(request.measured and is_of_sensors(names, kind, request.measured, request.reading.columns)),
+        sensor_column(names, request.reading.columns),
     )
 
 
-def csv_sheet(
-    path: PathLike,
-    kind: str | None,
-    reading: Reading,
-    measured: Measured | None,
-    wanted: WantedDetails,
-    keep: Keep,
-    strict: bool,
-) -> Sheet:
-    """A CSV file's chunks, without its empty rows. If `strict`, it must hold one recording."""
-    layout = find_layout(path, kind, reading, measured)
-    chunks = partial(any_chunks, path, layout, set(), _chunk_rows(layout.names))
-    roles = _all_roles(layout.roles, layout.names, chunks, str(path), kind, reading, wanted, strict)
-    others = _others(layout.names, roles, kind, reading, keep)
-    sensor = sensor_column(layout.names, reading.columns)
-    text = {*others.values(), *(roles[role] for role in ("track", "sensor", GROUP) if role in roles)}
-    text |= {sensor} - set(roles.values()) if sensor is not None else set()
-    is_sensed = bool(measured and is_of_sensors(layout.names, kind, measured, reading.columns))
-    return Sheet(
-        str(path),
-        "line",
-        roles,
-        csv_chunks(path, layout, set(roles.values()) - text, text, _chunk_rows(layout.names)),
-        layout.names,
-        layout.numbers,
-        others,
-        is_sensed,
-        sensor,
-    )
+def _with_graph(
+    source: Source, roles: Roles, layouts: Sequence[Layout], request: Request
+) -> tuple[Source, Roles, Sequence[Layout]]:
+    """With the tracks and parents of a layout whose rows are nodes, or else without that layout."""
+    graph = next((layout for layout in layouts if layout.nodes), None)
+    needs_ids = "track" in roles and (request.with_ids or request.kind != "detections")
+    is_resolved = has_estimates(source.names) or {"track", "parent"} <= set(source.names)
+    if graph and needs_ids and not is_resolved and (linked := with_node_tracks(source, graph, roles)):
+        return linked, roles | linked.roles, layouts
+    return source, roles, [layout for layout in layouts if layout is not graph]
 
 
-def _others(names: list[str], roles: Roles, kind: str | None, reading: Reading, keep: Keep) -> dict[str, int]:
-    used = {index for role, index in roles.items() if role not in KEPT_ROLES and not is_detail(role)}
-    used -= {roles.get("track")} if kind == "detections" else set()
-    parent = parent_column(names, reading.columns) if keep == "parent" else None
+def _announce(layouts: Sequence[Layout], roles: Roles, source: str, reading: Reading) -> None:
+    if name := next((layout.name for layout in layouts if layout.name), None):
+        log.info("%s: read as %s", source, name)
+    for layout in layouts:
+        if layout.mixed_units and "z" in roles and not isinstance(reading.scale, tuple):
+            warnings.warn(f"{source}: {layout.mixed_units}", InputWarning, stacklevel=2)
+
+
+def _skips(layouts: Sequence[Layout], simple: list[str], kind: str | None) -> Skips:
+    skips = [skip for layout in layouts for skip in layout.skips if skip.in_tracks or kind != "tracks"]
+    return [
+        (skip.reason, {matching(column, simple)[0]: bounds for column, bounds in skip.where.items()})
+        for skip in skips
+        if all(matching(column, simple) for column in skip.where)
+    ]
+
+
+def _others(names: list[str], roles: Roles, request: Request) -> dict[str, int]:
+    used = {index for role, index in roles.items() if role not in BOX_SIDES.values() and not is_detail(role)}
+    used -= {roles.get("track")} if request.kind == "detections" else set()
+    keep = request.keep
+    parent = parent_column(names, request.reading.columns) if keep == "parent" else None
     others: dict[str, int] = {}
     for index, name in enumerate(names):
         if (
@@ -162,31 +156,3 @@ def _others(names: list[str], roles: Roles, kind: str | None, reading: Reading, 
         ):
             others[name if name not in others else f"{name}_{index + 1}"] = index
     return others
-
-
-def _with_text(chunk: pd.DataFrame, others: dict[str, int]) -> pd.DataFrame:
-    chunk = chunk.copy(deep=False)
-    for index in others.values():
-        chunk.isetitem(index, np.where(chunk[index].isna(), "", chunk[index].map(str)).astype(object))
-    return chunk
-
-
-def _all_roles(
-    roles: Roles,
-    names: list[str],
-    chunks: Chunks,
-    source: str,
-    kind: str | None,
-    reading: Reading,
-    wanted: WantedDetails,
-    strict: bool,
-) -> Roles:
-    """With the details, and the roles that come from the tool that wrote the table."""
-    roles = roles | wanted.find(names, roles.values(), source)
-    named = "frame" in (reading.columns or {})
-    roles = with_dummies(
-        with_image_times(roles, names, chunks, source, named=named, strict=strict), names, kind
-    )
-    if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
-        return roles | {name: names.index(name) for name in ESTIMATES if name in names}
-    return roles

@@ -11,13 +11,15 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from glmbx.errors import InputError
+from glmbx.files.scratch import needing_room
 from glmbx.io.blocks.reader import batches
 
 IN_MEMORY_BYTES = 32 << 20
 BATCH_ROWS = 1 << 18
 MAX_FRAMES = 10**7
-# Where a row's text is in the scratch file, and the size of each cell. No column has such a name.
-START, SIZES = "<start>", "<sizes>"
+BATCH_BYTES = 64 << 20
+# The other columns of a run are stored in pieces of so many rows, so that a part can be read alone.
+PIECE_ROWS = 1 << 12
 
 
 class Scratch:
@@ -29,12 +31,9 @@ class Scratch:
     def append(self, data: Any) -> int:
         """Return where the data starts."""
         start = self._file.seek(0, io.SEEK_END)
-        try:
+        with needing_room("sorting a table"):
             self._file.write(data)
             self._file.flush()
-        except OSError as error:
-            reason = f"{error.strerror} while sorting a table; set TMPDIR to a folder with more room"
-            raise OSError(error.errno, reason, tempfile.gettempdir()) from error
         return start
 
     def read(self, start: int, size: int) -> bytes:
@@ -48,78 +47,86 @@ class Scratch:
 class Records(NamedTuple):
     numbers: NDArray[Any]
     """Of a structured type."""
-    text: NDArray[np.object_]
-    """A row of cells for each."""
+    others: list[pa.Array]
+
+
+class _Run(NamedTuple):
+    places: range
+    """Of its records in the scratch file."""
+    earliest: float
+    latest: float
+    pieces: list[tuple[int, int]]
+    """The start and the size of each piece of its other columns."""
 
 
 class SortedRows:
-    """Takes rows in any order and gives them back a frame at a time, in their order of arrival.
+    """Takes rows in any order and gives them back by time, in their order of arrival.
 
     Each chunk is stored as a sorted run. A batch of frames is gathered from every run by bisection.
-    `fields` start with the float64 `frame`. Each row also has so many cells of text.
+    `fields` start with the float64 `frame`.
     """
 
-    def __init__(self, fields: list[Any], text_cells: int, scratch: Scratch, source: str) -> None:
-        self.dtype = np.dtype(fields + [(START, "i8"), (SIZES, "i8", (text_cells,))] * bool(text_cells))
-        self._text_cells, self._scratch, self._source = text_cells, scratch, source
-        self._runs: list[tuple[range, float, float]] = []
+    def __init__(self, fields: list[Any], scratch: Scratch, source: str) -> None:
+        self.dtype, self._scratch, self._source = np.dtype(fields), scratch, source
+        self._runs: list[_Run] = []
         self.times: NDArray[np.float64] = np.empty(0)
         self.counts: NDArray[np.int64] = np.empty(0, np.int64)
 
-    def add(self, records: NDArray[Any], text: list[pa.Array], kept: NDArray[np.bool_]) -> None:
-        """`text` has a column of large strings for each cell."""
+    def add(self, records: NDArray[Any], others: list[pa.Array], kept: NDArray[np.bool_]) -> None:
+        """`others` are further columns, of any types."""
         rows = np.flatnonzero(kept)
         rows = rows[np.argsort(records["frame"][rows], kind="stable")]
         if not len(rows):
             return
-        cells = (rows[:, None] + len(records) * np.arange(len(text))).ravel()
         records = records.take(rows)
-        if text:
-            _, offsets, characters = pa.concat_arrays(text).take(cells).buffers()
-            offsets = np.frombuffer(offsets, np.int64, len(cells) + 1)
-            records[SIZES] = np.diff(offsets).reshape(len(rows), -1)
-            records[START] = self._scratch.append(characters[: offsets[-1]]) + offsets[: -1 : len(text)]
         start = self._scratch.append(records.view(np.uint8))
+        parts = np.split(rows, range(PIECE_ROWS, len(rows), PIECE_ROWS)) if others else []
+        pieces = [self._stored([values.take(part) for values in others]) for part in parts]
         firsts = np.flatnonzero(np.diff(records["frame"], prepend=np.nan))
         times, counts = records["frame"][firsts], np.diff(firsts, append=len(rows))
-        self._runs.append((range(start, start + records.nbytes, records.itemsize), times[0], times[-1]))
+        places = range(start, start + records.nbytes, records.itemsize)
+        self._runs.append(_Run(places, times[0], times[-1], pieces))
         self.times, merged = np.unique(np.concatenate([self.times, times]), return_inverse=True)
         self.counts = np.bincount(merged, np.concatenate([self.counts, counts])).astype(np.int64)
         if len(self.times) > MAX_FRAMES:
             raise InputError(f"{self._source}: more than the limit of {MAX_FRAMES:,} frames")
 
-    def frames(self, wanted: range) -> Iterator[Records]:
-        """The rows of each of `times[wanted]`."""
+    def batches(self, wanted: range) -> Iterator[range]:
+        """Runs of the frames `times[wanted]` that fit in memory together."""
         offsets = np.concatenate([[0], np.cumsum(self.counts)])
-        for batch in batches(offsets, wanted, BATCH_ROWS):
-            rows = self.between(self.times[batch.start], self.times[batch.stop - 1])
-            cuts = offsets[batch.start + 1 : batch.stop] - offsets[batch.start]
-            yield from map(Records, np.split(rows.numbers, cuts), np.split(rows.text, cuts))
+        other_bytes = sum(size for run in self._runs for _, size in run.pieces)
+        return batches(
+            offsets, wanted, min(BATCH_ROWS, BATCH_BYTES * int(offsets[-1]) // max(other_bytes, 1))
+        )
 
     def between(self, first: float, last: float) -> Records:
-        """The rows from one time to another, both included, by rising time."""
-        parts = []
-        for places, earliest, latest in self._runs:
-            if earliest <= last and first <= latest:
-                begin = bisect.bisect_left(places, first, key=self._time_at)
-                end = bisect.bisect_right(places, last, key=self._time_at)
-                parts.append(
-                    self._scratch.read(places.start + begin * places.step, (end - begin) * places.step)
-                )
+        """The rows from one of its times to another, both included, by rising time."""
+        parts, tables = [], []
+        for run in self._runs:
+            if run.earliest <= last and first <= run.latest:
+                begin = bisect.bisect_left(run.places, first, key=self._time_at)
+                end = bisect.bisect_right(run.places, last, key=self._time_at)
+                size = run.places.step
+                parts.append(self._scratch.read(run.places.start + begin * size, (end - begin) * size))
+                tables += [self._others(run, begin, end)] if run.pieces and begin < end else []
         records = np.frombuffer(b"".join(parts), self.dtype)
-        text = self._text_of(parts, records) if self._text_cells else np.empty((len(records), 0), object)
+        others = [values.combine_chunks() for values in pa.concat_tables(tables).columns] if tables else []
         if (np.diff(records["frame"]) >= 0).all():
-            return Records(records, text)
+            return Records(records, others)
         order = np.argsort(records["frame"], kind="stable")
-        return Records(records.take(order), text[order])
+        return Records(records.take(order), [values.take(order) for values in others])
 
-    def _text_of(self, parts: list[bytes], records: NDArray[Any]) -> NDArray[np.object_]:
-        runs = (np.frombuffer(part, self.dtype) for part in parts if part)
-        characters = b"".join(self._scratch.read(run[START][0], run[SIZES].sum()) for run in runs)
-        offsets = np.concatenate([[0], records[SIZES].cumsum()])
-        buffers = pa.py_buffer(offsets), pa.py_buffer(characters)
-        cells = pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
-        return cells.to_numpy(zero_copy_only=False).reshape(-1, self._text_cells)
+    def _stored(self, columns: list[pa.Array]) -> tuple[int, int]:
+        batch, sink = pa.record_batch(columns, list(map(str, range(len(columns))))), pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, batch.schema) as stream:
+            stream.write(batch)
+        piece = sink.getvalue()
+        return self._scratch.append(piece), len(piece)
+
+    def _others(self, run: _Run, begin: int, end: int) -> pa.Table:
+        pieces = run.pieces[begin // PIECE_ROWS : -(-end // PIECE_ROWS)]
+        tables = [pa.ipc.open_stream(self._scratch.read(*piece)).read_all() for piece in pieces]
+        return pa.concat_tables(tables).slice(begin % PIECE_ROWS, end - begin)
 
     def _time_at(self, place: int) -> float:
         return float(np.frombuffer(self._scratch.read(place, 8))[0])

@@ -93,7 +93,7 @@ def _closeup_tables(arrays: Arrays) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
 
 
 def _calendar(arrays: Arrays) -> Calendar | None:
-    return Calendar(str(arrays["dates"][0])) if "dates" in arrays else None
+    return Calendar.stored(str(arrays["dates"][0]), SNAPSHOTS) if "dates" in arrays else None
 
 
 def _by_frame(path: Path) -> pd.DataFrame:

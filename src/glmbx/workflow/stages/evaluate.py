@@ -31,6 +31,8 @@ def evaluate(job: Job) -> None:
     listed = truth if run.is_scored_early else tracks
     true = Recording(truth.times, truth.counts, partial(_read, truth, job.threads))
     estimated = Recording(listed.times, listed.counts, partial(_read, tracks, job.threads))
+    if projection := run.projection():
+        true, estimated = true.mapped(projection.in_space), estimated.mapped(projection.in_space)
     comparison = Comparison(true, estimated, evaluation, run.experiment)
     # A scenario's truth is complete.
     if run.experiment.truth and job.block == 0 and job.stream == FILTERED:

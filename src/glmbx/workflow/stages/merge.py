@@ -13,7 +13,6 @@ from glmbx.io.blocks.in_place import SharedRows
 from glmbx.tiling.layout import TileLayout
 from glmbx.tiling.seams import SeamJoiner
 from glmbx.tiling.tokens import Tokens
-from glmbx.unlinked import with_unlinked
 from glmbx.workflow.files import FILTERED, SMOOTHED
 from glmbx.workflow.run import Job, Run
 from glmbx.workflow.storage import stored_columns, track_writer
@@ -72,6 +71,10 @@ def merge(job: Job) -> None:
 
 def assemble(job: Job) -> None:
     _assemble(job.run, FILTERED)
+    if not job.run.experiment.scenario:
+        from glmbx.workflow.disagreement import warn_of_disagreement
+
+        warn_of_disagreement(job.run)
 
 
 def assemble_smoothed(job: Job) -> None:
@@ -85,15 +88,17 @@ def _assemble(run: Run, stream: str) -> None:
         run.dates(),
         run.size.projection,
     )
-    if not run.experiment.keep_unlinked:
+    if not run.is_rewritten:
         join = _shared_rows(run, stream).assemble if len(run.tiles) > 1 else concatenate
         return join(blocks, path, dates, projection)
+    from glmbx.commands.finishing import as_asked  # The tracker would slow the start of other jobs.
+
     tracks, detections = BlockReader(blocks, "tracks"), BlockReader(run.source("detections"), "detections")
     origin, compact = tracks.headers[0].origin, run.experiment.storage.compact
     with BlockWriter(
         path, "tracks", tracks.dimensions, origin=origin, compact=compact, dates=dates, projection=projection
     ) as writer:
-        for frame in with_unlinked(tracks.frames(), detections.frames(), run.groups()):
+        for frame in as_asked(tracks.frames(), detections.frames, run.experiment, run.groups()):
             writer.write(frame)
 
 

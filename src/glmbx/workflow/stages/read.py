@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from glmbx.commands.timing import announce
+from glmbx.commands.timing import announce, clock_of
 from glmbx.config.base import Region
 from glmbx.config.experiment import Experiment
 from glmbx.errors import InputError
@@ -52,6 +52,7 @@ def read_truth(job: Job) -> None:
                 f"of {experiment.detections} and {table.source}, only one has latitude and longitude"
             )
         table = table.on_map(projection.origin) if projection else table
+        table = table.on_epoch(job.run.size.epoch)
         with _writer(job, table, ["track"], None) as writer:
             for frame in table.frames():
                 writer.write(frame)
@@ -59,14 +60,16 @@ def read_truth(job: Job) -> None:
 
 def _writer(job: Job, table: Table, columns: list[str], index_region: Region | None) -> BlockWriter:
     path = job.run.files.table(table.kind)
-    dates = table.calendar.pattern if table.calendar else ""
+    calendar = table.calendar
+    if calendar and table.kind == "detections":
+        calendar = calendar.for_step(clock_of(table.times, table.counts, job.run.experiment).step)
     return BlockWriter(
         path,
         table.kind,
         table.dimensions,
         columns=columns,
         index_region=index_region,
-        dates=dates,
+        dates=calendar.as_stored(table.times) if calendar else "",
         sensor_names=table.sensors.names if table.sensors else (),
     )
 

@@ -14,7 +14,6 @@ from glmbx.io.blocks import BlockReader
 from glmbx.io.dates import Calendar, with_dates
 from glmbx.io.tables import write_csv
 from glmbx.metrics.scores import COUNTS, GOSPA, PARTS, power_mean
-from glmbx.workflow.disagreement import warn_of_disagreement
 from glmbx.workflow.files import (
     FILTERED,
     JOBS,
@@ -58,7 +57,6 @@ def summarise(job: Job) -> None:
             (folder / name).unlink(missing_ok=True)
     write_text(folder / SETTINGS, settings_text(settings))
     for each in runs:
-        warn_of_disagreement(each)
         _free_shared_rows(each)
 
 

@@ -37,7 +37,7 @@ def track(job: Job) -> None:
         covariance=experiment.covariance,
         window=layout.window(job.tile) if layout.count > 1 else None,
     )
-    tracker = stream_for(run.groups(), make_stream)
+    tracker = stream_for(len(run.size.group_values), make_stream)
     rows_before = _restore(job, tracker) if job.block else 0
     reader = BlockReader(run.block_detections(job.block), "detections")
     scans = scans_of(run, job.block) if model.sensors else {}

@@ -23,6 +23,7 @@ LEAST_GAP, PLAIN_GAP = 1.5, 3
 FEWEST_CLUSTERS = 3
 # Clusters that come at random are no frames: the shortest period is then far below the median.
 LEAST_PERIOD_SHARE = 0.25
+INSTANT_SHARE = 0.1
 FEW_ROWS_SHARE = 0.25
 CLEARLY_NEARER = 0.4
 SAMPLE_CLUSTERS, PROBES_A_CLUSTER = 20, 50
@@ -96,7 +97,9 @@ def _inferred(rows: Rows, by_ids: bool, source: str) -> StampedRows | None:
     for starts, gap in _clusterings(rows.times):
         stamped = StampedRows(rows, starts)
         verdict = _verdict(stamped, by_ids)
-        if verdict == "one frame":
+        # Frames in so short a burst would show the same objects again, and these do not.
+        is_instant = stamped.spans.max() <= INSTANT_SHARE * np.diff(stamped.times).min()
+        if verdict == "one frame" or (verdict == "unclear" and is_instant):
             return stamped
         if verdict == "unclear" and gap >= PLAIN_GAP:
             doubtful = stamped

@@ -1,10 +1,10 @@
-"""Working out from its first lines how a CSV file is laid out."""
+"""Working out from its first lines how a CSV file is written."""
 
 import csv
 import logging
 import re
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import islice, product
 
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
@@ -12,8 +12,12 @@ from glmbx.files.atomic import PathLike
 from glmbx.files.text import detect_encoding
 from glmbx.io.csv import motchallenge
 from glmbx.io.csv.numbers import MISSING, NumberStyle
-from glmbx.io.dates import ISO_DATE
-from glmbx.io.sheets.names import NO_COLUMN, Measured, Roles, find_roles, known_count
+from glmbx.io.layouts.known import LAYOUTS, layouts_of
+from glmbx.io.layouts.layout import Layout
+from glmbx.io.sheets.names import NO_COLUMN
+from glmbx.io.sheets.roles import Measured, known_count, numeric_columns
+from glmbx.io.time.durations import duration_parts
+from glmbx.io.time.reading import ISO_DATE
 
 DELIMITERS = ",;\t| "
 SAMPLE_CHARACTERS = 1 << 20
@@ -26,32 +30,35 @@ log = logging.getLogger("glmbx")
 
 
 @dataclass(frozen=True)
-class CsvLayout:
+class Dialect:
     """How to read a CSV file. Its data starts after `skipped_lines` lines."""
 
     encoding: str
     delimiter: str
     numbers: NumberStyle
     names: list[str]
-    roles: Roles
     skipped_lines: int
+    layout: Layout | None = None
+    """If the file shows it by more than the names of its columns."""
+    header_rows: dict[str, list[str]] = field(default_factory=dict)
+    """Where that layout has several: the cells of each, by its first."""
 
 
-def find_layout(path: PathLike, kind: str | None, reading: Reading, measured: Measured | None) -> CsvLayout:
+def find_dialect(path: PathLike, kind: str | None, reading: Reading, measured: Measured | None) -> Dialect:
     """Find the encoding, the delimiter, the header, and the decimal mark."""
     encoding = detect_encoding(path, reading.encoding)
-    lines = _first_lines(path, encoding)
+    lines, has_nul = _first_lines(path, encoding)
     delimiters = reading.delimiter or DELIMITERS
-    line, delimiter, names = _find_header(path, lines, delimiters, reading)
-    if _is_data(names, reading):
-        sample = [_cells(text, delimiter) for text in islice(lines, line + 1, line + SAMPLE_ROWS)]
-        names, roles = _name_columns(path, [names, *sample], delimiter, kind, reading, measured)
-        start = line
-    else:
-        roles = find_roles(names, kind, reading.columns, path, measured)
-        start = line + 1
-    numeric = [index for role, index in roles.items() if role not in ("track", "sensor")]
+    stacked = _stacked_header(lines, delimiters)
+    line, delimiter, names = stacked[:3] if stacked else _find_header(path, lines, delimiters, reading)
+    if has_nul and not any(layout.footer for layout in layouts_of(names)):
+        raise _not_text(path)
+    layout, header_rows = stacked[3:] if stacked else (None, {})
+    start = line if _is_data(names, reading) else line + 1
     rows = [_cells(text, delimiter) for text in islice(lines, start, start + SAMPLE_ROWS)]
+    if start == line:
+        names, layout = _name_columns(path, [names, *rows[1:]], delimiter, kind, reading, measured)
+    numeric = range(len(names)) if stacked else numeric_columns(names, reading.columns, measured)
     cells = [[row[index] for index in numeric if index < len(row)] for row in rows]
     captions = 0
     while start > line and captions < min(len(cells), MAX_HEADER_LINES - 1) and _is_caption(cells[captions]):
@@ -62,21 +69,42 @@ def find_layout(path: PathLike, kind: str | None, reading: Reading, measured: Me
         numbers = NumberStyle(reading.decimal, declared=True)
     else:
         numbers = NumberStyle.detect((cell for row in cells for cell in row), delimiter)
-    return CsvLayout(encoding, delimiter, numbers, names, roles, start + captions)
+    return Dialect(encoding, delimiter, numbers, names, start + captions, layout, header_rows)
 
 
-def _first_lines(path: PathLike, encoding: str) -> list[str]:
+def _stacked_header(
+    lines: list[str], delimiters: str
+) -> tuple[int, str, list[str], Layout, dict[str, list[str]]] | None:
+    """For a layout with `header_rows`: the last one's line, delimiter and cells, the layout, and all."""
+    for layout, mark in product((layout for layout in LAYOUTS if layout.header_rows), delimiters):
+        rows: dict[str, list[str]] = {}
+        for number, line in enumerate(lines[:MAX_TITLE_LINES]):
+            first = line.partition(mark)[0].strip('" ').lower()
+            if first in layout.header_rows and 2 < len(cells := _cells(line, mark)) <= MAX_COLUMNS:
+                rows[first] = cells
+                if first == layout.header_rows[-1] and layout.header_rows[-2] in rows:
+                    return number, mark, cells, layout, rows
+    return None
+
+
+def _not_text(path: PathLike) -> InputError:
+    return InputError(f"{path}: not a text file; save the table as CSV")
+
+
+def _first_lines(path: PathLike, encoding: str) -> tuple[list[str], bool]:
+    """The lines before any NUL character, and whether there is one."""
     # Bytes that do not decode are refused only in a cell that is used.
     with open(path, encoding=encoding, errors="replace") as file:
         try:
             text = file.read(SAMPLE_CHARACTERS)
         except UnicodeError as error:
             raise InputError(f"{path}: not {encoding} text ({error})") from error
-    if "\0" in text or text.startswith("PK\x03\x04"):
-        raise InputError(f"{path}: not a text file; save the table as CSV")
+    text, nul, _ = text.partition("\0")
+    if text.startswith("PK\x03\x04") or (nul and "\n" not in text):
+        raise _not_text(path)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; it should start with a header such as frame,x,y")
-    return text.split("\n")
+    return text.split("\n"), bool(nul)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -130,7 +158,9 @@ def _is_data(cells: list[str], reading: Reading) -> bool:
     filled = [cell for cell in cells if cell]
     fewest = 2 if _is_numbered(reading) and (reading.columns or {}).get("y", NO_COLUMN) == NO_COLUMN else 3
     return len(filled) >= fewest and all(
-        re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", cell) or ISO_DATE.fullmatch(cell)
+        re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", cell)
+        or ISO_DATE.fullmatch(cell)
+        or duration_parts(cell)
         for cell in filled
     )
 
@@ -148,15 +178,13 @@ def _name_columns(
     kind: str | None,
     reading: Reading,
     measured: Measured | None,
-) -> tuple[list[str], Roles]:
+) -> tuple[list[str], Layout | None]:
     """A file with no header has numbered columns, or is a MOTChallenge file."""
     if _is_numbered(reading):
-        names = [str(number) for number in range(1, len(rows[0]) + 1)]
-        return names, find_roles(names, kind, reading.columns, path, measured)
+        return [str(number) for number in range(1, len(rows[0]) + 1)], None
     if not (measured and kind == "detections") and (
         boxes := motchallenge.box_columns(path, rows, delimiter, kind)
     ):
-        log.info("%s: read as MOTChallenge boxes, each at its centre", path)
         return boxes
     advice = f"; {motchallenge.ADVICE}" if motchallenge.has_box_width(len(rows[0])) else ""
     raise InputError(

@@ -1,0 +1,1 @@
+"""The values of a user's columns, in any type that Arrow has."""

@@ -1,0 +1,1 @@
+"""Times as tables write them, and as the seconds that glmbx counts."""

@@ -1,6 +1,7 @@
 """The diffusion coefficient of simulated molecules, from each kind of track, over that from their true links.
 
-It is the slope of the mean squared displacement between the first two lags. No model is given.
+It is taken from the mean squared step between successive frames, less the known error of a position.
+No model is given.
 """
 
 import click
@@ -28,11 +29,8 @@ def molecules(density: float, seed: int) -> pd.DataFrame:
 
 
 def coefficient(tracks: pd.DataFrame) -> float:
-    def squared_displacement(lag: int) -> float:
-        pairs = tracks.merge(tracks.assign(frame=tracks["frame"] - lag), on=["track", "frame"])
-        return np.mean((pairs["x_x"] - pairs["x_y"]) ** 2 + (pairs["y_x"] - pairs["y_y"]) ** 2)
-
-    return (squared_displacement(2) - squared_displacement(1)) / 4
+    pairs = tracks.merge(tracks.assign(frame=tracks["frame"] - 1), on=["track", "frame"])
+    return np.mean((pairs["x_x"] - pairs["x_y"]) ** 2 + (pairs["y_x"] - pairs["y_y"]) ** 2) / 4 - NOISE**2
 
 
 def cut_at_doubts(tracks: pd.DataFrame) -> pd.DataFrame:

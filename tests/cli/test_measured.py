@@ -46,15 +46,15 @@ def test_tiles_and_blocks_give_measured_tracks_too(tmp_path):
 
 def test_measured_positions_give_the_diffusion_coefficient_and_smoothed_ones_do_not():
     random = np.random.default_rng(0)
-    spots = table_of(random, walks(random, 60, 60, 400, 1), 0.8).drop(columns="id")
+    spots = table_of(random, walks(random, 60, 60, 400, 1), 0.3).drop(columns="id")
 
     def coefficient(tracks):
-        """The slope of the mean squared displacement, which noise does not change."""
+        """From the steps between successive frames, less the noise."""
         places = tracks.pivot(index="frame", columns="track", values=["x", "y"])
-        return np.diff([np.nanmean(places.diff(lag) ** 2) for lag in (1, 2)])[0]
+        return np.nanmean(places.diff() ** 2) - 2 * 0.3**2
 
-    assert coefficient(glmbx.track(spots, smooth=True, measured=True)) == pytest.approx(1, rel=0.1)
-    assert np.nanmean(glmbx.track(spots, smooth=True).groupby("track")["x"].diff() ** 2) < 0.7
+    assert coefficient(glmbx.track(spots, smooth=True, measured=True)) == pytest.approx(1, rel=0.05)
+    assert coefficient(glmbx.track(spots, smooth=True)) < 0.75
 
 
 def test_a_sensor_that_gives_no_position_is_refused():

@@ -90,7 +90,7 @@ def test_deeplabcut_gives_a_row_for_each_animal_and_frame():
     assert "'body' gives the position" in run("convert a.csv b.csv")
     noses = read(DEEPLABCUT, columns={"bodypart": "nose"})
     assert noses["x"].tolist() == [1, 5, 11, 15] and noses["likelihood"].tolist() == [0.1, 0.3, 0.5, 0.7]
-    assert "no body part 'paw', only 'nose', 'body'" in refusal("convert a.csv c.csv --column bodypart=paw")
+    assert "no body part 'paw', only 'body', 'nose'" in refusal("convert a.csv c.csv --column bodypart=paw")
     for absent in (",,", "-1,-1,-1"):
         with pytest.warns(InputWarning, match="skipped 1 row"):
             assert read(DEEPLABCUT.replace("7,8,0.4", absent)).index.tolist() == [0, 2, 3]

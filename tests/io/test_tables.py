@@ -95,6 +95,7 @@ def test_ordinary_forms_read_as_the_clean_one(read, content):
         (CLEAN + '2,"1,1\n3,1,1\n', "line 5: a quotation mark"),
         ("frame\tx\ty\n0\t1,234\t5\n", "line 2, column 'x': '1,234' has an unclear decimal mark.*--decimal"),
         (SEMICOLONS + "2;1.234;1\n", "line 5, column 'x': '1.234' has an unclear decimal mark"),
+        ("id,frame,x,y\n1,1,2,3\nTotal,1,2,3\n", "the last line, which starts with 'Total'"),
         ("frame,x,y,z\n0,1,1,\n", "z column is empty"),
     ],
 )

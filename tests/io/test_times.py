@@ -204,6 +204,7 @@ def test_numbers_are_dates_where_the_name_or_the_end_of_a_month_says_so():
         return framed(pd.DataFrame({name: numbers, "x": 1, "y": 2}), **options)["frame"].astype(str).tolist()
 
     assert frames("date", 20310530, 20310531) == ["2031-05-30", "2031-05-31"]
+    assert frames("date", "2.0310530E+07", "20 310 531") == ["2031-05-30", "2031-05-31"]
     assert frames("frame", 20310531, 20310601) == ["2031-05-31", "2031-06-01"]
     assert frames("date", 20310531, 20310601, frame_range=(20310601, 20310630)) == ["2031-06-01"]
     assert frames("frame", 20310530, 20310531) == ["20310530", "20310531"]

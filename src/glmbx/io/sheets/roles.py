@@ -14,7 +14,7 @@ from glmbx.io.sheets.names import NO_COLUMN, Roles, listed, matches, matching, s
 
 BOX_SIDES = {"x": "width", "y": "height"}
 PARENT_NAMES = "(parent|mother)(track)?(id)?"
-BODY_PART = re.compile(r"(?P<part>.+)\.(?P<value>x|y|z|likelihood)")
+BODY_PART = re.compile(r"(?P<part>.+)\.(?P<value>x|y|z|likelihood)", re.IGNORECASE)
 SENSOR_NAMES = "sensor(id|name)?"
 SENSORS_ADVICE = (
     "describe each sensor under `model.sensors`, in a file given as --config, or in Python's `model`"

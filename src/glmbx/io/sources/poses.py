@@ -1,7 +1,6 @@
 """Tables of poses, in which each part of an animal's body has its own coordinates."""
 
 import logging
-import re
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
 from itertools import zip_longest
@@ -10,12 +9,17 @@ import numpy as np
 import pandas as pd
 
 from glmbx.errors import InputError
-from glmbx.io.sheets.names import listed, matches, simplified
+from glmbx.io.sheets.names import listed, matches, matching, simplified
 from glmbx.io.sheets.roles import BODY_PART
 from glmbx.io.sources.source import Source
 
-# These parts move least as the animal turns.
-CENTRAL_PARTS = "(body)?(centroid|center|centre)|(mid)?body|thorax|torso|trunk"
+# The middle of the body moves least as the animal turns, and the head is seldom hidden.
+PREFERRED_PARTS = (
+    "(body)?(centroid|center|centre)",
+    "(mid)?body|thorax|torso|trunk",
+    "head|nose|snout",
+    ".*",
+)
 # DeepLabCut files the landmarks of the scene under this name.
 NO_ANIMAL = "single"
 FRAME, INDIVIDUAL = 0, 1
@@ -33,7 +37,8 @@ def stacked(
         if (
             index != FRAME
             and value
-            and columns.setdefault(animal or "animal", {}).setdefault(f"{part}.{value.lower()}", index) != index
+            and columns.setdefault(animal or "animal", {}).setdefault(f"{part}.{value.lower()}", index)
+            != index
         ):
             raise InputError(f"{source.name}: two columns are the {value!r} of {part!r} of one animal")
     if len(columns) > 1 and (landmarks := columns.pop(NO_ANIMAL, None)):
@@ -69,18 +74,18 @@ def with_body_part(source: Source, columns: Mapping[str, str]) -> Source:
     The choice follows from the names alone, so that tables of the same skeleton agree.
     """
     found = [BODY_PART.fullmatch(name) for name in source.names]
-    parts = [each["part"] for each in found if each and each["value"] == "x"]
+    parts = sorted(each["part"] for each in found if each and each["value"].lower() == "x")
     if not parts or matches(source.names, columns.get("x", "x")):
         return source
     if "bodypart" not in columns:
-        chosen = [k for k, part in enumerate(parts) if re.fullmatch(CENTRAL_PARTS, simplified(part))] or [0]
+        chosen = [k for pattern in PREFERRED_PARTS for k in matching(pattern, [*map(simplified, parts)])]
     elif not (chosen := matches(parts, columns["bodypart"])):
         raise InputError(f"{source.name}: has no body part {columns['bodypart']!r}, only {listed(parts)}")
     part = parts[chosen[0]]
     advice = f"; --column bodypart=NAME chooses among {listed(parts)}" if len(parts) > 1 else ""
     log.info("%s: the body part %r gives the position%s", source.name, part, advice)
     names = [
-        each["value"] if each and each["part"] == part else name
+        each["value"].lower() if each and each["part"] == part else name
         for name, each in zip(source.names, found, strict=True)
     ]
     return replace(source, names=names)

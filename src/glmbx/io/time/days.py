@@ -48,11 +48,17 @@ def basic_date(text: str) -> str | None:
 
 def with_basic_dates(source: Source, frame: int) -> Source:
     """With numbers such as 20240531 as dates, if the column's name says so or a month ends among them."""
+
+    def digits(text: str) -> str:
+        """A spreadsheet may have written them as 2.024053E+07."""
+        number = float(source.numbers.plain(text) or "nan")
+        return str(int(number)) if number.is_integer() else text
+
     first = next(source.chunks({frame}, set()), None)
-    if first is None or not basic_date(first_text(as_cells(first[frame]))):
+    if first is None or not basic_date(digits(first_text(as_cells(first[frame])))):
         return source
     if not re.fullmatch(DATE_NAMES, simplified(source.names[frame])):
-        texts = _texts(source.distinct({frame})[frame]).dropna().str.removesuffix(".0")
+        texts = _each(source.distinct({frame})[frame], digits).dropna()
         # Ten digits are far likelier to be Unix time.
         are_dates = all(map(basic_date, texts)) and not (texts.str.len() == 10).any()
         is_day = texts.str.len().max() == len("YYYYMMDD")
@@ -60,7 +66,7 @@ def with_basic_dates(source: Source, frame: int) -> Source:
             return source
     log.info("%s: the numbers in %r are taken as dates", source.name, source.names[frame])
     return source.with_cells(
-        frame, {frame}, lambda chunk: _each(chunk[frame], lambda text: basic_date(text) or text)
+        frame, {frame}, lambda chunk: _each(chunk[frame], lambda text: basic_date(digits(text)) or text)
     )
 
 

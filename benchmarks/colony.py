@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from launch import ROOT, run_workflow
 
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 
 RUNS = {"tiled": {}, "without": {"divisions": False}, "whole": {"tiling": {"tiles": [1, 1]}}}
 

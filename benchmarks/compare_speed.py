@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from glmbx.config.scenario import Scenario
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 WARM_FROM, TIMED_FROM, PEAK = 330, 361, 400
 # Only the public API, which every checkout has.

@@ -10,9 +10,9 @@ import pandas as pd
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.scenario import Scenario
-from glmbx.metrics.scores import score_frames
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 
 SIDE, INNER_SIDE = 1500, 1100
 FRAMES = (99, 309, 399, 559, 769, 979)

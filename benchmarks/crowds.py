@@ -19,9 +19,9 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support.links import crowd_paths, link_f1, links_in, observed, run, true_links
 
 from glmbx.config.evaluation import Evaluation
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
-from glmbx.stream import TrackStream
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.tracking.stream import TrackStream
 
 PAPER_DENSITY = 0.0075
 EVALUATION = Evaluation(cutoff=2, order=1, window=10)

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from glmbx.config.loading import load_experiment
 from glmbx.io.output import to_dataframe
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 
 def _paths(random: Generator, shape: tuple[int, int], side: float, speed, kept: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import time
 import click
 import yaml
 
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 
 RUNS = {
     "HDF5 to HDF5, model given": "track points.h5 -o tracks.h5 --smooth --config scene.yaml",

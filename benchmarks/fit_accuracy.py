@@ -13,12 +13,12 @@ import numpy as np
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
+from glmbx.core.frame import Frame
 from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 
 TARGET_RATIO = 1.1
 FRAMES = 100

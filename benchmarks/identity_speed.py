@@ -7,9 +7,9 @@ import click
 from metric_speed import FaultyTracker
 
 from glmbx.config.scenario import Scenario
-from glmbx.metrics.identity import identity_scores
-from glmbx.scenario.simulate import simulate
-from glmbx.threads import usable_threads
+from glmbx.metrics.identity.scores import identity_scores
+from glmbx.native.threads import usable_threads
+from glmbx.simulation.simulate import simulate
 from glmbx.workflow.usage import peak_mb
 
 AREA_AN_OBJECT = 130

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from crop_accuracy import PHASES, crop_of, is_inner
 
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 FIRST, LAST = PHASES["quiet 480-590"]
 MARGIN = 20  # frames before and after, for the filter and the smoother to settle

@@ -6,6 +6,6 @@ from pathlib import Path
 
 
 def processor() -> str:
-    details = Path("/proc/cpuinfo")
-    name = details.exists() and re.search(r"model name\s*: (.*)", details.read_text())
+    attributes = Path("/proc/cpuinfo")
+    name = attributes.exists() and re.search(r"model name\s*: (.*)", attributes.read_text())
     return name[1] if name else platform.processor() or "an unnamed processor"

@@ -15,10 +15,10 @@ import numpy as np
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.scenario import Scenario
-from glmbx.frame import Frame
-from glmbx.metrics.window import ScoreWindow
-from glmbx.scenario.simulate import simulate
-from glmbx.threads import usable_threads
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.window import ScoreWindow
+from glmbx.native.threads import usable_threads
+from glmbx.simulation.simulate import simulate
 from glmbx.workflow.usage import peak_mb
 
 PEAK_FRAME = 400

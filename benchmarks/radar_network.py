@@ -19,13 +19,13 @@ from python_models import Radar, Turn
 from glmbx.config.loading import changed_experiment, load_experiment
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import score_frames
 from glmbx.models.births import uniform_birth_sds
-from glmbx.models.dense_model import motion_of, sensors_of
-from glmbx.scenario.dense.sensing import CLUTTER, dense_frames
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.models.full_model import motion_of, sensors_of
+from glmbx.simulation.any_model.sensing import CLUTTER, any_model_frames
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 
 EXPERIMENT = ROOT / "config/radar_network.yaml"
 SETTLING_FRAMES, TIMED_FRAMES = 20, 8
@@ -108,7 +108,7 @@ class KnownAssociations:
 
 def known_scores(experiment):
     known, truth, tracks = KnownAssociations(experiment.known_model()), [], []
-    for frames in dense_frames(experiment.scenario, experiment.seed, 1, experiment.scenario.frames + 1):
+    for frames in any_model_frames(experiment.scenario, experiment.seed, 1, experiment.scenario.frames + 1):
         truth.append(frames[0])
         tracks.append(known.step(*frames))
     return score_frames(truth, tracks, experiment.evaluation)

@@ -15,9 +15,9 @@ from field_scenes import SCENES
 from scipy.optimize import linear_sum_assignment
 
 import glmbx
-from glmbx.lineage import graph_edges
-from glmbx.metrics.divisions import lineage_scores
-from glmbx.metrics.links import link_scores
+from glmbx.core.lineage import graph_edges
+from glmbx.metrics.identity.divisions import lineage_scores
+from glmbx.metrics.identity.links import link_scores
 
 COLUMNS = "Table", "Rows", "Fit (s)", "Track (s)", "Tracks, true", "Link F1", "Identity F1"
 LINEAGE_COLUMNS = "Lineage Jaccard", "Division F1", "Warnings"

@@ -11,8 +11,8 @@ import click
 import numpy as np
 
 from glmbx.config.evaluation import Evaluation
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import score_frames
 
 
 def as_frames(rows: list[list[float]]) -> list[Frame]:

@@ -11,7 +11,7 @@ from tracker_speed import in_own_process, peak_gigabytes, seconds
 
 from glmbx import Tracker
 from glmbx.config.scenario import Scenario
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 PAPER_OBJECTS, PAPER_AREA = 1_082_974, 16_000 * 9_000
 SETTLING_FRAMES, FRAMES = 15, 25

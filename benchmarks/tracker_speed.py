@@ -16,10 +16,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from glmbx.config.scenario import Scenario
+from glmbx.core.frame import Frame
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.frame import Frame
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 from glmbx.workflow.usage import peak_mb
 
 WARM_FROM, SETTLED, PEAK = 330, 357, 400

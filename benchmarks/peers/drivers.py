@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from glmbx.config.model import Model
-from glmbx.frame import Frame
+from glmbx.core.frame import Frame
 
 
 def track_with_glmbx(detections: list[Frame], model: Model, *, smooth: bool) -> list[Frame]:
-    from glmbx.stream import TrackStream
+    from glmbx.tracking.stream import TrackStream
 
     def bare(frames: list[Frame]) -> list[Frame]:
         return [Frame(frame.time, frame.position, {"track": frame.columns["track"]}) for frame in frames]

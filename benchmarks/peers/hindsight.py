@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from glmbx.frame import Frame
+from glmbx.core.frame import Frame
 
 
 def polished(links: pd.DataFrame, shortest: int) -> list[Frame]:

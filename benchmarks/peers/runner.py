@@ -18,8 +18,8 @@ from benchmarks.peers.scenes import Scene
 from benchmarks.peers.trackers import CONTESTANTS
 from benchmarks.peers.worker import peak_megabytes
 from glmbx.files.atomic import atomic_path
-from glmbx.io.blocks import BlockReader
-from glmbx.scenario.store import write_scene
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.simulation.store import write_scene
 
 ROOT = Path(__file__).resolve().parents[2]
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")}

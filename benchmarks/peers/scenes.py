@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.scenario import Scenario
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import score_frames
 
 EVALUATION = Evaluation(cutoff=2, order=1, window=50)
 TITLES = {

@@ -8,7 +8,7 @@ from benchmarks.peers import drivers
 from benchmarks.peers.hindsight import polished
 from benchmarks.peers.scenes import TITLES
 from glmbx.config.model import Model
-from glmbx.frame import Frame
+from glmbx.core.frame import Frame
 
 Settings = dict[str, Any]
 

@@ -11,7 +11,7 @@ import click
 from benchmarks.peers.hindsight import polished
 from benchmarks.peers.scenes import Scene
 from benchmarks.peers.trackers import CONTESTANTS
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 TUNING_SEED = 101
 SHORTEST = (1, 3, 6, 12, 16, 20, 25, 30, 40)

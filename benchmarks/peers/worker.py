@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.peers.scenes import Scene
 from benchmarks.peers.trackers import CONTESTANTS
-from glmbx.frame import Frame
-from glmbx.io.blocks import BlockReader, BlockWriter
+from glmbx.core.frame import Frame
+from glmbx.io.formats.blocks import BlockReader, BlockWriter
 
 WARM_UP_FRAMES = 5
 WARM_UP_POINTS = 100

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from glmbx import threads  # noqa: F401 (it sets up OpenMP before any kernel loads)
 from glmbx.errors import InputError, InputWarning
+from glmbx.native import threads  # noqa: F401 (it sets up OpenMP before any kernel loads)
 
 if TYPE_CHECKING:
     from glmbx.api import Estimates, Filter, Model, Tracker, fit, ospa2, read, track

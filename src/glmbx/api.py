@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from glmbx.clock import SkippedFrames
 from glmbx.commands.carrying import carry_from_dataframe
 from glmbx.commands.converting import load_table
 from glmbx.commands.evaluating import score_tables
@@ -17,14 +16,15 @@ from glmbx.config.keywords import Keys, settings_of
 from glmbx.config.model import Model
 from glmbx.config.reading import Reading
 from glmbx.config.validation import validated
-from glmbx.estimates import Estimates
+from glmbx.core.clock import SkippedFrames
+from glmbx.core.estimates import Estimates
 from glmbx.files.atomic import PathLike
-from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
 from glmbx.io.output import to_dataframe
 from glmbx.io.sources.dataframes import AnyDataFrame, collected
 from glmbx.io.tables import open_table
-from glmbx.tracker import Tracker
+from glmbx.io.time.calendar import with_dates
+from glmbx.tracking.live import Tracker
 
 __all__ = ["Estimates", "Filter", "Model", "Tracker", "fit", "ospa2", "read", "track"]
 
@@ -74,7 +74,7 @@ def track(
     keys |= {"measured": bool(measured)}
     settings = settings_of("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     table = collected(table, "detections")
-    with open_table(table, "detections", settings, with_details=True) as opened:
+    with open_table(table, "detections", settings, with_attributes=True) as opened:
         detections = in_model_space(opened, settings.model)
         run = TableTracking(detections, settings, threads)
         tracks = with_dates(to_dataframe(run.frames(), run.template), run.calendar)
@@ -103,7 +103,7 @@ def fit(
     keys: dict[str, Any] = {"model": model, "columns": columns, "scale": scale}
     keys |= {"group": group, "feature": feature, "features": features, "divisions": bool(divisions)}
     settings = settings_of("fit", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
-    with open_table(table, "detections", settings, with_details=True) as opened:
+    with open_table(table, "detections", settings, with_attributes=True) as opened:
         detections = in_model_space(opened, settings.model)
         return complete_model(detections, announced_clock(opened, settings), settings, threads)
 

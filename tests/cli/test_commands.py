@@ -169,7 +169,7 @@ def test_a_run_that_is_cut_short_leaves_no_file(monkeypatch, fault, message, out
     def finish(_):
         raise fault
 
-    monkeypatch.setattr("glmbx.stream.TrackStream.finish", finish)
+    monkeypatch.setattr("glmbx.tracking.stream.TrackStream.finish", finish)
     assert message in refusal(f"{TRACK} -o {output}")
 
 

@@ -6,9 +6,9 @@ from PIL import Image
 from support.commands import SPOTS, SPOTS_MODEL, refusal, run
 
 import glmbx
+from glmbx.core.frame import Frame
 from glmbx.figures.tracks import LINK_COLOURS
-from glmbx.frame import Frame
-from glmbx.metrics.tally import LinkTally
+from glmbx.metrics.identity.tally import LinkTally
 
 TRACKS = pd.DataFrame(
     {"frame": range(4), "track": 0, "x": [0.0, 1, 2, 3], "y": 0.0, "detection": [0, 1, -1, 2]}

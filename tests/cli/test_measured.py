@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 import yaml
 from support.commands import SPOTS, SPOTS_MODEL, run
-from support.dense_models import Compass
 from support.experiments import run_directly, write_experiment
 from support.field_scenes import table_of, walks
+from support.full_models import Compass
 
 import glmbx
 

@@ -12,13 +12,13 @@ from support.links import dense_crowd, link_f1, observed, run, smoothed
 import glmbx
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.estimates import Estimates
+from glmbx.core.frame import Frame
 from glmbx.errors import InputWarning
-from glmbx.estimates import Estimates
 from glmbx.filtering.birth.flow import Flow
 from glmbx.filtering.birth.neighbours import neighbour_velocities
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.frame import Frame
-from glmbx.stream import TrackStream
+from glmbx.tracking.stream import TrackStream
 
 
 def test_a_candidate_keeps_more_histories_only_in_a_crowd():

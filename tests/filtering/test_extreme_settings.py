@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from support.links import run
-from support.model_kinds import DETAILED, KINDS, PLAIN, SIZE, drifting_frames, scene
+from support.model_kinds import KINDS, PLAIN, SIZE, WITH_ATTRIBUTES, drifting_frames, scene
 
-from glmbx.config.details import MAX_FEATURES
 from glmbx.config.filter import MAX_GROUP_SIZE, Filter
 from glmbx.config.model import MAX_MOTION_MODES, Model
-from glmbx.details import FEATURE
-from glmbx.frame import Frame
-from glmbx.stream import TrackStream
+from glmbx.config.model_parts import MAX_FEATURES
+from glmbx.core.attributes import FEATURE
+from glmbx.core.frame import Frame
+from glmbx.tracking.stream import TrackStream
 
 NEARLY_ONE = 1 - 1e-16
 EXTREMES = {
@@ -109,4 +109,4 @@ def test_the_largest_state_that_a_model_can_have():
         for frame in drifting_frames()[:10]
     ]
     for filter in (Filter(), Filter(**LEAST_CAPS)):
-        assert len(assert_sound(Model(**PLAIN | DETAILED | keys), frames, filter).glmb.density) > 20
+        assert len(assert_sound(Model(**PLAIN | WITH_ATTRIBUTES | keys), frames, filter).glmb.density) > 20

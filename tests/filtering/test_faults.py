@@ -12,11 +12,11 @@ import pytest
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError
 from glmbx.filtering import glmb as tracker_module
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.frame import Frame
-from glmbx.stream import LONGEST_GAP, TrackStream
+from glmbx.tracking.stream import LONGEST_GAP, TrackStream
 
 KEYS = {
     "motion": "constant_velocity",

@@ -9,9 +9,9 @@ from glmbx.config.evaluation import Evaluation
 from glmbx.config.filter import Filter
 from glmbx.config.scenario import Scenario
 from glmbx.filtering.scans import haste
-from glmbx.metrics.scores import score_frames
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 
 
 def scene(density=1, frames=10):

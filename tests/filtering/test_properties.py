@@ -8,8 +8,8 @@ from support.density import joint_tables
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.filtering.density.history import ancestry
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.filtering.history import ancestry
 
 
 def links(model, frames, **options):

@@ -8,10 +8,10 @@ from support.crowds import crowd
 from support.fitting import chains
 
 import glmbx
-from glmbx.clock import Clock
+from glmbx.core.clock import Clock
 from glmbx.models.motion.axis import constant_velocity
-from glmbx.stream import TrackStream
-from glmbx.tiling.halo import default_halo
+from glmbx.tracking.stream import TrackStream
+from glmbx.tracking.tiling.halo import default_halo
 
 
 def in_unit(model, unit):

@@ -3,8 +3,8 @@ import warnings
 import pytest
 from support.fitting import detections, scenario
 
-from glmbx.fitting.diagnosis import Diagnosis
-from glmbx.stream import TrackStream
+from glmbx.fitting.checks.given_model import Diagnosis
+from glmbx.tracking.stream import TrackStream
 
 WALK = {"motion": "random_walk", "process_noise": 1}
 

@@ -8,20 +8,20 @@ import numpy as np
 import pytest
 from support.field_scenes import flights, table_of, tracked, walks
 from support.lineages import SPARSE, cells
-from support.model_kinds import DETAILED, PLAIN, drifting_frames
+from support.model_kinds import PLAIN, WITH_ATTRIBUTES, drifting_frames
 
 import glmbx
 from glmbx import InputError
 from glmbx.config.model import Model
-from glmbx.details import SCORE, UNCERTAINTY, details_of
+from glmbx.core.attributes import SCORE, UNCERTAINTY, attributes_of
+from glmbx.core.frame import Frame
 from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
-from glmbx.frame import Frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmbx.InputWarning")
 
 DIVISIONS = {"rate": 0.2, "maturity": 10, "separation": 8, "separation_spread": 0.2, "centre_noise": 1}
-MODES = {key: DETAILED[key] for key in ("motion_modes", "detection_modes")}
+MODES = {key: WITH_ATTRIBUTES[key] for key in ("motion_modes", "detection_modes")}
 NEEDED = [*PLAIN, "outlier_share", "outlier_noise", "score_odds", "uncertainty_scale"]
 NEEDED += [f"features.size.{key}" for key in ("mean", "spread", "noise")]
 
@@ -44,7 +44,7 @@ def at(keys, path):
 def refitted(frames, keys, path):
     """The value that the deleted key gets. No other that was given may change."""
     given = Model(**without(keys, path))
-    model = fit_model(frames.__iter__, given, threads=1, details=list(details_of(frames[0].columns)))
+    model = fit_model(frames.__iter__, given, threads=1, attributes=list(attributes_of(frames[0].columns)))
     assert not model.missing_keys()
     found, kept = model.model_dump(), given.model_dump(exclude_none=True)
     rest = without(model.model_dump(exclude_none=True), path)
@@ -53,23 +53,23 @@ def refitted(frames, keys, path):
 
 
 @cache
-def detailed_frames():
+def frames_with_attributes():
     return drifting_frames(objects=50, shift=(0, 0))[:16]
 
 
 @pytest.mark.parametrize("path", NEEDED)
 def test_a_needed_key_that_is_deleted_is_fitted(path):
-    value = refitted(detailed_frames(), PLAIN | DETAILED, path)
+    value = refitted(frames_with_attributes(), PLAIN | WITH_ATTRIBUTES, path)
     if path in ("measurement_noise", "detection_probability") or path.startswith("features"):
-        assert np.mean(value) == pytest.approx(at(PLAIN | DETAILED, path), rel=0.4)
+        assert np.mean(value) == pytest.approx(at(PLAIN | WITH_ATTRIBUTES, path), rel=0.4)
     else:
         assert value is not None
 
 
-@pytest.mark.parametrize("key", sorted(DETAILED.keys() - {*NEEDED, "features"}))
+@pytest.mark.parametrize("key", sorted(WITH_ATTRIBUTES.keys() - {*NEEDED, "features"}))
 def test_a_model_that_lacks_only_an_optional_key_is_used_as_it_is(key):
-    given = Model(**without(PLAIN | DETAILED, key))
-    assert fit_model(detailed_frames().__iter__, given, details=[SCORE, UNCERTAINTY]) == given
+    given = Model(**without(PLAIN | WITH_ATTRIBUTES, key))
+    assert fit_model(frames_with_attributes().__iter__, given, attributes=[SCORE, UNCERTAINTY]) == given
 
 
 @pytest.mark.parametrize("key", DIVISIONS)
@@ -82,18 +82,18 @@ def test_a_key_of_divisions_that_is_deleted_is_fitted(key):
 
 
 def test_a_key_that_cannot_be_fitted_is_asked_for_by_name():
-    keys = PLAIN | DETAILED
+    keys = PLAIN | WITH_ATTRIBUTES
     with pytest.raises(InputError, match=r"motion_modes.*share"):
         Model(**keys | {"motion_modes": [{"scale": 1}]})
     with pytest.raises(InputError, match=r"give model\.features\.size\.noise"):
-        frames = [Frame(frame.time, frame.position) for frame in detailed_frames()]
+        frames = [Frame(frame.time, frame.position) for frame in frames_with_attributes()]
         fit_model(frames.__iter__, Model(**without(keys, "features.size.noise")), threads=1)
     with pytest.raises(InputError, match="the model needs outlier_noise"):
         glmbx.Tracker(without(keys, "outlier_noise"))
 
 
 def test_a_constant_is_not_printed_as_fitted():
-    model = Model(**PLAIN | DETAILED)
+    model = Model(**PLAIN | WITH_ATTRIBUTES)
     assert "recurring_clutter: 0.2  # assumed" in model_yaml(model, Model())
     assert "recurring_clutter: 0.2  # given" in model_yaml(model, model)
 
@@ -132,5 +132,5 @@ def test_a_fit_beside_a_birth_site_looks_for_nothing_that_it_cannot_keep(caplog)
 
 def test_fallback_values_are_named(caplog):
     with caplog.at_level(logging.INFO, "glmbx"):
-        fit_model(detailed_frames()[:1].__iter__, Model(**without(PLAIN, "clutter_rate")))
+        fit_model(frames_with_attributes()[:1].__iter__, Model(**without(PLAIN, "clutter_rate")))
     assert "too small to fit model.clutter_rate to" in caplog.text

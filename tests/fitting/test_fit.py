@@ -7,10 +7,10 @@ from support.fitting import chains, detections, fit, frames_of
 
 from glmbx.config.model import Model
 from glmbx.errors import InputError, InputWarning
-from glmbx.fitting import sample
+from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.fit import fit_model
-from glmbx.fitting.noises import Freedom, NoiseFit
 from glmbx.fitting.report import model_yaml
+from glmbx.fitting.sample import clips
 
 NOISES = {"motion": "constant_velocity", "process_noise": 0.1, "measurement_noise": 0.1}
 
@@ -50,7 +50,7 @@ def test_steps_longer_than_the_distance_between_objects_are_found():
 
 
 def test_clips_of_a_large_table_give_the_rates_of_the_whole(monkeypatch):
-    monkeypatch.setattr(sample, "MAX_ROWS", 12_000)
+    monkeypatch.setattr(clips, "MAX_ROWS", 12_000)
     births = [{"first": 1, "last": 130, "rate": 20}]
     model = fit(detections(frames=130, region=((0, 800), (0, 800)), births=births, clutter_rate=300))
     assert model.clutter_rate == pytest.approx(300, rel=0.15)
@@ -201,7 +201,7 @@ def test_a_mode_and_a_wander_that_have_vanished_are_dropped(monkeypatch):
 
     def with_remnants(self, motions, previous, freedom):
         found = best(self, motions, previous, freedom)
-        if freedom is Freedom.SHAPE:
+        if freedom is FreeParameters.SHAPE:
             return replace(found.with_wider_mode(10, 1e-4, 0.2), wander=np.full(2, 1e-4))
         return found
 

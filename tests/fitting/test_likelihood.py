@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from glmbx.fitting.chains import Chains, Ticks
-from glmbx.fitting.dynamics import Dynamics, densities_of
-from glmbx.fitting.likelihood import feature_likelihood, presence_likelihood
-from glmbx.fitting.maximum import maximise
-from glmbx.models.details import level_changes
+from glmbx.fitting.estimators.dynamics import Dynamics, densities_of
+from glmbx.fitting.estimators.likelihood import feature_likelihood, presence_likelihood
+from glmbx.fitting.estimators.maximum import maximise
+from glmbx.fitting.sample.tracklets import TimeSteps, Tracklets
+from glmbx.models.attributes.parameters import level_changes
 
 DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
@@ -14,8 +14,8 @@ NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
 
 def chains_of(ticks, first):
     points = np.random.default_rng(0).normal(size=(len(ticks), 2))
-    clock, rows = Ticks(DT, *np.zeros((3, len(DT)), int)), len(ticks)
-    return Chains(clock, points, points, np.array(ticks), np.array(first), np.zeros(rows), np.ones(rows))
+    clock, rows = TimeSteps(DT, *np.zeros((3, len(DT)), int)), len(ticks)
+    return Tracklets(clock, points, points, np.array(ticks), np.array(first), np.zeros(rows), np.ones(rows))
 
 
 def joint_gaussian(motion, ticks, points):

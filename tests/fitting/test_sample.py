@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from glmbx.core.frame import Frame
 from glmbx.errors import InputWarning
-from glmbx.fitting.sample import MAX_ROWS, draw_clips
-from glmbx.fitting.survey import survey
-from glmbx.frame import Frame
+from glmbx.fitting.sample.clips import MAX_ROWS, draw_clips
+from glmbx.fitting.sample.survey import survey
 
 
 def uniform_frames(counts):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from glmbx.errors import InputError
-from glmbx.io.arrays import load_arrays, save_arrays
+from glmbx.io.formats.arrays import load_arrays, save_arrays
 
 
 def test_arrays_keep_their_shape_and_type(tmp_path):

@@ -5,9 +5,9 @@ import h5py
 import numpy as np
 import pytest
 
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError
-from glmbx.frame import Frame
-from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
+from glmbx.io.formats.blocks import BlockReader, BlockWriter, concatenate
 
 REGION = ((0, 100), (0, 50))
 
@@ -135,8 +135,8 @@ def test_a_full_disk_is_an_error_and_not_a_crash(tmp_path, rows):
     pytest.importorskip("resource")
     script = f"""
 import resource, sys, numpy as np
-from glmbx.frame import Frame
-from glmbx.io.blocks import BlockWriter
+from glmbx.core.frame import Frame
+from glmbx.io.formats.blocks import BlockWriter
 resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 try:
     with BlockWriter("a.h5", "truth", 2) as writer:

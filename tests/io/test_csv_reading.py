@@ -8,7 +8,7 @@ import pytest
 
 import glmbx
 from glmbx.errors import InputError
-from glmbx.io.csv import reading
+from glmbx.io.formats.csv import reading
 
 ODD_LINES = {
     "none": "7,1.5,2.5,a,b",

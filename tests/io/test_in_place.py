@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from glmbx.errors import InputError
-from glmbx.io.blocks import BlockReader
-from glmbx.io.blocks.header import Header
-from glmbx.io.blocks.in_place import SharedRows
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.formats.blocks.header import Header
+from glmbx.io.formats.blocks.in_place import SharedRows
 
 COUNTS = [[0, 0], [700, 0, 2500], [], [90_000, 3], [1], [0]]
 

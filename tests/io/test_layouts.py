@@ -61,9 +61,9 @@ def points(table):
     return table[["frame", "x", "y"]].to_numpy().tolist()
 
 
-def details(path):
-    with open_table(path, "detections", Experiment(), with_details=True) as table:
-        return {key: [v for frame in table.frames() for v in frame.columns[key]] for key in table.details}
+def attributes(path):
+    with open_table(path, "detections", Experiment(), with_attributes=True) as table:
+        return {key: [v for frame in table.frames() for v in frame.columns[key]] for key in table.attributes}
 
 
 @pytest.mark.parametrize("tool", TABLES)
@@ -73,7 +73,7 @@ def test_a_layout_is_named_and_its_meaning_survives_a_copy(tool, copy):
     table = read(text)
     assert points(table) == [[1, 3, 4], [2, 5, 6]]
     assert tool in run(f"convert a.csv {copy}")
-    assert details("a.csv") == details(copy) == expected
+    assert attributes("a.csv") == attributes(copy) == expected
     assert ("track" in table) == ("track" in glmbx.read(copy)) == (tool in ("SLEAP", "DeepLabCut"))
 
 
@@ -101,7 +101,7 @@ def test_picasso_is_read_and_its_z_is_warned_of():
     with h5py.File("a.hdf5", "w") as file:
         file["locs"] = np.array([(2, 5, 6, 0.5, 1, 100), (1, 3, 4, 0.25, 1, -50)], fields)
     with pytest.warns(InputWarning, match="z is in nm"):
-        assert details("a.hdf5") == {"<uncertainty>": [0.25, 0.5]}
+        assert attributes("a.hdf5") == {"<uncertainty>": [0.25, 0.5]}
     table = glmbx.read("a.hdf5", scale=(100, 100, 1))
     assert points(table) == [[1, 300, 400], [2, 500, 600]] and table["z"].tolist() == [-50, 100]
 

@@ -38,7 +38,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("glmbx.io.sources.source.CHUNK_CELLS", 100)
     monkeypatch.setattr("glmbx.io.sheets.sorting.PIECE_ROWS", 4)
-    monkeypatch.setattr("glmbx.io.blocks.writer.CHUNK_ROWS", 5)
+    monkeypatch.setattr("glmbx.io.formats.blocks.writer.CHUNK_ROWS", 5)
     monkeypatch.setattr("glmbx.io.output.BATCH_ROWS", 7)
 
 

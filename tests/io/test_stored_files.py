@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from glmbx.io.arrays import load_arrays
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.arrays import load_arrays
+from glmbx.io.formats.blocks import BlockReader
 
 STORED = Path(__file__).with_name("stored")
 POINTS = [[1001.5, 2.25], [1000.5, 3.0]]

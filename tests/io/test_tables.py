@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from glmbx.config.reading import Reading
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.text import read_text
-from glmbx.frame import Frame
-from glmbx.io.blocks import BlockWriter
+from glmbx.io.formats.blocks import BlockWriter
 from glmbx.io.sheets import sorting
 from glmbx.io.sources import source
 from glmbx.io.tables import in_same_space, open_table
@@ -198,7 +198,7 @@ def test_a_large_unsorted_file_is_sorted_in_bounded_memory(tmp_path, monkeypatch
     monkeypatch.setattr(source, "CHUNK_CELLS", 12_000)
     monkeypatch.setattr(sorting, "IN_MEMORY_BYTES", 1000)
     monkeypatch.setattr(sorting, "BATCH_ROWS", 3000)
-    monkeypatch.setattr("glmbx.io.csv.dialect.SAMPLE_CHARACTERS", 5000)
+    monkeypatch.setattr("glmbx.io.formats.csv.dialect.SAMPLE_CHARACTERS", 5000)
 
     def peak_bytes(count):
         values = np.random.default_rng(0).integers(0, count // 2000, (count, 3))

@@ -3,13 +3,13 @@ import weakref
 
 import numpy as np
 import pytest
-from support.dense_ospa import as_frames
+from support.naive_ospa import as_frames
 
 from glmbx.config.evaluation import Evaluation
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError
-from glmbx.frame import Frame
-from glmbx.metrics import ospa, window
-from glmbx.metrics.scores import score_frames
+from glmbx.metrics.ospa import distance, window
+from glmbx.metrics.ospa.scores import score_frames
 
 EVALUATION = Evaluation(cutoff=2, window=3)
 
@@ -105,7 +105,9 @@ def test_a_crowd_on_one_side_is_scored():
     assert scores.loc[0, ["ospa", "ospa2"]].tolist() == pytest.approx([2 * 0.99999] * 2)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(window, "MAX_WINDOW_PAIRS"), (ospa, "MAX_ASSIGNMENT_STEPS")])
+@pytest.mark.parametrize(
+    ("module", "limit"), [(window, "MAX_WINDOW_PAIRS"), (distance, "MAX_ASSIGNMENT_STEPS")]
+)
 def test_limits_on_the_window_and_the_assignment(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1000)
     crowd = [numbered(np.zeros((35, 2)), time) for time in range(3)]

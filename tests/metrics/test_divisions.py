@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.lineages import family, muddled
 
-from glmbx.frame import Frame
-from glmbx.metrics.divisions import lineage_scores, matched_nodes
+from glmbx.core.frame import Frame
+from glmbx.metrics.identity.divisions import lineage_scores, matched_nodes
 
 # Division F1 from traccuracy 0.4.3, with PointMatcher(2). LNK from py-ctcmetrics 1.3.3, on the same matches.
 REFERENCE = [(0.4444, 0.5863), (0.4762, 0.6258), (0.4, 0.5753), (0.5333, 0.7488)]

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 from support.commands import run
 
 from glmbx.config.evaluation import Evaluation
-from glmbx.frame import Frame
-from glmbx.metrics.scores import GOSPA, power_mean, score_frames
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import GOSPA, power_mean, score_frames
 
 
 def gospa(true, estimated, **keys):

@@ -4,8 +4,8 @@ import pytest
 from support.commands import run
 from support.identity_cases import crowded_run
 
-from glmbx.frame import Frame
-from glmbx.metrics.identity import identity_scores
+from glmbx.core.frame import Frame
+from glmbx.metrics.identity.scores import identity_scores
 
 
 def scores(truth, tracks, cutoff=1, threads=1):

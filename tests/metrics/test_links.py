@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from glmbx.errors import InputError
-from glmbx.metrics.links import link_scores
+from glmbx.metrics.identity.links import link_scores
 
 
 def table(*rows):

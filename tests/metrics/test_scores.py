@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from support.dense_ospa import as_frames, dense_ospa2, imperfect_copy, random_tracks, rational_localisation
+from support.naive_ospa import as_frames, imperfect_copy, naive_ospa2, random_tracks, rational_localisation
 
 from glmbx.config.evaluation import Evaluation
-from glmbx.frame import Frame
-from glmbx.metrics.scores import GOSPA, score_frames
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import GOSPA, score_frames
 
 OSPA = ["ospa", "ospa_localisation", "ospa_cardinality"]
 OSPA2 = ["ospa2", "ospa2_localisation", "ospa2_cardinality"]
@@ -26,7 +26,7 @@ def assert_equals_definition(truth, tracks, evaluation, every=1):
     for time in scores.index[::every]:
         window = range(time - evaluation.window + 1, time + 1)
         for columns, times in (OSPA, [time]), (OSPA2, window):
-            expected = dense_ospa2(truth, tracks, times, evaluation)
+            expected = naive_ospa2(truth, tracks, times, evaluation)
             np.testing.assert_allclose(scores.loc[time, columns], expected, rtol=1e-11)
 
 
@@ -51,7 +51,7 @@ def test_long_windows(window):
     evaluation = Evaluation(cutoff=3, window=window)
     scores = score(truth, tracks, evaluation).set_index("frame")
     for time in scores.index[::20]:
-        expected = dense_ospa2(truth, tracks, range(max(0, time - window + 1), time + 1), evaluation)
+        expected = naive_ospa2(truth, tracks, range(max(0, time - window + 1), time + 1), evaluation)
         np.testing.assert_allclose(scores.loc[time, OSPA2], expected, rtol=1e-10)
 
 
@@ -60,7 +60,7 @@ def test_several_blocks_of_tracks_equal_the_definition():
     truth = random_tracks(rng, 620, 4, 45, presence=0.95)
     tracks, evaluation = imperfect_copy(rng, truth), Evaluation(cutoff=2, window=3)
     scores = score(truth, tracks, evaluation)
-    expected = dense_ospa2(truth, tracks, [1, 2, 3], evaluation)
+    expected = naive_ospa2(truth, tracks, [1, 2, 3], evaluation)
     np.testing.assert_allclose(scores[OSPA2].iloc[-1], expected, rtol=1e-11)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from support.commands import run
-from support.dense_models import Compass, Glide
+from support.full_models import Compass, Glide
 from support.sensor_scenes import (
     CAMERA,
     FRAMES,

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support.dense_models import Compass, Glide, Speedometer
+from support.full_models import Compass, Glide, Speedometer
 from support.sensor_scenes import CAMERA, MODEL, RADAR, both, camera_rows
 
 import glmbx

@@ -9,16 +9,16 @@ import pytest
 from support.model_kinds import KINDS, SHIFT_FRAME, scene
 
 from glmbx.config.filter import Filter
-from glmbx.filtering.checkpoint import export_density
-from glmbx.filtering.density import Density
-from glmbx.io.arrays import load_arrays, save_arrays
-from glmbx.stream import TrackStream
+from glmbx.filtering.density.checkpoint import export_density
+from glmbx.filtering.density.product import Density
+from glmbx.io.formats.arrays import load_arrays, save_arrays
+from glmbx.tracking.stream import TrackStream
 
 # Each step writes these before it reads them, so a checkpoint need not hold them.
 SCRATCH = {
     "GlmbFilter": {"reported_nodes", "group_counts"},
     "LocatedBirths": {"_views"},
-    "SeparableScans": {"_loaded", "shift"},
+    "PerAxisScans": {"_loaded", "shift"},
     "Stopwatch": {"seconds"},
 }
 
@@ -58,8 +58,8 @@ def ending(stream, caplog):
 def test_a_stream_that_is_restored_again_and_again_holds_and_reports_the_same(
     kind, caplog, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("glmbx.filtering.cuts.LEAST_COUNT", 0)
-    monkeypatch.setattr("glmbx.filtering.cuts.LEAST_SHARE", 0)
+    monkeypatch.setattr("glmbx.filtering.truncation_loss.LEAST_COUNT", 0)
+    monkeypatch.setattr("glmbx.filtering.truncation_loss.LEAST_SHARE", 0)
     model, frames = scene(kind)
     make_stream = partial(
         TrackStream, model, Filter(max_components=2, smoothing_lag=3), smooth=True, threads=1

@@ -7,8 +7,8 @@ from support.multi_scan import link_marginals, posterior
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
-from glmbx.frame import Frame
-from glmbx.stream import TrackStream
+from glmbx.core.frame import Frame
+from glmbx.tracking.stream import TrackStream
 
 # So poor a filter leaves all the work to the smoother.
 GREEDY = Filter(max_group_size=1, max_components=1, max_pairs=1, learning_memory=0)
@@ -72,7 +72,7 @@ def test_revising_mends_a_crowds_links(crowd):
 def test_a_large_sparse_window_is_revised_less_at_little_cost(monkeypatch):
     model, frames, ids = dense_crowd(2, 0.002, 700, 30)
     unrevised, in_full = (smoothed(model, frames, revise=revise) for revise in (False, True))
-    monkeypatch.setattr("glmbx.smoothing.separable_past.LARGE_WINDOW", 0)
+    monkeypatch.setattr("glmbx.smoothing.window.lag_buffer.LARGE_WINDOW", 0)
     sparing = smoothed(model, frames)
     assert links_in(sparing) != links_in(in_full)
     gain = link_f1(in_full, ids) - link_f1(unrevised, ids)

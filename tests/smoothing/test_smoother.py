@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 from support.crowds import crowd
-from support.dense_models import CAMERA, COUPLED, RADAR, TURNING
+from support.full_models import CAMERA, COUPLED, RADAR, TURNING
 from support.links import run
 from support.naive_models import NaiveMotion, naive_sensors
 
-from glmbx.clock import Clock
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
-from glmbx.frame import Frame
-from glmbx.metrics.scores import score_frames
-from glmbx.models.dense_model import sensors_of
+from glmbx.core.clock import Clock
+from glmbx.core.frame import Frame
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.models.full_model import sensors_of
 from glmbx.models.sensors.frames import join_sensors
-from glmbx.stream import LONGEST_GAP, TrackStream
+from glmbx.tracking.stream import LONGEST_GAP, TrackStream
 
 UNEVEN = Clock(regular=False, skipped="dropped")
 

@@ -1,7 +1,7 @@
 import numpy as np
 
-from glmbx.smoothing.track_entries import note_reports
-from glmbx.smoothing.track_table import TrackTable
+from glmbx.smoothing.output.track_entries import note_reports
+from glmbx.smoothing.output.track_table import TrackTable
 
 
 def test_it_remembers_what_a_dict_does_in_bounded_space():

@@ -1,7 +1,7 @@
 """Small simulated scenes for the tracker's tests."""
 
 from glmbx.config.scenario import Scenario
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 
 def crowd(seed=1, objects=300, side=150, frames=30, dimensions=2, **changes):

@@ -5,9 +5,9 @@ from support.naive_glmb import product
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.filtering.density.history import ancestry
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.filtering.history import ancestry
-from glmbx.smoothing.window import last_scan
+from glmbx.smoothing.window.links import last_scan
 
 NO_TRUNCATION = {
     "link_threshold": 0,

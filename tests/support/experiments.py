@@ -10,7 +10,7 @@ import yaml
 
 from glmbx.config.loading import merged
 from glmbx.files.text import write_text
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.__main__ import run_job
 from glmbx.workflow.files import PLAN
 from glmbx.workflow.plan import Plan

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import glmbx
-from glmbx.metrics.links import link_scores
+from glmbx.metrics.identity.links import link_scores
 
 
 def table_of(random, paths, noise, seen=0.9):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from glmbx.clock import Clock
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
+from glmbx.core.clock import Clock
+from glmbx.core.frame import Frame
 from glmbx.fitting.fit import fit_model
-from glmbx.frame import Frame
-from glmbx.scenario.simulate import simulate
-from glmbx.stream import TrackStream
+from glmbx.simulation.simulate import simulate
+from glmbx.tracking.stream import TrackStream
 
 
 def scenario(**keys):

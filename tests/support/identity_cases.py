@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glmbx.frame import Frame
+from glmbx.core.frame import Frame
 
 
 def crowded_run(seed, objects=12, frames=25, side=8, noise=0.35):

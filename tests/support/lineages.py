@@ -8,7 +8,7 @@ import pandas as pd
 from glmbx.config.loading import load_experiment, merged
 from glmbx.config.scenario import Scenario
 from glmbx.io.output import to_dataframe
-from glmbx.scenario.simulate import simulate
+from glmbx.simulation.simulate import simulate
 
 TISSUE = Path(__file__).parents[2] / "config" / "tissue.yaml"
 SPARSE = {

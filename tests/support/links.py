@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from glmbx.config.model import Model
-from glmbx.frame import Frame
-from glmbx.stream import TrackStream
+from glmbx.core.frame import Frame
+from glmbx.tracking.stream import TrackStream
 
 
 def observed(random, paths, model):

@@ -3,13 +3,13 @@
 from functools import cache
 
 import numpy as np
-from support.dense_models import Glide, Speedometer
+from support.full_models import Glide, Speedometer
 from support.lineages import cells
 
 from glmbx.config.model import Model
-from glmbx.details import FEATURE, SCORE, UNCERTAINTY
-from glmbx.frame import Frame
-from glmbx.models.dense_model import sensors_of
+from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
+from glmbx.core.frame import Frame
+from glmbx.models.full_model import sensors_of
 from glmbx.models.sensors.frames import join_sensors
 
 FRAMES, SIDE, SHIFT_FRAME = 26, 200, 11
@@ -26,7 +26,7 @@ PLAIN = {
 }
 SIZE = {"mean": 10, "spread": 3, "noise": 0.3, "drift": 0.05}
 SCORED = {"score_odds": [(0.2, 0.2), (0.8, 5)], "recurring_clutter": 0.2}
-DETAILED = SCORED | {
+WITH_ATTRIBUTES = SCORED | {
     "motion_modes": [{"scale": 0.5, "share": 0.7}, {"scale": 2, "share": 0.3}],
     "mode_persistence": 0.6,
     "detection_modes": [{"scale": 0.1, "share": 0.05}, {"scale": 1.05, "share": 0.95}],
@@ -55,7 +55,7 @@ SPEEDOMETER = {"kind": Speedometer(), "noise": {"east": 0.2, "north": 0.2, "rate
 KEYS = {
     "plain": {},
     "walk": {"motion": "random_walk", "process_noise": 2.5},
-    "detailed": DETAILED,
+    "detailed": WITH_ATTRIBUTES,
     "periodic": {"periodic": (True, False)},
     "two sensors": {
         "motion": "coordinated_turn",
@@ -82,12 +82,12 @@ def drifting_frames(objects=110, shift=(9, -7)):
         points = np.vstack(
             [points + np.multiply(shift, time >= SHIFT_FRAME), random.uniform(0, SIDE, (4, 2))]
         )
-        details = {
+        attributes = {
             SCORE: np.append(seen % 10 > 0, [0] * 4) * 0.6 + random.uniform(0.1, 0.3, len(points)),
             UNCERTAINTY: random.uniform(0, 0.1, len(points)),
             FEATURE + "size": np.append(random.normal(sizes[seen], 0.3), random.normal(10, 3, 4)),
         }
-        frames.append(Frame(time, points, details))
+        frames.append(Frame(time, points, attributes))
     return frames
 
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 from scipy.stats import lognorm, multivariate_normal
-from support.naive_details import matched
+from support.naive_attributes import matched
 from support.naive_glmb import NaiveGlmb
 
 LOOSE = ((0.85, 1), (0.15, 2.5))

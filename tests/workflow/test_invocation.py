@@ -11,7 +11,7 @@ import yaml
 from support.experiments import SMALL, SNAKEFILE, write_experiment
 
 from glmbx.config.loading import load_experiment
-from glmbx.threads import has_openmp, usable_cores
+from glmbx.native.threads import has_openmp, usable_cores
 
 ONE_PIECE = {"smooth": False, "tiling": {"tiles": [1, 1], "block_frames": 40}}
 STORAGE_PLUGIN = """

@@ -18,7 +18,7 @@ from glmbx.commands.simulating import simulate_files
 from glmbx.commands.tracking import track_file
 from glmbx.config.loading import load_experiment
 from glmbx.errors import InputError
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.provenance import settings_text, without_folders
 
 RADAR = {

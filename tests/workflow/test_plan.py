@@ -96,10 +96,10 @@ def test_a_change_to_any_file_in_an_input_folder_counts(tmp_path, change):
     ("pattern", "stages"),
     [
         ("filtering/update/gibbs.pyx", {"track"}),
-        ("models/separable.pxd", {"track"}),
+        ("models/gaussian/per_axis.pxd", {"track"}),
         ("filtering/association/gating.*.so", {"track"}),
-        ("metrics/window.py", {"evaluate"}),
-        ("scenario/kernels.pyx", {"simulate"}),
+        ("metrics/ospa/window.py", {"evaluate"}),
+        ("simulation/kernels.pyx", {"simulate"}),
         ("figures/curves.py", {"draw"}),
     ],
 )
@@ -221,7 +221,7 @@ def test_tiles_follow_the_size_of_the_scene_unless_they_are_given(tmp_path, chan
 
 
 def test_a_table_gets_tiles_before_its_model_is_fitted(tmp_path, monkeypatch):
-    monkeypatch.setattr("glmbx.tiling.choice.DETECTIONS_A_TILE", 100)
+    monkeypatch.setattr("glmbx.tracking.tiling.choice.DETECTIONS_A_TILE", 100)
     points = np.random.default_rng(0).uniform(0, (10, 40), (400, 2))
     pd.DataFrame(points, columns=["x", "y"]).assign(frame=0).to_csv(tmp_path / "spots.csv", index=False)
     (run,) = plan_of(write_experiment(tmp_path, base={"detections": "spots.csv"})).runs

@@ -164,7 +164,7 @@ def test_each_result_follows_the_files_that_it_depends_on(finished, name, old, n
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("module", "results"), [("commands/details.py", EVERY), ("figures/curves.py", FIGURES)]
+    ("module", "results"), [("commands/model_notices.py", EVERY), ("figures/curves.py", FIGURES)]
 )
 def test_each_result_follows_the_code_that_it_depends_on(finished, tmp_path, module, results):
     package = shutil.copytree(PACKAGE, tmp_path / "glmbx")

@@ -23,7 +23,7 @@ from support.experiments import (
 from glmbx.commands.tracking import track_file
 from glmbx.config.loading import load_experiment
 from glmbx.errors import InputError, InputWarning
-from glmbx.threads import usable_cores
+from glmbx.native.threads import usable_cores
 from glmbx.workflow.files import RUN_FIGURES
 from glmbx.workflow.reference import publish
 

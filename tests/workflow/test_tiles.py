@@ -9,8 +9,8 @@ from support.lineages import SPARSE, assert_sound_lineage, cell_scenario, divisi
 
 import glmbx
 from glmbx.errors import InputWarning
-from glmbx.io.arrays import load_arrays
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.arrays import load_arrays
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.stages.draw import draw_folder
 
 STREAM_FILES = ("tracks.h5", "smoothed.h5")

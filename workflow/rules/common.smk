@@ -7,7 +7,10 @@ from functools import cache
 from pathlib import Path
 
 from glmbx.errors import InputError
-from glmbx.workflow import invocation, needs, reruns, workspace
+from glmbx.workflow import invocation
+from glmbx.workflow import needs
+from glmbx.workflow import reruns
+from glmbx.workflow import workspace
 from glmbx.workflow.files import FILTERED, JOBS, REFERENCE, SCORES, SETTINGS
 from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, VIEW, figure_files, rule_of_record
 from glmbx.workflow.messages import plain_messages, repeat_warnings

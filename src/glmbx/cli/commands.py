@@ -8,8 +8,8 @@ import click
 import glmbx
 from glmbx.cli.options import (
     FILE,
+    attribute_options,
     check_output,
-    detail_options,
     output_option,
     reading_options,
     reported,
@@ -22,7 +22,7 @@ from glmbx.errors import InputError
 
 def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        from glmbx.threads import has_openmp, usable_threads
+        from glmbx.native.threads import has_openmp, usable_threads
 
         openmp = "yes" if has_openmp() else "no"
         click.echo(f"glmbx {glmbx.__version__} (OpenMP: {openmp}, usable threads: {usable_threads()})")
@@ -64,7 +64,7 @@ def main() -> None:
     default=None,
     help="Write only rows that have a detection, with its own coordinates and not the estimate.",
 )
-@detail_options
+@attribute_options
 @threads_option
 @seed_option
 @reading_options
@@ -84,7 +84,7 @@ def track(detections: Path, output: Path, carry: bool, threads: int | None, **op
 @main.command()
 @click.argument("detections", type=FILE)
 @output_option("The YAML file to write. Standard output by default.", required=False)
-@detail_options
+@attribute_options
 @threads_option
 @reading_options
 @reported

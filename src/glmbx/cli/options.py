@@ -41,7 +41,7 @@ def reported(command: Command) -> Command:
     return run
 
 
-def detail_options(command: Command) -> Command:
+def attribute_options(command: Command) -> Command:
     """Add --feature, --group and --divisions."""
     feature = click.option(
         "--feature",

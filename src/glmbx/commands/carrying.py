@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from glmbx.details import GROUP
-from glmbx.frame import AXES, Frame
+from glmbx.core.attributes import GROUP
+from glmbx.core.frame import AXES, Frame
 from glmbx.io.columns.arrays import as_arrow, nullable
 from glmbx.io.sheets.names import TRACK_COLUMNS, Roles, free_name
 from glmbx.io.sources.dataframes import column_of
@@ -21,7 +21,7 @@ class Carrier:
         sensors = detections.sensors
         columns = detections.column_names if carry else []
         columns = [name for name in columns if name != "sensor" or not sensors or sensors.names != [""]]
-        columns = [name for name in columns if name != detections.details.get(GROUP)]
+        columns = [name for name in columns if name != detections.attributes.get(GROUP)]
         self._names = {
             name: free_name(name, columns, (*TRACK_COLUMNS, *template.columns)) for name in columns
         }

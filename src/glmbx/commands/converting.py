@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
+from glmbx.core.frame import Frame
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Frame
-from glmbx.io.dates import with_dates
 from glmbx.io.degrees import with_degrees
-from glmbx.io.formats import CSV, GEFF, HDF5, output_format
+from glmbx.io.formats.extensions import CSV, GEFF, HDF5, output_format
 from glmbx.io.output import Coordinates, table_writer, to_dataframe, with_missing_ids
 from glmbx.io.parents import read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.names import RESERVED, free_name
 from glmbx.io.tables import Table, open_table
+from glmbx.io.time.calendar import with_dates
 
 
 def convert_file(source: PathLike, output: PathLike, kind: str | None, reading: Reading) -> None:

@@ -8,19 +8,19 @@ from scipy.spatial import KDTree
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.reading import Reading
+from glmbx.core.frame import Recording
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, atomic_path
-from glmbx.frame import Recording
-from glmbx.io.dates import Calendar, shared_calendar, with_dates
 from glmbx.io.parents import lineage_if_sound, read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.tables import Table, in_same_space, on_one_calendar, open_table, write_csv
+from glmbx.io.time.calendar import Calendar, shared_calendar, with_dates
 from glmbx.metrics.comparison import Comparison
-from glmbx.metrics.divisions import LineageScores, lineage_scores
-from glmbx.metrics.identity import IdentityScores
-from glmbx.metrics.links import LinkScores, link_scores
-from glmbx.metrics.scores import GOSPA, power_mean
+from glmbx.metrics.identity.divisions import LineageScores, lineage_scores
+from glmbx.metrics.identity.links import LinkScores, link_scores
+from glmbx.metrics.identity.scores import IdentityScores
+from glmbx.metrics.ospa.scores import GOSPA, power_mean
 
 SAMPLE_FRAMES = 50
 SAMPLE_ROWS = 20_000

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
+from glmbx.core.frame import Frame, Recording
 from glmbx.errors import InputError
 from glmbx.figures.excerpt import bulk_bounds, excerpt_of
 from glmbx.figures.overview import Overview
@@ -16,7 +17,6 @@ from glmbx.figures.page import write_page
 from glmbx.figures.plane import inside, plane
 from glmbx.figures.tracks import check_picture_name, plot_tracks
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Frame, Recording
 from glmbx.io.output import to_dataframe
 from glmbx.io.parents import lineage_if_sound
 from glmbx.io.progress import with_progress

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 import numpy as np
 
 from glmbx.config.scenario import Scenario
+from glmbx.core.frame import Frame
 from glmbx.files.atomic import PathLike
-from glmbx.frame import Frame
 from glmbx.io.output import table_writer
 from glmbx.io.progress import progress_bar
 from glmbx.io.sensor_tables import SensorColumns
-from glmbx.scenario.simulate import simulate, truth_columns
+from glmbx.simulation.simulate import simulate, truth_columns
 
 
 def simulate_files(

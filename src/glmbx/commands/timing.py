@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.clock import Clock
 from glmbx.config.experiment import Experiment
+from glmbx.core.clock import Clock
 
 log = logging.getLogger("glmbx")
 

@@ -10,30 +10,30 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
-from glmbx.clock import Clock
 from glmbx.commands.carrying import Carrier
-from glmbx.commands.details import announce_details, groups_of, on_map
-from glmbx.commands.finishing import as_asked
+from glmbx.commands.model_notices import announce_attributes, groups_of, on_map
 from glmbx.commands.timing import announce, clock_of
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import PER_AXIS_KEYS, Model
 from glmbx.config.reading import Reading
+from glmbx.core.clock import Clock
+from glmbx.core.estimates import no_tracks
+from glmbx.core.frame import AXES, VELOCITIES, Frame
 from glmbx.errors import InputError, InputWarning
-from glmbx.estimates import no_tracks
 from glmbx.files.atomic import PathLike
-from glmbx.fitting.diagnosis import Diagnosis
+from glmbx.fitting.checks.given_model import Diagnosis
 from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
-from glmbx.frame import AXES, VELOCITIES, Frame
-from glmbx.groups import stream_for
-from glmbx.io.formats import CSV, output_format
+from glmbx.io.formats.extensions import CSV, output_format
 from glmbx.io.output import Coordinates, check_table_writable, table_writer
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, open_table
-from glmbx.measured import check_has_positions
-from glmbx.metrics.tally import LinkTally
-from glmbx.stream import TrackStream
-from glmbx.unlinked import check_can_keep_unlinked
+from glmbx.metrics.identity.tally import LinkTally
+from glmbx.tracking.finishing import as_asked
+from glmbx.tracking.measured import check_has_positions
+from glmbx.tracking.stream import TrackStream
+from glmbx.tracking.subsets import stream_for
+from glmbx.tracking.unlinked import check_can_keep_unlinked
 
 SMOOTHING_ADVICE = (
     "These tracks use no later frame. --smooth, or the key `smooth`, would mend wrong links, recover each "
@@ -49,12 +49,12 @@ def track_file(
     """Write the tracks of a file of detections, with its other columns if `carry`."""
     as_text = output_format(output) == CSV
     with open_table(
-        source, "detections", settings, keep_others=carry, as_text=as_text, with_details=True
+        source, "detections", settings, keep_others=carry, as_text=as_text, with_attributes=True
     ) as opened:
         detections = in_model_space(opened, settings.known_model())
         check_table_writable(output)
         run = TableTracking(detections, settings, threads)
-        if len(detections) and settings.known_model().needs_fit(detections.details):
+        if len(detections) and settings.known_model().needs_fit(detections.attributes):
             lines = model_yaml(run.model, settings.known_model()).splitlines()
             log.info("%s", "\n".join(line for line in lines if not line.lstrip().startswith("#")))
         carrier = Carrier(detections, run.template, carry)
@@ -85,7 +85,7 @@ def _marked(marks: NDArray[np.bool_], tracks: NDArray[np.int32]) -> NDArray[np.b
 
 def fitted_settings(source: PathLike, settings: Experiment, threads: int | None) -> str:
     """A settings file for a file of detections: the fitted model, and the options that it was read with."""
-    with open_table(source, "detections", settings, with_details=True) as detections:
+    with open_table(source, "detections", settings, with_attributes=True) as detections:
         clock = announced_clock(detections, settings)
         model = complete_model(in_model_space(detections, settings.known_model()), clock, settings, threads)
     reading = settings.model_dump(mode="json", include=set(Reading.model_fields), exclude_none=True)
@@ -112,7 +112,7 @@ def announced_clock(detections: Table, settings: Experiment) -> Clock:
 def complete_model(detections: Table, clock: Clock, settings: Experiment, threads: int | None) -> Model:
     """The model of `settings`, with the keys that it leaves out fitted."""
     given = settings.known_model()
-    if given.needs_fit(detections.details):
+    if given.needs_fit(detections.attributes):
         log.info("Fitting the model to %s", detections.source)
     try:
         model = fit_model(
@@ -121,12 +121,12 @@ def complete_model(detections: Table, clock: Clock, settings: Experiment, thread
             filter=settings.filter,
             threads=threads,
             clock=clock,
-            details=list(detections.details),
+            attributes=list(detections.attributes),
         )
     except InputError as error:
         named = str(error).startswith(detections.source)
         raise InputError(str(error) if named else f"{detections.source}: {error}") from None
-    announce_details(model, detections.details, detections.source)
+    announce_attributes(model, detections.attributes, detections.source)
     return on_map(model, detections.projection, detections.source)
 
 
@@ -145,7 +145,7 @@ class TableTracking:
                 AXES[:axes] + VELOCITIES[:axes], settings.covariance, bool(self.model.divisions)
             )
             return
-        self._groups = groups_of(detections.details, detections.group_values, self.model)
+        self._groups = groups_of(detections.attributes, detections.group_values, self.model)
         if settings.keep_unlinked:
             check_can_keep_unlinked(self.model)
         if settings.measured:

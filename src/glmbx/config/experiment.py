@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from glmbx.config.base import Count, Positive, Settings, Whole
-from glmbx.config.details import MAX_FEATURES
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.config.model_parts import MAX_FEATURES
 from glmbx.config.reading import Reading, whole_as_text
 from glmbx.config.scenario import Scenario
 from glmbx.config.sensors import SENSOR_KINDS

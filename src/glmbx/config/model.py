@@ -6,7 +6,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, StrictBool, model_validator
 
-from glmbx.clock import Clock
 from glmbx.config.base import (
     Covariance,
     NonNegative,
@@ -19,19 +18,26 @@ from glmbx.config.base import (
 )
 from glmbx.config.births import BirthSite, BirthTerm
 from glmbx.config.classes import as_name, built_in_or_class
-from glmbx.config.details import ClutterPatch, DetectionMode, Divisions, Features, ScoreOdds
+from glmbx.config.model_parts import ClutterPatch, DetectionMode, Divisions, Features, ScoreOdds
 from glmbx.config.sensors import Sensors
-from glmbx.details import FEATURE, SCORE, UNCERTAINTY, is_detail
+from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY, is_attribute
+from glmbx.core.clock import Clock
 
 MAX_MOTION_MODES = 4
 PER_AXIS_KEYS = ("process_noise", "measurement_noise", "birth_speed")
 LENGTH_KEYS = (*PER_AXIS_KEYS, "outlier_noise", "wander")
 LASTING_KEYS = ("survival_probability", "mode_persistence", "detection_persistence", "velocity_persistence")
-SEPARABLE_MOTIONS = ("constant_velocity", "white_acceleration", "random_walk")
-MOTIONS = (*SEPARABLE_MOTIONS, "coordinated_turn")
+PER_AXIS_MOTIONS = ("constant_velocity", "white_acceleration", "random_walk")
+MOTIONS = (*PER_AXIS_MOTIONS, "coordinated_turn")
 # With any of these, the axes are not independent or a detection is no plain position.
-DENSE_KEYS = ("process_covariance", "measurement_covariance", "sensors", "birth_sites", "birth_mixture")
-SEPARABLE_KEYS = (
+FULL_COVARIANCE_KEYS = (
+    "process_covariance",
+    "measurement_covariance",
+    "sensors",
+    "birth_sites",
+    "birth_mixture",
+)
+PER_AXIS_ONLY_KEYS = (
     "velocity_persistence",
     *("outlier_share", "time_noise", "uncertainty_scale", "detection_modes", "longest_gap"),
     *("clutter_patches", "score_odds", "recurring_clutter", "features", "periodic", "divisions"),
@@ -151,7 +157,7 @@ class Model(PublicSettings):
                 raise ValueError(f"give either {noise}_noise or {noise}_covariance, but not both")
             if matrix and len(matrix) not in allowed:
                 raise ValueError(f"{noise}_covariance has {len(matrix)} rows: give one for each axis")
-        if not self.is_separable and (keys := self._separable_keys()):
+        if not self.is_separable and (keys := self._per_axis_keys()):
             raise ValueError(
                 f"{keys[0]} cannot go with a turn, a class, a covariance, sensors or birth places"
             )
@@ -167,14 +173,14 @@ class Model(PublicSettings):
             raise ValueError("wander cannot go with a motion class of your own: add it to the class's noise")
         return self
 
-    def _separable_keys(self) -> list[str]:
+    def _per_axis_keys(self) -> list[str]:
         """The keys in use that only a separable model can follow."""
-        keys = [key for key in ("motion_modes", *SEPARABLE_KEYS) if getattr(self, key)]
+        keys = [key for key in ("motion_modes", *PER_AXIS_ONLY_KEYS) if getattr(self, key)]
         keys += ["longest_gap"] * (self.longest_gap == 0)
         return keys + ["outlier_noise"] * (self.outlier_noise is not None and self.outlier_share is None)
 
     @model_validator(mode="after")
-    def _consistent_details(self) -> Self:
+    def _consistent_attributes(self) -> Self:
         allowed = (len(self.region),) if self.region else (1, 2, 3)
         if self.periodic and (not self.region or len(self.periodic) != len(self.region)):
             raise ValueError(
@@ -202,7 +208,9 @@ class Model(PublicSettings):
     @property
     def is_separable(self) -> bool:
         """Whether each axis is a Gaussian of its own, which the fastest kernels need."""
-        return self.motion in (None, *SEPARABLE_MOTIONS) and not any(getattr(self, k) for k in DENSE_KEYS)
+        return self.motion in (None, *PER_AXIS_MOTIONS) and not any(
+            getattr(self, k) for k in FULL_COVARIANCE_KEYS
+        )
 
     @property
     def has_uniform_births(self) -> bool:
@@ -240,16 +248,16 @@ class Model(PublicSettings):
             missing += [f"features.{name}.{key}" for key in (feature.missing_keys() if feature else ())]
         return missing
 
-    def undescribed(self, details: Iterable[str]) -> list[str]:
-        """Those of a table's `details` for which a separable model has no key yet, or not all."""
+    def undescribed(self, attributes: Iterable[str]) -> list[str]:
+        """Those of a table's `attributes` for which a separable model has no key yet, or not all."""
         features = (self.features or {}).items()
         described = {FEATURE + name for name, feature in features if not (feature and feature.missing_keys())}
         described |= {SCORE} if self.score_odds is not None else set()
         described |= {UNCERTAINTY} if self.uncertainty_scale is not None else set()
-        return [key for key in filter(is_detail, details) if key not in described and self.is_separable]
+        return [key for key in filter(is_attribute, attributes) if key not in described and self.is_separable]
 
-    def needs_fit(self, details: Iterable[str]) -> bool:
-        return bool(self.missing_keys() or self.undescribed(details))
+    def needs_fit(self, attributes: Iterable[str]) -> bool:
+        return bool(self.missing_keys() or self.undescribed(attributes))
 
     def on(self, clock: Clock) -> "Model":
         """With the clock's usual step, unless the model has one. Numbered frames need none."""

@@ -16,8 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from glmbx.clock import SkippedFrames
 from glmbx.config.base import NonNegative, Number, Positive, Settings
+from glmbx.core.clock import SkippedFrames
 
 ROLES = (
     *("frame", "track", "parent", "x", "y", "z", "lat", "lon"),

@@ -18,12 +18,12 @@ from glmbx.config.base import (
     Whole,
 )
 from glmbx.config.births import BirthSite, BirthTerm
-from glmbx.config.dividing import Dividing
+from glmbx.config.cell_cycle import Dividing
 from glmbx.config.listed import ListedObject
-from glmbx.config.model import DENSE_KEYS, MOTIONS, Model, Motion
+from glmbx.config.model import FULL_COVARIANCE_KEYS, MOTIONS, Model, Motion
 from glmbx.config.sensors import Sensors
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
 
 MAX_FRAMES = 10**7
 MAX_OBJECTS = 2 * 10**9  # track ids are int32
@@ -38,7 +38,7 @@ SHARED_KEYS = (
     "turn_noise",
     "measurement_noise",
     "detection_probability",
-    *DENSE_KEYS,
+    *FULL_COVARIANCE_KEYS,
 )
 # A key's default gives way to any of these others: (what it becomes, the others).
 DISPLACED = {
@@ -206,7 +206,7 @@ class Scenario(Settings):
     @property
     def is_compiled(self) -> bool:
         """Whether the simulator's kernels, which know only the paper's kind of scene, can make it."""
-        is_plain = not self.objects and not any(getattr(self, key) for key in DENSE_KEYS)
+        is_plain = not self.objects and not any(getattr(self, key) for key in FULL_COVARIANCE_KEYS)
         return is_plain and self.motion in ("constant_velocity", "random_walk")
 
     @property

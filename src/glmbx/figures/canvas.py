@@ -13,9 +13,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from glmbx.core.frame import Floats
 from glmbx.files.atomic import atomic_path
-from glmbx.frame import Floats
-from glmbx.io.dates import Calendar, shown_time
+from glmbx.io.time.calendar import Calendar, shown_time
 
 # Okabe and Ito's colour-blind safe palette, without its yellow and black.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

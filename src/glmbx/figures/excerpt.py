@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from glmbx.core.frame import Floats, Frame, Recording
 from glmbx.figures.plane import cells_of, counts_in_cells, inside, plane
-from glmbx.frame import Floats, Frame, Recording
 
 # These keep a page under 50 MB.
 MOST_TRACK_ROWS, MOST_DETECTION_ROWS, MOST_FRAMES = 900_000, 1_300_000, 20_000

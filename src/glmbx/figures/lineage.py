@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from glmbx.core.lineage import founders
 from glmbx.figures.canvas import colours_of, label_times
-from glmbx.io.dates import Calendar
-from glmbx.lineage import founders
+from glmbx.io.time.calendar import Calendar
 
 MOST_LEAVES = 400
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator
 
+from glmbx.core.frame import Floats
 from glmbx.figures.canvas import PALETTE, label_times, plain_number, save, styled
 from glmbx.figures.plane import cells_of, counts_in_cells, inside
-from glmbx.frame import Floats
-from glmbx.io.dates import Calendar
+from glmbx.io.time.calendar import Calendar
 
 MOST_CELLS, ROWS_A_CELL = 600, 30
 ARROWS = 24

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glmbx.core.frame import Floats, Frame
 from glmbx.figures.excerpt import Excerpt
 from glmbx.files.atomic import PathLike
 from glmbx.files.text import write_text
-from glmbx.frame import Floats, Frame
-from glmbx.io.dates import Calendar, shown_time
+from glmbx.io.time.calendar import Calendar, shown_time
 
 MOST_NAME_BYTES = 2_000_000
 UNKNOWN_CHANCE = 255

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats, Frame
+from glmbx.core.frame import Floats, Frame
 
 
 def plane(frame: Frame) -> Floats:

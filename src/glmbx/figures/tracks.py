@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from glmbx.core.frame import Floats
+from glmbx.core.lineage import founders, graph_edges
 from glmbx.errors import InputError
 from glmbx.figures.canvas import (
     PALETTE,
@@ -27,9 +29,7 @@ from glmbx.figures.canvas import (
 )
 from glmbx.figures.lineage import draw_tree
 from glmbx.files.atomic import PathLike, atomic_path
-from glmbx.frame import Floats
-from glmbx.io.dates import Calendar, shown_time
-from glmbx.lineage import founders, graph_edges
+from glmbx.io.time.calendar import Calendar, shown_time
 
 STILL_FORMATS = (".png", ".pdf", ".svg")
 DETECTION_COLOUR = "#8C8C8C"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from glmbx.core.frame import AXES
 from glmbx.figures.canvas import PALETTE, TRUTH_COLOUR, drawing, plain_number, say_empty, with_unit
 from glmbx.figures.tracks import DETECTION_COLOUR
-from glmbx.frame import AXES
 
 ERRORS = {"ospa": "Mean OSPA", "ospa2": "Mean OSPA(2)", "gospa": "Mean GOSPA"}
 STREAMS = {"": ("Filtered", PALETTE[0], "-"), "_smoothed": ("Smoothed", PALETTE[1], "--")}

@@ -8,34 +8,34 @@ import numpy as np
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.estimates import Estimates
+from glmbx.core.frame import Arrays
 from glmbx.errors import InputError
-from glmbx.estimates import Estimates
 from glmbx.filtering.association import gating, gating_plain
 from glmbx.filtering.association.belief_propagation import propagate_beliefs
+from glmbx.filtering.association.divisions import propose_splits
 from glmbx.filtering.association.gate_moments import predicted_measurements
 from glmbx.filtering.association.partition import partition
 from glmbx.filtering.association.sharing import share_detections
-from glmbx.filtering.association.splits import propose_splits
 from glmbx.filtering.birth.intensity import BirthIntensity
 from glmbx.filtering.birth.newborns import add_births
-from glmbx.filtering.checkpoint import export_density, import_density
-from glmbx.filtering.cuts import Cuts
-from glmbx.filtering.death_rate import DeathRate
-from glmbx.filtering.density import Density
-from glmbx.filtering.estimate import estimate, number_components, settle_disputes
+from glmbx.filtering.density.checkpoint import export_density, import_density
+from glmbx.filtering.density.product import Density
+from glmbx.filtering.estimation.death_rate import DeathRate
+from glmbx.filtering.estimation.estimate import estimate, number_components, settle_disputes
+from glmbx.filtering.estimation.lineage import name_daughters
 from glmbx.filtering.limits import limits_of
-from glmbx.filtering.lineage import name_daughters
-from glmbx.filtering.scans.dense import DenseScans
+from glmbx.filtering.scans.full_covariance import FullCovarianceScans
 from glmbx.filtering.scans.inputs import ReadyScan, Timing
-from glmbx.filtering.scans.separable import SeparableScans
+from glmbx.filtering.scans.per_axis import PerAxisScans
 from glmbx.filtering.stopwatch import Stopwatch
-from glmbx.filtering.update import lone, lone_plain
+from glmbx.filtering.truncation_loss import TruncationLoss
+from glmbx.filtering.update import singleton, singleton_plain
 from glmbx.filtering.update.joint import update_groups
 from glmbx.filtering.usual_step import UsualStep
-from glmbx.frame import Arrays
-from glmbx.models.details import wrapped_into_region
+from glmbx.models.attributes.parameters import wrapped_into_region
 from glmbx.models.step_model import check_usable, is_plain
-from glmbx.threads import usable_threads
+from glmbx.native.threads import usable_threads
 
 SHORTEST_STEP, LONGEST_STEP = 1e-15, 1e15
 # Only past so many tracks can one more frame reach their limit, which is found after the update.
@@ -64,18 +64,18 @@ class GlmbFilter:
         self.threads = usable_threads(threads)
         self.stopwatch = Stopwatch()
         self._window = window or model.region or ()
-        self.scans: SeparableScans | DenseScans
+        self.scans: PerAxisScans | FullCovarianceScans
         if model.is_separable:
-            self.scans = SeparableScans(model, self.filter, self._window, self.stopwatch)
+            self.scans = PerAxisScans(model, self.filter, self._window, self.stopwatch)
         else:
-            self.scans = DenseScans(model, self.filter, self._window, self.stopwatch)
+            self.scans = FullCovarianceScans(model, self.filter, self._window, self.stopwatch)
         self._is_plain = is_plain(model)
         self._seed, self._frames, self._time = seed, 0, 0.0
         self._usual = UsualStep(model.time_step)
         self.density = self._empty_density()
         self._births = BirthIntensity(model, self._window, self.filter.learning_memory, self.usual_step)
         self._deaths = DeathRate(model, self.filter, self.usual_step)
-        self.cuts = Cuts(self.filter)
+        self.cuts = TruncationLoss(self.filter)
         self._half_updated = False
         self.reported_nodes = np.empty(0, np.int32)
         """The component behind each row of the last estimates."""
@@ -101,17 +101,17 @@ class GlmbFilter:
         dt: float | None = None,
         time: float | None = None,
         after_scan: Callable[[ReadyScan], None] | None = None,
-        details: Arrays | None = None,
+        attributes: Arrays | None = None,
     ) -> Estimates:
         """Update with the next frame's detections, `dt` after the last frame: by default a usual step.
 
         `time` is for sensors that move; it counts from 0 unless it is given. `after_scan` is called once
-        each scan's components have been numbered. `details` are those of `glmbx.details`.
+        each scan's components have been numbered. `attributes` are those of `glmbx.core.attributes`.
         """
         self._refuse_if_interrupted()
         density, run = self.density, self.stopwatch
         run.seconds.clear()
-        detections: Any = self.scans.checked(points, details or {})
+        detections: Any = self.scans.checked(points, attributes or {})
         timing = self._timing(dt, time)
         seed, ended = ((self._seed << 32) + self._frames) % 2**64, 0
         self._half_updated, first_new_track = self.scans.changes_prior, density.tracks_confirmed
@@ -136,7 +136,7 @@ class GlmbFilter:
             _report_once(columns)
         columns["position"] = wrapped_into_region(self.model, columns["position"])
         estimates = Estimates(**columns)
-        if isinstance(self.scans, SeparableScans):
+        if isinstance(self.scans, PerAxisScans):
             run(self.scans.learn, estimates, density.tracks_confirmed - 1, timing)
         return estimates
 
@@ -174,7 +174,7 @@ class GlmbFilter:
 
         self._half_updated = True
         density.begin_update(self._deaths.coasting_existence())
-        run((lone_plain if self._is_plain else lone).update_lone_labels, density)
+        run((singleton_plain if self._is_plain else singleton).update_lone_labels, density)
         self.group_counts = run(update_groups, density)
         run(settle_disputes, density)
         run(add_births, density, self._births, scan.present)

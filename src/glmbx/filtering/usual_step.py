@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from glmbx.frame import Arrays
+from glmbx.core.frame import Arrays
 
 # Two successive intervals this near each other settle the usual step. Else the median of the first few does.
 AGREEMENT = 0.01

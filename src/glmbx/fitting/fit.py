@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from glmbx.clock import Clock
-from glmbx.config.details import DetectionMode
 from glmbx.config.filter import Filter
 from glmbx.config.model import LENGTH_KEYS, Model, MotionMode
-from glmbx.details import FEATURE, SCORE, UNCERTAINTY
+from glmbx.config.model_parts import DetectionMode
+from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
+from glmbx.core.clock import Clock
+from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputError
-from glmbx.fitting.candidate import guess_rates
+from glmbx.fitting.model_estimate import guess_rates
 from glmbx.fitting.report import rounded
+from glmbx.fitting.sample.survey import Survey, possible_links, survey
+from glmbx.fitting.sample.time_steps import StepUnit
 from glmbx.fitting.search import LEAST_LINKS, Search
-from glmbx.fitting.steps import StepUnit
-from glmbx.fitting.survey import Survey, possible_links, survey
-from glmbx.frame import Floats, Frame
-from glmbx.models.details import wrapped_into_region
+from glmbx.models.attributes.parameters import wrapped_into_region
 
 # Given these values, the fit does not look for what a dense model lacks.
-HELD_FOR_DENSE: dict[str, Any] = {
+HELD_FOR_FULL_COVARIANCE: dict[str, Any] = {
     "motion_modes": (MotionMode(scale=1, share=1),),
     "detection_modes": (DetectionMode(scale=1, share=1),),
     "outlier_share": 0,
@@ -40,14 +40,14 @@ def fit_model(
     filter: Filter | None = None,
     threads: int | None = None,
     clock: Clock | None = None,
-    details: Sequence[str] = (),
+    attributes: Sequence[str] = (),
 ) -> Model:
     """`given`, with every key that it lacks estimated. `frames` is called twice, for a pass each.
 
-    Without a `clock`, that of the frames is inferred if anything is to be fitted. `details` are those of
-    `glmbx.details` that the frames have.
+    Without a `clock`, that of the frames is inferred if anything is to be fitted. `attributes` are those of
+    `glmbx.core.attributes` that the frames have.
     """
-    if not given.needs_fit(details):
+    if not given.needs_fit(attributes):
         return given.on(clock or Clock())
     if not given.is_separable:
         return _with_birth_places(frames, given, filter, threads, clock)
@@ -65,7 +65,7 @@ def fit_model(
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
         search = Search(unit.counted(in_region()), table, unit, region, filter, threads)
         keys, detections = search.run(), max(search.detections, 1)
-    keys = _ignoring(given.undescribed(details)) | (keys or _fallbacks(table, given, region, detections))
+    keys = _ignoring(given.undescribed(attributes)) | (keys or _fallbacks(table, given, region, detections))
     lacking = [key for key in given.missing_keys() if key.startswith("divisions.")]
     if lacking and "divisions" not in keys:
         raise InputError(f"there are too few tracks to fit divisions to: give {_listed(lacking)}")
@@ -75,11 +75,11 @@ def fit_model(
     return model
 
 
-def _ignoring(details: Sequence[str]) -> dict[str, Any]:
+def _ignoring(attributes: Sequence[str]) -> dict[str, Any]:
     """The keys that say so, for where the data do not call for these columns."""
-    keys: dict[str, Any] = {"score_odds": []} if SCORE in details else {}
-    keys |= {"uncertainty_scale": 0} if UNCERTAINTY in details else {}
-    features = dict.fromkeys(key.removeprefix(FEATURE) for key in details if key.startswith(FEATURE))
+    keys: dict[str, Any] = {"score_odds": []} if SCORE in attributes else {}
+    keys |= {"uncertainty_scale": 0} if UNCERTAINTY in attributes else {}
+    features = dict.fromkeys(key.removeprefix(FEATURE) for key in attributes if key.startswith(FEATURE))
     return keys | ({"features": features} if features else {})
 
 
@@ -98,7 +98,9 @@ def _with_birth_places(
             "a class of your own, "
             "a covariance or sensors, and with places of birth the motion is not"
         )
-    held = HELD_FOR_DENSE | ({"velocity_persistence": 1} if given.motion == "constant_velocity" else {})
+    held = HELD_FOR_FULL_COVARIANCE | (
+        {"velocity_persistence": 1} if given.motion == "constant_velocity" else {}
+    )
     unused = () if given.has_uniform_births else ("birth_rate", "birth_speed")
     log.info(
         "Beside places of birth, the fit leaves out modes, outliers, time noise, a fading velocity, "

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from glmbx.config.filter import Filter
-from glmbx.details import SCORE
+from glmbx.core.attributes import SCORE
+from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputWarning
-from glmbx.fitting.candidate import Candidate, first_guesses
-from glmbx.fitting.displacements import Excess
-from glmbx.fitting.divisions import guess_divisions, seem_to_divide
-from glmbx.fitting.doubts import are_short, broken_share, loose_steps
-from glmbx.fitting.dynamics import PROBING_SDS
-from glmbx.fitting.estimation import Estimation
-from glmbx.fitting.evidence import guess_score_odds
-from glmbx.fitting.noises import Freedom
-from glmbx.fitting.sample import Clip, draw_clips, shortened
-from glmbx.fitting.steps import StepUnit
-from glmbx.fitting.survey import Survey, possible_links
-from glmbx.frame import Floats, Frame
-from glmbx.models.details import Clutter
+from glmbx.fitting.checks.fitted_model import are_short, broken_share, loose_steps
+from glmbx.fitting.estimators.alternation import Estimation
+from glmbx.fitting.estimators.attributes import guess_score_odds
+from glmbx.fitting.estimators.divisions import guess_divisions, seem_to_divide
+from glmbx.fitting.estimators.dynamics import PROBING_SDS
+from glmbx.fitting.estimators.noises import FreeParameters
+from glmbx.fitting.first_guess import Excess
+from glmbx.fitting.model_estimate import ModelEstimate, first_guesses
+from glmbx.fitting.sample.clips import Clip, draw_clips, shortened
+from glmbx.fitting.sample.survey import Survey, possible_links
+from glmbx.fitting.sample.time_steps import StepUnit
+from glmbx.models.attributes.parameters import Clutter
 from glmbx.smoothing.effort import is_crowded
 
 MOTIONS = ("random_walk", "constant_velocity")
@@ -65,8 +65,8 @@ class Search:
             return None
         short, odds, trials = [shortened(self._clips)], self._guessed_odds(), []
         for guess in first_guesses(self._clips, self._motions, self.detections):
-            once = self._round(replace(guess, others=guess.others | odds), Freedom.SIZES, clips=short)
-            trials.append(self._round(once, Freedom.AXES, clips=short))
+            once = self._round(replace(guess, others=guess.others | odds), FreeParameters.SIZES, clips=short)
+            trials.append(self._round(once, FreeParameters.AXES, clips=short))
         if not trials:
             return None
         best = max(trials, key=lambda trial: trial.score)
@@ -78,20 +78,20 @@ class Search:
 
     def _round(
         self,
-        candidate: Candidate,
-        freedom: Freedom,
+        candidate: ModelEstimate,
+        freedom: FreeParameters,
         motions: Sequence[str] = (),
         clips: list[Clip] | None = None,
-    ) -> Candidate:
+    ) -> ModelEstimate:
         clips = clips or self._clips
         return self._estimation.estimate(self._estimation.link(candidate, clips), clips, freedom, motions)
 
-    def _gains(self, candidate: Candidate, before: Candidate, least: float = LEAST_GAIN) -> bool:
+    def _gains(self, candidate: ModelEstimate, before: ModelEstimate, least: float = LEAST_GAIN) -> bool:
         return candidate.score - before.score > least * self._rows
 
-    def _shaped(self, candidate: Candidate) -> Candidate:
+    def _shaped(self, candidate: ModelEstimate) -> ModelEstimate:
         """A shape is of no use while the sizes are far from settled, so it is free until they are."""
-        candidate = self._round(candidate.with_probes(), Freedom.SHAPE, self._motions)
+        candidate = self._round(candidate.with_probes(), FreeParameters.SHAPE, self._motions)
         for _ in range(MAX_ROUNDS):
             probing = candidate.with_probes()
             if (
@@ -99,28 +99,28 @@ class Search:
                 and max(len(clip.frames) for clip in self._clips) > LONG_CLIP
             ):
                 probing = probing.with_longer_gaps()
-            before, candidate = candidate, self._round(probing, Freedom.SHAPE)
+            before, candidate = candidate, self._round(probing, FreeParameters.SHAPE)
             if not self._gains(candidate, before, UNSETTLED_GAIN):
                 break
         return candidate
 
-    def _refined(self, candidate: Candidate, motions: Sequence[str] = ()) -> Candidate:
+    def _refined(self, candidate: ModelEstimate, motions: Sequence[str] = ()) -> ModelEstimate:
         """With its shape kept. In a crowd, the last links are the smoother's."""
         for _ in range(MAX_ROUNDS):
-            before, candidate = candidate, self._round(candidate, Freedom.SIZES, motions)
+            before, candidate = candidate, self._round(candidate, FreeParameters.SIZES, motions)
             if not self._gains(candidate, before):
                 break
         if is_crowded(self._estimation.model(candidate)):
             candidate = self._estimation.link(candidate, self._clips, revise=True)
-        return self._estimation.estimate(candidate, self._clips, Freedom.LAST)
+        return self._estimation.estimate(candidate, self._clips, FreeParameters.LAST)
 
-    def _dividing(self, plain: Candidate) -> Candidate:
+    def _dividing(self, plain: ModelEstimate) -> ModelEstimate:
         """Go on with divisions, and keep them if they are likelier than none or their rate is given."""
         assert plain.chains and self._given.divisions
         guess = guess_divisions(plain.chains)
         candidate = first = plain.with_divisions(guess)
         for number in range(MAX_DIVIDING_ROUNDS):
-            freedom = Freedom.SHAPE if number in (1, 3) else Freedom.SIZES
+            freedom = FreeParameters.SHAPE if number in (1, 3) else FreeParameters.SIZES
             before, candidate = (
                 candidate,
                 self._round(candidate, freedom, self._motions if number == 1 else ()),
@@ -128,7 +128,7 @@ class Search:
             if not candidate.others.get("divisions") or (number > 2 and not self._gains(candidate, before)):
                 break
         if candidate.others.get("divisions"):
-            candidate = self._estimation.estimate(candidate, self._clips, Freedom.LAST)
+            candidate = self._estimation.estimate(candidate, self._clips, FreeParameters.LAST)
         if self._given.divisions.rate is not None:
             return candidate if candidate.others.get("divisions") else replace(plain, others=first.others)
         if candidate.score > plain.score:
@@ -138,7 +138,7 @@ class Search:
         )
         return replace(plain, others=plain.others | {"divisions": guess | {"rate": 0.0}})
 
-    def _checked(self, best: Candidate) -> Candidate:
+    def _checked(self, best: ModelEstimate) -> ModelEstimate:
         """If its links raise a doubt, start again from a model that would answer it. Warn if one remains."""
         loose, broken = self._doubts(best)
         if (loose or broken) and self._given.process_noise is None and not self._given.motion_modes:
@@ -159,22 +159,22 @@ class Search:
             )
         return best
 
-    def _doubts(self, candidate: Candidate) -> tuple[Excess | None, float]:
+    def _doubts(self, candidate: ModelEstimate) -> tuple[Excess | None, float]:
         chains = candidate.chains
         assert chains
-        odds = Clutter(self._estimation.model(candidate)).odds(chains.details, len(chains.tick))
+        odds = Clutter(self._estimation.model(candidate)).odds(chains.attributes, len(chains.tick))
         recurs = candidate.others.get("recurring_clutter")  # and so forms tracks
         loose = None if recurs else loose_steps(chains, chains.lone & (odds > LEAST_LOOSE_ODDS), self._clips)
         return loose, broken_share(chains, self._estimation.volume)
 
-    def _with_livelier_mode(self, candidate: Candidate, loose: Excess | None) -> Candidate:
+    def _with_livelier_mode(self, candidate: ModelEstimate, loose: Excess | None) -> ModelEstimate:
         """For the objects that the unused detections are, or else for the jumps that broke tracks."""
         dynamics, chains = candidate.dynamics, candidate.chains
         assert chains
         step = loose.sd if loose else PROBING_SDS * dynamics.innovation_sd()
         share = (loose.share * chains.lone.mean()) if loose else (chains.first & ~chains.lone).mean()
         others = candidate.others | {"clutter_patches": None}
-        return Candidate(dynamics.with_livelier_mode(step, min(share, 0.5)), candidate.presence, others)
+        return ModelEstimate(dynamics.with_livelier_mode(step, min(share, 0.5)), candidate.presence, others)
 
     def _guessed_odds(self) -> dict[str, Any]:
         frames = [frame for clip in self._clips for frame in clip.frames]

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputError, InputWarning
-from glmbx.frame import Floats, Frame
 
 EARTH_RADIUS = 6_371_008.8
 # A millimetre is 1e-8 degrees. Further digits hold only the rounding of the way there and back.

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from glmbx.core.frame import AXES, Frame, joined
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, check_writable
-from glmbx.frame import AXES, Frame, joined
-from glmbx.io.blocks import BlockWriter
 from glmbx.io.columns.arrays import as_series, wrapped
-from glmbx.io.csv.writing import csv_writer
-from glmbx.io.dates import Calendar, with_dates
+from glmbx.io.columns.units import Units
 from glmbx.io.degrees import Projection, as_text, with_degrees
-from glmbx.io.formats import CSV, GEFF, HDF5, output_format
-from glmbx.io.geff import check_geff_writable, write_geff
-from glmbx.io.parquet import parquet_writer
+from glmbx.io.formats.blocks import BlockWriter
+from glmbx.io.formats.csv.writing import csv_writer
+from glmbx.io.formats.extensions import CSV, GEFF, HDF5, output_format
+from glmbx.io.formats.geff import check_geff_writable, write_geff
+from glmbx.io.formats.parquet import parquet_writer
 from glmbx.io.sensor_tables import SensorColumns
 from glmbx.io.sheets.identities import NO_ID
-from glmbx.io.units import Units
-from glmbx.threads import usable_threads
+from glmbx.io.time.calendar import Calendar, with_dates
+from glmbx.native.threads import usable_threads
 
 if TYPE_CHECKING:
     from glmbx.io.tables import Table

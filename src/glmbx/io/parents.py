@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmbx.core.ids import NO_PARENT
+from glmbx.core.lineage import founders, track_spans
 from glmbx.errors import InputError, InputWarning
-from glmbx.ids import NO_PARENT
 from glmbx.io.columns.arrays import as_cells, wrapped
-from glmbx.io.csv.numbers import NumberStyle
+from glmbx.io.formats.csv.numbers import NumberStyle
 from glmbx.io.output import to_dataframe
 from glmbx.io.sheets.identities import NO_ID, Identities
 from glmbx.io.tables import Table
-from glmbx.lineage import founders, track_spans
 
 UNKNOWN = np.iinfo(np.int64).min
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from tqdm import tqdm
 
-from glmbx.frame import Frame
+from glmbx.core.frame import Frame
 
 QUIET_SECONDS = 2
 

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from glmbx.config.model import Model
 from glmbx.config.reading import Reading
+from glmbx.core.frame import AXES, Arrays, Frame
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.frame import AXES, Arrays, Frame
-from glmbx.io.blocks import BlockReader
 from glmbx.io.columns.arrays import as_numpy
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.sheets.roles import Measured, sensor_roles
-from glmbx.models.dense_model import sensors_of
+from glmbx.models.full_model import sensors_of
 from glmbx.models.sensors.frames import join_sensors, located, measured_columns
 
 UNKNOWN = -1

@@ -19,19 +19,19 @@ from numpy.typing import NDArray
 from glmbx.config.experiment import Experiment
 from glmbx.config.reading import Reading
 from glmbx.config.validation import validated
+from glmbx.core.frame import AXES, Frame
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.atomic import PathLike
 from glmbx.files.scratch import ScratchFolder
-from glmbx.frame import AXES, Frame
-from glmbx.io.blocks import BlockReader
-from glmbx.io.blocks.reader import time_span
 from glmbx.io.columns.arrays import as_numpy
 from glmbx.io.columns.text import TEXT
-from glmbx.io.csv.writing import write_csv
-from glmbx.io.dates import Calendar, shared_calendar, shown_time
+from glmbx.io.columns.units import Units
 from glmbx.io.degrees import Projection
-from glmbx.io.details import BlockDetails, WantedDetails
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.formats.blocks.reader import time_span
+from glmbx.io.formats.csv.writing import write_csv
 from glmbx.io.sensor_tables import SensorBlocks, SensorColumns, with_names
+from glmbx.io.sheets.attributes import BlockAttributes, WantedAttributes
 from glmbx.io.sheets.branches import repeated_ids
 from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.sheets.names import free_name
@@ -48,9 +48,9 @@ from glmbx.io.sheets.sorting import Scratch
 from glmbx.io.sources.dataframes import AnyDataFrame, dataframe_source
 from glmbx.io.sources.opening import open_source
 from glmbx.io.sources.source import Source
+from glmbx.io.time.calendar import Calendar, shared_calendar, shown_time
 from glmbx.io.time.days import basic_date
 from glmbx.io.time.stamps import Rows, in_frames
-from glmbx.io.units import Units
 
 __all__ = ["Table", "in_same_space", "on_map_of", "on_one_calendar", "open_table", "write_csv"]
 
@@ -68,15 +68,15 @@ def open_table(
     with_ids: bool = False,
     with_parents: bool = False,
     copying: bool = False,
-    with_details: bool = False,
+    with_attributes: bool = False,
 ) -> Iterator["Table"]:
     """Open a table of detections, truth or tracks, or of whichever it appears to be if `kind` is None.
 
     `columns` and `scale` override those of `reading`. `keep_others` keeps the columns with no role; a text
     file's stay as they were written if `as_text`. `with_ids` keeps the ids of detections, and `with_parents`
     any column of parents. Only for `copying` may a table hold several recordings. If `reading` is an
-    experiment whose model has sensors, detections are theirs. `with_details` reads the columns of
-    `glmbx.details` that it asks for or that are recognised.
+    experiment whose model has sensors, detections are theirs. `with_attributes` reads the columns of
+    `glmbx.core.attributes` that it asks for or that are recognised.
     """
     model = (
         reading.known_model() if isinstance(reading, Experiment) and kind in ("detections", None) else None
@@ -84,9 +84,9 @@ def open_table(
     sensors = SensorColumns(model) if model and model.sensors else None
     measured = sensors.measured if sensors else None
     wanted = (
-        WantedDetails.of(reading)
-        if with_details and isinstance(reading, Experiment)
-        else WantedDetails({}, {})
+        WantedAttributes.of(reading)
+        if with_attributes and isinstance(reading, Experiment)
+        else WantedAttributes({}, {})
     )
     keys = {key: value for key, value in (("columns", columns), ("scale", scale)) if value is not None}
     given = validated(Reading, keys, "reading options")
@@ -109,12 +109,12 @@ def open_table(
                 rows.calendar = replace(rows.calendar, dtype=None)
         else:
             rows, name = BlockReader(opened), str(opened)
-            stored = BlockDetails(rows, wanted, name)
+            stored = BlockAttributes(rows, wanted, name)
             if not (measured and is_of_sensors(rows.column_names, kind, measured, reading.columns)):
                 sensors = None
             rows = SensorBlocks(opened, sensors, reading) if sensors else rows
             if not keep_others and not sensors:
-                _leave_unused(rows, [*stored.details.values(), "track_name"], reading)
+                _leave_unused(rows, [*stored.attributes.values(), "track_name"], reading)
         if kind == "detections" and not copying and (not sensors or sensors.names == [""]):
             _check_one_sensor(rows, opened, name, reading)
         table = Table(rows, name, kind, reading, keep_others, as_text, sensors, stored)
@@ -149,7 +149,7 @@ class Table:
     `dimensions` is 2 where z never changes. Times are ints where all are whole, and seconds where there is a
     `calendar`. Where rows of several times make one frame, `keep_stamps` keeps those in `stamp_column`.
     With `sensors`, the frames are as `models.sensors.frames` describes. With a `projection`, positions are
-    metres on that map. `details` has the table's name for each further column of `glmbx.details`.
+    metres on that map. `attributes` has the table's name for each further column of `glmbx.core.attributes`.
     """
 
     def __init__(
@@ -161,12 +161,12 @@ class Table:
         keep_stamps: bool,
         as_text: bool,
         sensors: SensorColumns | None,
-        stored: BlockDetails | None,
+        stored: BlockAttributes | None,
     ) -> None:
         self._rows, self.source, self.kind = rows, source, kind or rows.kind
-        self.sensors, self._stored_details, self._as_text = sensors, stored, as_text
+        self.sensors, self._stored_attributes, self._as_text = sensors, stored, as_text
         found = rows if isinstance(rows, SheetRows) else stored
-        self.details = found.details if found else {}
+        self.attributes = found.attributes if found else {}
         self.group_values = found.group_values if found else pa.array([], TEXT)
         self._stored_map = None if isinstance(rows, SheetRows) else Projection.stored(rows.projection, source)
         self.projection = rows.projection if isinstance(rows, SheetRows) else self._stored_map
@@ -227,7 +227,7 @@ class Table:
                 raise InputError(
                     f"{self.source}: frame {self.shown(time)} has a coordinate that is not a finite number"
                 )
-            columns = frame.columns | (self._stored_details.of(frame) if self._stored_details else {})
+            columns = frame.columns | (self._stored_attributes.of(frame) if self._stored_attributes else {})
             if "row" not in columns:
                 columns = columns | {"row": self._first_rows[self._span[index]] + np.arange(len(frame))}
             if self._sensor_names and "sensor" in columns:

@@ -9,13 +9,13 @@ import pandas as pd
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.reading import Reading
+from glmbx.core.frame import Frame, Recording
 from glmbx.errors import InputWarning
-from glmbx.frame import Frame, Recording
-from glmbx.metrics.alignment import Alignment
-from glmbx.metrics.divisions import matched_nodes
-from glmbx.metrics.identity import IdentityScores, identity_scores
-from glmbx.metrics.scores import score_frames
-from glmbx.threads import usable_threads
+from glmbx.metrics.alignment.frames import Alignment
+from glmbx.metrics.identity.divisions import matched_nodes
+from glmbx.metrics.identity.scores import IdentityScores, identity_scores
+from glmbx.metrics.ospa.scores import score_frames
+from glmbx.native.threads import usable_threads
 
 
 class Comparison:
@@ -32,7 +32,7 @@ class Comparison:
 
     def warn_of_doubts(self, source: object, shown: Callable[[float], str]) -> None:
         """Warn if the truth, from `source`, seems not to be that of all the tracks."""
-        from glmbx.metrics.coverage import findings  # SciPy would slow the start of every job
+        from glmbx.metrics.alignment.coverage import findings  # SciPy would slow the start of every job
 
         if self._frames.snapped:
             notice = "%s: %s of the tracks' times differ a little from the truth's, and count as those"
@@ -79,7 +79,7 @@ class Comparison:
         """The truth and the tracks."""
         tracks = frames.frames("tracks", start, end)
         if self._evaluation.annotated == "objects":
-            from glmbx.metrics.coverage import followed_objects, following
+            from glmbx.metrics.alignment.coverage import followed_objects, following
 
             tracks = following(frames, followed_objects(frames, self._evaluation.cutoff), start, end)
         return frames.frames("truth", start, end), tracks

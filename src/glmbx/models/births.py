@@ -7,8 +7,8 @@ import numpy as np
 
 from glmbx.config.births import BirthGaussian
 from glmbx.config.model import Model
+from glmbx.core.frame import AXES, VELOCITIES, Floats
 from glmbx.errors import InputError
-from glmbx.frame import AXES, VELOCITIES, Floats
 
 
 def birth_gaussians(

@@ -10,7 +10,7 @@ cdef extern from *:
     #endif
     """
     # The two hottest kernels are compiled a second time, for the commonest model alone: a separable one in
-    # the plane, with one mode and no details. What they ask of the model is then a constant.
+    # the plane, with one mode and no attributes. What they ask of the model is then a constant.
     const bint ONLY_PLAIN "GLMBX_PLAIN"
 
 cdef enum:
@@ -83,7 +83,7 @@ cdef struct Division:
     double offset_variance[3]  # of a daughter about the midpoint
 
 
-cdef struct Details:
+cdef struct Attributes:
     # What a detailed model adds to a separable one.
     double outlier_share
     double outlier_variance[3]
@@ -129,8 +129,8 @@ cdef struct Prediction:
 
 cdef struct StepModel:
     int dimensions
-    bint is_dense  # else separable
-    bint is_detailed  # if separable
+    bint has_full_covariance  # else separable
+    bint has_attributes  # if separable
     int entries  # of the state: the position, any velocity, and any further ones
     int stride
     int kept_bytes  # of a component, without what a dense model works out for one scan
@@ -138,19 +138,19 @@ cdef struct StepModel:
     double high[3]
     Motion motion
     Sensor sensor
-    Details details
+    Attributes attributes
 
 
-cdef inline bint is_dense(const StepModel* model) noexcept nogil:
-    return not ONLY_PLAIN and model.is_dense
+cdef inline bint has_full_covariance(const StepModel* model) noexcept nogil:
+    return not ONLY_PLAIN and model.has_full_covariance
 
 
-cdef inline bint is_detailed(const StepModel* model) noexcept nogil:
-    return not ONLY_PLAIN and model.is_detailed
+cdef inline bint has_attributes(const StepModel* model) noexcept nogil:
+    return not ONLY_PLAIN and model.has_attributes
 
 
 cdef inline bint divides(const StepModel* model) noexcept nogil:
-    return not ONLY_PLAIN and model.details.age_entry != 0
+    return not ONLY_PLAIN and model.attributes.age_entry != 0
 
 
 cdef inline int axis_count(const StepModel* model) noexcept nogil:

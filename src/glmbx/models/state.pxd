@@ -5,72 +5,72 @@
 
 from libc.string cimport memcpy
 
-from glmbx.models cimport separable
-from glmbx.models.axes cimport axes_of
-from glmbx.models.dense cimport kalman
+from glmbx.models.gaussian cimport per_axis
+from glmbx.models.gaussian.axes cimport axes_of
+from glmbx.models.gaussian.full cimport kalman
 from glmbx.models.records cimport (
-    NONE, ONLY_PLAIN, PLAIN_BYTES, Component, Prediction, StepModel, axis_count, is_dense
+    NONE, ONLY_PLAIN, PLAIN_BYTES, Component, Prediction, StepModel, axis_count, has_full_covariance
 )
 
 
 cdef inline void predict(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
-    if is_dense(model):
+    if has_full_covariance(model):
         ahead.dense = prior
         ahead.mode_weight[0], ahead.peak[0] = 1, kalman.projection_of(model, prior).peak
     else:
-        separable.predict(model, prior, ahead)
+        per_axis.predict(model, prior, ahead)
 
 
 cdef inline double miss_probability(const StepModel* model, const Component* prior) noexcept nogil:
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.projection_of(model, prior).miss
-    return separable.miss_probability(model, prior)
+    return per_axis.miss_probability(model, prior)
 
 
 cdef inline double predicted_measurement(
     const StepModel* model, const Prediction* ahead, int a
 ) noexcept nogil:
-    return kalman.predicted_measurement(model, ahead.dense)[a] if is_dense(model) else ahead.axis[a].position
+    return kalman.predicted_measurement(model, ahead.dense)[a] if has_full_covariance(model) else ahead.axis[a].position
 
 
 cdef inline double innovation_variance(
     const StepModel* model, const Prediction* ahead, int mode, int a
 ) noexcept nogil:
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.innovation_variances(model, ahead.dense)[a]
-    return separable.innovation_variance(model, ahead, mode, a)
+    return per_axis.innovation_variance(model, ahead, mode, a)
 
 
 cdef inline double likelihood(
     const StepModel* model, const Prediction* ahead, const double* measurement, double gate
 ) noexcept nogil:
     """The density of the predicted measurement; 0 beyond the squared distance `gate`."""
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.likelihood(model, ahead.dense, measurement, gate)
-    return separable.likelihood(model, ahead, measurement, gate)
+    return per_axis.likelihood(model, ahead, measurement, gate)
 
 
 cdef inline void correct(
     const StepModel* model, const Prediction* ahead, const double* measurement, Component* posterior
 ) noexcept nogil:
     """Write the state after `measurement`, or after a miss if that is NULL."""
-    if is_dense(model):
+    if has_full_covariance(model):
         kalman.correct(model, ahead.dense, measurement, posterior)
     else:
-        separable.correct(model, ahead, measurement, posterior)
+        per_axis.correct(model, ahead, measurement, posterior)
 
 
 cdef inline int earlier_row(const StepModel* model, const Component* component) noexcept nogil:
     """The row of the detection that it took from an earlier scan of this frame, or NONE."""
-    return <int>kalman.row_taken(model, component)[0] if is_dense(model) else NONE
+    return <int>kalman.row_taken(model, component)[0] if has_full_covariance(model) else NONE
 
 
 cdef inline double position_of(const StepModel* model, const Component* component, int a) noexcept nogil:
-    return kalman.mean_of(component)[a] if is_dense(model) else axes_of(component)[a].position
+    return kalman.mean_of(component)[a] if has_full_covariance(model) else axes_of(component)[a].position
 
 
 cdef inline double velocity_of(const StepModel* model, const Component* component, int a) noexcept nogil:
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.mean_of(component)[axis_count(model) + a] if model.motion.has_velocity else 0
     return axes_of(component)[a].velocity
 
@@ -85,9 +85,9 @@ cdef inline double further_entry(
 cdef inline double covariance_entry(
     const StepModel* model, const Component* component, int row, int column
 ) noexcept nogil:
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.covariance_of(model, component)[row * model.entries + column]
-    return separable.covariance_entry(model, component, row, column)
+    return per_axis.covariance_entry(model, component, row, column)
 
 
 cdef inline bint is_inside(const StepModel* model, const Component* component) noexcept nogil:
@@ -102,11 +102,11 @@ cdef inline double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light, bint whole_state
 ) noexcept nogil:
     """Between two states or only their positions, in the sds of `heavy`."""
-    if is_dense(model):
+    if has_full_covariance(model):
         return kalman.squared_separation(
             model, heavy, light, model.entries if whole_state else axis_count(model)
         )
-    return separable.squared_separation(model, heavy, light, whole_state)
+    return per_axis.squared_separation(model, heavy, light, whole_state)
 
 
 cdef inline bint can_merge(
@@ -120,19 +120,19 @@ cdef inline bint can_merge(
 cdef inline void merge(const StepModel* model, Component* heavy, const Component* light) noexcept nogil:
     """Give `heavy` the weight and the moments of both."""
     heavy.weight += light.weight
-    if is_dense(model):
+    if has_full_covariance(model):
         kalman.blend(model, heavy, light, light.weight / heavy.weight)
     else:
-        separable.blend(model, heavy, light, light.weight / heavy.weight)
+        per_axis.blend(model, heavy, light, light.weight / heavy.weight)
 
 
 cdef inline void merge_means(const StepModel* model, Component* heavy, const Component* light) noexcept nogil:
     """As `merge`, where only the mean will be read."""
-    if is_dense(model):
+    if has_full_covariance(model):
         merge(model, heavy, light)
     else:
         heavy.weight += light.weight
-        separable.blend_means(model, heavy, light, light.weight / heavy.weight)
+        per_axis.blend_means(model, heavy, light, light.weight / heavy.weight)
 
 
 cdef inline void copy_component(

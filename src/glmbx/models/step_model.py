@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmbx.config.model import LENGTH_KEYS, MAX_MOTION_MODES, Model, MotionMode
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
-from glmbx.models.dense.states import HEADER, LARGEST_MEASUREMENT
-from glmbx.models.details import LEAST_PROBABILITY, NO_DETAILS, details_record, is_detailed
+from glmbx.models.attributes.parameters import (
+    LEAST_PROBABILITY,
+    NO_ATTRIBUTES,
+    attributes_record,
+    has_attributes,
+)
+from glmbx.models.gaussian.full.states import HEADER, LARGEST_MEASUREMENT
 from glmbx.models.motion.axis import transition_of
 
 # Within these, the product of three variances stays inside the range of a double.
@@ -33,7 +38,7 @@ def check_usable(model: Model) -> None:
 
 def is_plain(model: Model) -> bool:
     """Whether the kernels that are compiled with ONLY_PLAIN can serve it."""
-    has_more = is_detailed(model) or len(model.motion_modes or ()) > 1
+    has_more = has_attributes(model) or len(model.motion_modes or ()) > 1
     return model.is_separable and len(model.region or ()) == 2 and not has_more
 
 
@@ -68,11 +73,11 @@ def blank_record(window: ArrayLike) -> Record:
     }
     sensor |= dict.fromkeys(("period", "view_centre", "view_reach"), no_columns)
     bounds = {"low": _on_three_axes(low, dimensions), "high": _on_three_axes(high, dimensions)}
-    kind = {"dimensions": dimensions, "is_dense": False, "is_detailed": False}
-    return bounds | kind | {"motion": motion, "sensor": sensor, "details": NO_DETAILS}
+    kind = {"dimensions": dimensions, "has_full_covariance": False, "has_attributes": False}
+    return bounds | kind | {"motion": motion, "sensor": sensor, "attributes": NO_ATTRIBUTES}
 
 
-def separable_record(model: Model, window: ArrayLike, dt: float, usual_step: float) -> Record:
+def per_axis_record(model: Model, window: ArrayLike, dt: float, usual_step: float) -> Record:
     """For a step of `dt` under a complete model."""
     record = blank_record(window)
     dimensions = record["dimensions"]
@@ -108,16 +113,16 @@ def separable_record(model: Model, window: ArrayLike, dt: float, usual_step: flo
         "detection": possible(model.detection_probability),
     }
     size = 8 * (HEADER + 5 * dimensions + (len(modes) if len(modes) > 1 else 0))
-    if is_detailed(model):
-        details = details_record(model, dt)
-        details |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
-        size += 8 * details["further_entries"]
-        record |= {"is_detailed": True, "details": details}
+    if has_attributes(model):
+        attributes = attributes_record(model, dt)
+        attributes |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
+        size += 8 * attributes["further_entries"]
+        record |= {"has_attributes": True, "attributes": attributes}
         # A window that is a part of a periodic axis has two sides.
         is_whole = (np.asarray(window) == model.region).all(axis=1)
         periods = np.diff(window)[:, 0] * is_whole * (model.periodic or False)
         record["sensor"] |= {
-            "further_columns": bool(details["uncertainty_column"]) + details["features"],
+            "further_columns": bool(attributes["uncertainty_column"]) + attributes["features"],
             "wraps": bool(periods.any()),
             "period": np.pad(periods, (0, LARGEST_MEASUREMENT - dimensions)).tolist(),
         }

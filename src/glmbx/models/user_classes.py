@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from glmbx.config.classes import anchored_class, as_name
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
 
 LOADER = re.compile("importlib|contextlib")
 

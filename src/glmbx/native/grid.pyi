@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats
+from glmbx.core.frame import Floats
 
 MAX_POINTS: int
 

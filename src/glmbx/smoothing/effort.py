@@ -6,8 +6,8 @@ import numpy as np
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.models.attributes.parameters import usual_gap
 from glmbx.models.births import second_gate_share
-from glmbx.models.details import usual_gap
 
 USUAL_LAG = 8
 # The lag is smoothed again with each batch, so a longer batch saves time and costs memory.

@@ -3,17 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.estimates import Estimates, track_frame
+from glmbx.core.estimates import Estimates, track_frame
+from glmbx.core.frame import Arrays, Frame
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.filtering.scans.dense import DenseScans
+from glmbx.filtering.scans.full_covariance import FullCovarianceScans
 from glmbx.filtering.scans.inputs import ReadyScan
-from glmbx.frame import Arrays, Frame
-from glmbx.models.details import wrapped_into_region
-from glmbx.smoothing.dense_past import DensePast
+from glmbx.models.attributes.parameters import wrapped_into_region
 from glmbx.smoothing.effort import batch_frames, smoothing_lag
-from glmbx.smoothing.separable_past import SeparablePast
-from glmbx.smoothing.track_entries import note_reports
-from glmbx.smoothing.track_table import NONE, TrackTable
+from glmbx.smoothing.output.track_entries import note_reports
+from glmbx.smoothing.output.track_table import NONE, TrackTable
+from glmbx.smoothing.window.lag_buffer import LagBuffer
+from glmbx.smoothing.window.scan_buffer import ScanBuffer
 
 
 class Smoother:
@@ -25,9 +25,9 @@ class Smoother:
         self._lag = smoothing_lag(glmb.model, glmb.filter, glmb.usual_step)
         self._batch = batch_frames(self._lag)
         self._past = (
-            DensePast(glmb, glmb.scans.model)
-            if isinstance(glmb.scans, DenseScans)
-            else SeparablePast(glmb, revise)
+            ScanBuffer(glmb, glmb.scans.model)
+            if isinstance(glmb.scans, FullCovarianceScans)
+            else LagBuffer(glmb, revise)
         )
         self._times: list[int | float] = []
         self._dts: list[float] = []
@@ -58,7 +58,7 @@ class Smoother:
     def end_tracks(self) -> list[Frame]:
         """Hand out all frames, and link no later detection to them."""
         frames = self.finish()
-        if isinstance(self._past, SeparablePast):  # a dense model has only the filter's links
+        if isinstance(self._past, LagBuffer):  # a dense model has only the filter's links
             self._past.forget_carried()
         return frames
 
@@ -71,7 +71,7 @@ class Smoother:
         )
         entries = self._table.entries.take(places)
         entries["step"] -= self._first_step
-        columns, going_on = self._past.hand_out(entries, self._times, self._dts, ready)
+        columns, going_on = self._past.emit(entries, self._times, self._dts, ready)
         names = self._glmb.scans.names
         for own in columns:
             own["position"] = wrapped_into_region(self._glmb.model, own["position"])

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from glmbx.threads import usable_threads
+from glmbx.native.threads import usable_threads
 from glmbx.workflow.files import FILTERED, SMOOTHED, STREAMS
 from glmbx.workflow.messages import plain_messages
 

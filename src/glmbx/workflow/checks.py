@@ -5,10 +5,10 @@ import math
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.errors import InputError
-from glmbx.measured import check_has_positions
-from glmbx.models.dense_model import DenseModel, sensors_of
-from glmbx.tiling.halo import check_can_be_tiled
-from glmbx.unlinked import check_can_keep_unlinked
+from glmbx.models.full_model import FullCovarianceModel, sensors_of
+from glmbx.tracking.measured import check_has_positions
+from glmbx.tracking.tiling.halo import check_can_be_tiled
+from glmbx.tracking.unlinked import check_can_keep_unlinked
 
 
 def check_model(experiment: Experiment) -> None:
@@ -31,7 +31,7 @@ def check_model(experiment: Experiment) -> None:
         if _measured(scenario.nominal_model(), "scenario") != _measured(model, "model"):
             raise InputError("model.sensors should have the names, columns and order of scenario.sensors")
     if not (missing or model.is_separable):
-        DenseModel(model, model.region or ())
+        FullCovarianceModel(model, model.region or ())
         if math.prod(experiment.tiling.tiles or ()) > 1:
             check_can_be_tiled(model)
 

@@ -2,11 +2,11 @@
 
 import warnings
 
-from glmbx.config.details import Divisions
 from glmbx.config.model import Model
+from glmbx.config.model_parts import Divisions
 from glmbx.errors import InputWarning
-from glmbx.fitting.diagnosis import Diagnosis
-from glmbx.io.blocks import BlockReader
+from glmbx.fitting.checks.given_model import Diagnosis
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.files import FILTERED
 from glmbx.workflow.run import Run
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection
 
 from glmbx.errors import InputWarning
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.files import SMOOTHED
 from glmbx.workflow.run import Run
 

@@ -31,7 +31,7 @@ from glmbx.config.loading import (
     read_settings,
 )
 from glmbx.errors import InputError
-from glmbx.threads import usable_cores
+from glmbx.native.threads import usable_cores
 from glmbx.workflow.memory import usable_memory_mb
 from glmbx.workflow.plan import Plan
 

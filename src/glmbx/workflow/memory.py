@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from glmbx.threads import control_groups, count_in_environment
+from glmbx.native.threads import control_groups, count_in_environment
 
 MEBIBYTE = 2**20
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from glmbx.threads import count_in_environment, has_openmp
+from glmbx.native.threads import count_in_environment, has_openmp
 from glmbx.workflow.files import RUN_FIGURES
 from glmbx.workflow.plan import Plan
 from glmbx.workflow.run import Run
@@ -18,7 +18,7 @@ SEAM_OVERHEAD = 1.2
 # A job of this size takes all the cores, so that no second one runs beside it.
 LONE_JOB_BYTES = 6e9
 # What an object of a dense model adds for each entry of its covariance, without smoothing and with it.
-DENSE_BYTES = (300, 1200)
+FULL_COVARIANCE_BYTES = (300, 1200)
 RULES_OF_A_BLOCK = ("merge", "join_seams", "evaluate", "simulate", "track")
 
 
@@ -72,7 +72,7 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
         case "track":
             share = min(1, BUSIEST_TILE / len(run.tiles))
             memory = share * (1500 * objects * len(run.streams) + 500 * detections)
-            memory += share * size.state_entries**2 * DENSE_BYTES[experiment.smooth] * objects
+            memory += share * size.state_entries**2 * FULL_COVARIANCE_BYTES[experiment.smooth] * objects
             seconds = (5e-5 if experiment.filter.partition == "rtree" else 2e-6) * detections * share
             seconds *= max(1, size.state_entries**2 / 2)
             load = 1 if tile is None else tile_load(run, tile)
@@ -126,9 +126,9 @@ def disk_bytes(plan: Plan) -> float:
         # A stream is at its largest in tiles, or while it is copied beside its blocks, one at a time.
         copies = SEAM_OVERHEAD + 1 / len(run.blocks) if run.is_assembled_in_place else 2
         total += stream * (copies + SEAM_OVERHEAD * run.experiment.smooth)
-        checkpoint = (800 if run.experiment.smooth else 250) + run.size.state_entries**2 * DENSE_BYTES[
-            run.experiment.smooth
-        ] / 2
+        checkpoint = (
+            800 if run.experiment.smooth else 250
+        ) + run.size.state_entries**2 * FULL_COVARIANCE_BYTES[run.experiment.smooth] / 2
         total += checkpoint * run.size.peak_objects
     return total
 

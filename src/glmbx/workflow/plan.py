@@ -10,7 +10,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.loading import Tree, changed_experiment
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
-from glmbx.tiling.choice import chosen_tiles
+from glmbx.tracking.tiling.choice import chosen_tiles
 from glmbx.workflow.checks import check_model
 from glmbx.workflow.files import (
     REFERENCE,
@@ -190,8 +190,8 @@ def _input_keys(experiment: Experiment) -> dict[str, str]:
     # The sensors say what the columns are, and where each detection points.
     model = experiment.model
     sensors = model.sensors and (model.sensors, model.region, class_digests(model))
-    details = experiment.features, experiment.group, model.features, model.origin, model.is_separable
-    keys = {"detections": digest(file_stamp(experiment.detections), reading, sensors, details)}
+    attributes = experiment.features, experiment.group, model.features, model.origin, model.is_separable
+    keys = {"detections": digest(file_stamp(experiment.detections), reading, sensors, attributes)}
     if experiment.truth:
         keys["truth"] = digest(file_stamp(experiment.truth), keys["detections"])
     return keys
@@ -202,7 +202,7 @@ def _tracking_keys(
 ) -> dict[str, str]:
     keys = dict(inputs)
     detections, truth = (keys.get("scene") or keys.get(kind) for kind in ("detections", "truth"))
-    if experiment.model.needs_fit(size.details):
+    if experiment.model.needs_fit(size.attributes):
         keys["model"] = digest(detections, experiment.model, experiment.filter, code_digest("fit"))
     settings = experiment.model_dump(
         include={"seed", "model", "filter", "smooth", "covariance", "tiling", "storage"}

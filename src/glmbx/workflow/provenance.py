@@ -9,7 +9,7 @@ import yaml
 
 from glmbx.config.classes import CLASS_NAME
 from glmbx.config.loading import PATH_KEYS
-from glmbx.threads import usable_cores
+from glmbx.native.threads import usable_cores
 
 PACKAGES = ("glmbx", "numpy", "scipy", "pandas", "h5py", "rtree", "pydantic", "matplotlib", "snakemake")
 

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from glmbx.clock import Clock
 from glmbx.commands.timing import clock_of
 from glmbx.config.base import Settings
 from glmbx.config.experiment import Experiment
 from glmbx.config.loading import load_experiment
 from glmbx.config.model import Model
+from glmbx.core.clock import Clock
 from glmbx.smoothing.effort import longest_wait
 from glmbx.workflow.files import FILTERED, PLAN, SMOOTHED, STREAMS, Files
 from glmbx.workflow.usage import Meter
 
 if TYPE_CHECKING:
-    from glmbx.groups import Groups
-    from glmbx.io.blocks import BlockReader
     from glmbx.io.degrees import Projection
+    from glmbx.io.formats.blocks import BlockReader
+    from glmbx.tracking.subsets import Groups
 
 WINDOWS_A_BLOCK = 5
 MIN_SCORED_FRAMES = 250
@@ -41,14 +41,14 @@ class Size(Settings):
     detection_rows: float
     state_entries: int = 0
     """Of the state of a model that is not separable."""
-    details: dict[str, str] = Field(default_factory=dict)
+    attributes: dict[str, str] = Field(default_factory=dict)
     group_values: tuple[str | None, ...] = ()
     """As text, which `group_type` says how to read."""
     group_type: str = ""
     epoch: int = 0
     projection: str = ""
     extents: tuple[float, ...] = ()
-    """All from `details` on are those of a user's table."""
+    """All from `attributes` on are those of a user's table."""
 
 
 class Run(Settings):
@@ -139,11 +139,11 @@ class Run(Settings):
         if not self.size.group_values:
             return None
         # pandas would slow the start of every job.
-        from glmbx.commands.details import groups_of
+        from glmbx.commands.model_notices import groups_of
         from glmbx.io.columns.storage import from_stored_text
 
         values = from_stored_text(self.size.group_values, self.size.group_type)
-        return groups_of(self.size.details, values, self.experiment.model)
+        return groups_of(self.size.attributes, values, self.experiment.model)
 
     def projection(self) -> "Projection | None":
         if not self.size.projection:
@@ -153,7 +153,7 @@ class Run(Settings):
         return Projection.stored(self.size.projection, self.experiment.detections)
 
     def _detections(self) -> "BlockReader":
-        from glmbx.io.blocks import BlockReader  # h5py would slow every start of the workflow
+        from glmbx.io.formats.blocks import BlockReader  # h5py would slow every start of the workflow
 
         return BlockReader(self.files.table("detections"), "detections")
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from glmbx.io.arrays import load_arrays, save_arrays
-from glmbx.scenario.dense.schedule import steps_into
+from glmbx.io.formats.arrays import load_arrays, save_arrays
+from glmbx.simulation.any_model.schedule import steps_into
 from glmbx.workflow.run import Run
 
 KIND = "scans"

@@ -7,9 +7,9 @@ import numpy as np
 
 from glmbx.config.base import Region
 from glmbx.config.experiment import Storage
-from glmbx.details import GROUP
-from glmbx.ids import ID_COLUMNS
-from glmbx.io.blocks import BlockWriter
+from glmbx.core.attributes import GROUP
+from glmbx.core.ids import ID_COLUMNS
+from glmbx.io.formats.blocks import BlockWriter
 from glmbx.workflow.run import Run
 
 

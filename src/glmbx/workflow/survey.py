@@ -9,7 +9,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
 from glmbx.files.text import write_text
-from glmbx.models.dense_model import motion_of, sensors_of
+from glmbx.models.full_model import motion_of, sensors_of
 from glmbx.workflow.run import Run, Size
 
 VIEW_SAMPLES = 1000
@@ -85,7 +85,7 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
             object_rows=rows,
             detection_rows=rows,
             extents=tuple(np.ptp(bulk_region(table), axis=1).tolist()),
-            details=table.details,
+            attributes=table.attributes,
             group_values=tuple(as_text(table.group_values).to_pylist()),
             group_type=type_name(table.group_values.type),
             epoch=table.calendar.epoch if table.calendar else 0,

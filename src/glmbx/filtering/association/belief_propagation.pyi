@@ -1,3 +1,3 @@
-from glmbx.filtering.density import Density
+from glmbx.filtering.density.product import Density
 
 def propagate_beliefs(density: Density, is_hasty: bool = False) -> None: ...

@@ -8,9 +8,9 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.association.claims cimport claim_detections, claim_with_splits
-from glmbx.filtering.density cimport BATCH, Density
-from glmbx.filtering.records cimport Detection, FilterStep, Gate, Pair
+from glmbx.filtering.association.messages cimport claim_detections, claim_with_splits
+from glmbx.filtering.density.product cimport BATCH, Density
+from glmbx.filtering.density.records cimport Detection, FilterStep, Gate, Pair
 from glmbx.models.records cimport NONE
 
 cdef enum:

@@ -1,4 +1,4 @@
-from glmbx.filtering.density import Density
-from glmbx.frame import Floats
+from glmbx.core.frame import Floats
+from glmbx.filtering.density.product import Density
 
 def predicted_measurements(density: Density) -> tuple[Floats, Floats]: ...

@@ -1,7 +1,7 @@
 """Each label's density, projected onto the space of measurements: what the paper's partition starts from."""
 
-from glmbx.filtering.density cimport Density
-from glmbx.filtering.records cimport FilterStep
+from glmbx.filtering.density.product cimport Density
+from glmbx.filtering.density.records cimport FilterStep
 from glmbx.models.records cimport Component, Prediction, StepModel, component_at
 from glmbx.models.state cimport innovation_variance, predict, predicted_measurement
 
@@ -23,7 +23,7 @@ def predicted_measurements(Density density):
         for c in range(step.labels[index].count):
             component = component_at(model, step.labels[index].components, c)
             predict(model, component, &ahead)
-            if not ahead.peak[0] and model.is_dense:
+            if not ahead.peak[0] and model.has_full_covariance:
                 continue
             for a in range(axes):
                 if not moments[2, index, a]:

@@ -7,8 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
 
 # After the first P_G, which is `gate_probability`. At 0 a gate is a point.
 FALLING_GATE_PROBABILITIES = (0.999, 0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.001, 0.0)

@@ -8,11 +8,11 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
-from glmbx.filtering.association.claims cimport LARGEST_RATIO
+from glmbx.filtering.association.messages cimport LARGEST_RATIO
 from glmbx.filtering.association.query cimport MOST_COMPONENTS_A_BOX, GateBox, Query, predict_query, ratio_at
-from glmbx.filtering.density cimport BATCH, Density, look_ahead, measurement_at, note_cut
-from glmbx.filtering.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
-from glmbx.models.records cimport NONE, column_count, is_dense, wraps
+from glmbx.filtering.density.product cimport BATCH, Density, look_ahead, measurement_at, note_cut
+from glmbx.filtering.density.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
+from glmbx.models.records cimport NONE, column_count, has_full_covariance, wraps
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_exchange, atomic_raise_to
 from glmbx.native.grid cimport Cells, cell_along, first_from, strip_at, strip_span
@@ -184,7 +184,7 @@ cdef int search_wrapped(
         return search_box(step, &box, likely, scratch)
     cdef double period = step.model.sensor.period[axis], shift
     cdef double low = box.low[axis], high = box.high[axis]
-    cdef double seam = -period / 2 if is_dense(&step.model) else step.model.low[axis]
+    cdef double seam = -period / 2 if has_full_covariance(&step.model) else step.model.low[axis]
     search_wrapped(step, box, axis + 1, likely, scratch)
     if period and (low < seam or high > seam + period):
         for side in range(-1, 2, 2):

@@ -1,3 +1,3 @@
-from glmbx.filtering.density import Density
+from glmbx.filtering.density.product import Density
 
 def gate_labels(density: Density) -> None: ...

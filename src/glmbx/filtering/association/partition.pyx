@@ -7,8 +7,8 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport BATCH, Density
-from glmbx.filtering.records cimport Detection, FilterStep, Gate, Label, Pair
+from glmbx.filtering.density.product cimport BATCH, Density
+from glmbx.filtering.density.records cimport Detection, FilterStep, Gate, Label, Pair
 from glmbx.models.records cimport NONE, divides
 from glmbx.native.atomic cimport atomic_exchange
 from glmbx.native.memory cimport at_least

@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY, exp, log, sqrt
 
-from glmbx.filtering.density cimport detected_weight, survival_of
-from glmbx.filtering.records cimport FilterStep, Label
-from glmbx.models cimport detailed
-from glmbx.models.dense cimport kalman
+from glmbx.filtering.density.product cimport detected_weight, survival_of
+from glmbx.filtering.density.records cimport FilterStep, Label
+from glmbx.models.attributes cimport mixture
+from glmbx.models.gaussian.full cimport kalman
 from glmbx.models.records cimport (
-    MAX_MODES, Component, Prediction, StepModel, axis_count, column_count, component_at, is_dense,
-    is_detailed, mode_count, period_of, wrapped, wraps
+    MAX_MODES, Component, Prediction, StepModel, axis_count, column_count, component_at, has_full_covariance,
+    has_attributes, mode_count, period_of, wrapped, wraps
 )
 from glmbx.models.state cimport innovation_variance, predict, predicted_measurement
 
@@ -52,7 +52,7 @@ cdef inline int predict_terms(
     cdef Term* term
     cdef double half_width, best_ratio, offset
     cdef int c, mode, a, count = 0
-    if is_dense(model):
+    if has_full_covariance(model):
         scale = detected / (1 - survival * detected_weight(model, label))
     box.peak = 0
     for a in range(3):
@@ -87,7 +87,7 @@ cdef inline int predict_terms(
     return count
 
 
-cdef inline int predict_detailed_terms(
+cdef inline int predict_attribute_terms(
     FilterStep* step, const Label* label, int first, int last, Query* query
 ) noexcept nogil:
     """The same, where a term is a whole component. Its `peak` is the factor on its likelihood."""
@@ -105,10 +105,10 @@ cdef inline int predict_detailed_terms(
         box.high[a] = -box.low[a]
     for c in range(first, last):
         component, ahead = component_at(model, label.components, c), &query.predictions[count]
-        detailed.predict(model, component, ahead)
+        mixture.predict(model, component, ahead)
         weight = query.terms[count].peak = scale * component.weight
         least = step.limits.prune_threshold / (weight * step.scan.largest_inverse_intensity)
-        box.peak += weight * detailed.reach(model, ahead, least, step.limits.gate, half_widths)
+        box.peak += weight * mixture.reach(model, ahead, least, step.limits.gate, half_widths)
         if half_widths[0]:
             count += 1
             for a in range(axis_count(model)):
@@ -123,26 +123,26 @@ cdef inline void predict_query(
     FilterStep* step, const Label* label, int first, int last, double full_gate_peak, Query* query
 ) noexcept nogil:
     cdef int axes = min(column_count(&step.model), 3), modes = mode_count(&step.model)
-    if is_detailed(&step.model):
-        query.count = predict_detailed_terms(step, label, first, last, query)
+    if has_attributes(&step.model):
+        query.count = predict_attribute_terms(step, label, first, last, query)
     else:
         query.count = predict_terms(
             step, axes, modes, label, first, last, full_gate_peak, query.terms, &query.box
         )
 
 
-cdef inline double detailed_sum(
+cdef inline double sum_with_attributes(
     const FilterStep* step, const Query* query, const double* point
 ) noexcept nogil:
     cdef double density, total = 0
     cdef int b
     for b in range(query.count):
-        density = detailed.likelihood(&step.model, &query.predictions[b], point, step.limits.gate)
+        density = mixture.likelihood(&step.model, &query.predictions[b], point, step.limits.gate)
         total += query.terms[b].peak * density
     return total
 
 
-cdef inline double separable_sum(int axes, const Term* terms, int count, const double* point) noexcept nogil:
+cdef inline double per_axis_sum(int axes, const Term* terms, int count, const double* point) noexcept nogil:
     cdef double distance, offset, total = 0
     cdef int b, a
     for b in range(count):
@@ -160,8 +160,8 @@ cdef inline double mixture_sum(
 ) noexcept nogil:
     cdef double distance, total = 0
     cdef int b
-    if not is_dense(model):
-        return separable_sum(axis_count(model), terms, count, point)
+    if not has_full_covariance(model):
+        return per_axis_sum(axis_count(model), terms, count, point)
     for b in range(count):
         distance = kalman.squared_distance(model, terms[b].dense, point)
         if distance <= terms[b].reach:
@@ -171,6 +171,6 @@ cdef inline double mixture_sum(
 
 cdef inline double ratio_at(const FilterStep* step, const Query* query, const double* point) noexcept nogil:
     """`Pair.ratio`, times the intensity of clutter and births."""
-    if is_detailed(&step.model):
-        return detailed_sum(step, query, point)
+    if has_attributes(&step.model):
+        return sum_with_attributes(step, query, point)
     return mixture_sum(&step.model, query.terms, query.count, point)

@@ -6,8 +6,8 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport BATCH, Density
-from glmbx.filtering.records cimport Detection, FilterStep, Pair
+from glmbx.filtering.density.product cimport BATCH, Density
+from glmbx.filtering.density.records cimport Detection, FilterStep, Pair
 
 
 cdef struct Claim:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.model import Model
-from glmbx.estimates import Estimates
+from glmbx.core.estimates import Estimates
+from glmbx.core.frame import Arrays, Floats
 from glmbx.filtering.birth.neighbours import neighbour_velocities
-from glmbx.frame import Arrays, Floats
 
 # So many tracks are looked at in a frame, in so many runs of ones that lie side by side.
 SAMPLE, RUNS = 2048, 8
@@ -40,7 +40,7 @@ def sampled_rows(count: int, frame: int, runs: int) -> NDArray[np.intp]:
     return (starts[:, None] + np.arange(length)).ravel()
 
 
-class Likeness:
+class FlowCoherence:
     """How well neighbours foretell a young track's velocity."""
 
     def __init__(self, unit: Floats) -> None:
@@ -79,7 +79,7 @@ class Flow:
     """The filter's: it learns as it goes, and asks the tracks of the last frame."""
 
     def __init__(self, unit: Floats, memory: float) -> None:
-        self._likeness, self._memory = Likeness(unit), memory
+        self._likeness, self._memory = FlowCoherence(unit), memory
         self._newest_tracks = [-1] * YOUNG_FRAMES
         self._frames = 0
         self._tracks = np.empty((2, 0, len(unit)))

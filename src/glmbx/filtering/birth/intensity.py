@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.model import Model
-from glmbx.frame import Arrays, Floats
-from glmbx.models.details import LEAST_PROBABILITY
+from glmbx.core.frame import Arrays, Floats
+from glmbx.models.attributes.parameters import LEAST_PROBABILITY
 from glmbx.native.grid import cell_counts
 
 # Of `birth_rate`, this much stays uniform, so that new sources and lost objects are still found.

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
+from glmbx.core.frame import Arrays, Floats
 from glmbx.filtering.birth.intensity import BirthIntensity
-from glmbx.filtering.birth.undetected import Undetected, stands_out
-from glmbx.frame import Arrays, Floats
-from glmbx.models.dense.initiation import initiate
-from glmbx.models.dense.states import States
-from glmbx.models.dense_model import DenseModel
+from glmbx.filtering.birth.poisson_intensity import PoissonIntensity, stands_out
+from glmbx.models.full_model import FullCovarianceModel
+from glmbx.models.gaussian.full.initiation import initiate
+from glmbx.models.gaussian.full.states import States
 from glmbx.native.grid import cell_counts
 
 MAP_CELLS = 4096
@@ -24,7 +24,7 @@ OUTSIDE_SHARE = 0.01
 class LocatedBirths:
     """Keeps the undetected objects on a coarse map, since a scan thins only those in its view."""
 
-    def __init__(self, model: DenseModel) -> None:
+    def __init__(self, model: FullCovarianceModel) -> None:
         self._model, self._region = model, np.array(model.settings.region)
         self._low, extents = model.window[:, 0], np.diff(model.window)[:, 0]
         all_seeing = all(np.isinf(sensor.view_reach).all() for sensor in model.sensors)
@@ -33,7 +33,7 @@ class LocatedBirths:
         self._side = extents / self._shape
         self._corners = self._at_rest(self._low + self._side * np.argwhere(np.ones(self._shape + 1)))
         self._views: dict[int, NDArray[np.bool_]] = {}
-        self.undetected = Undetected(np.zeros(self._shape))
+        self.undetected = PoissonIntensity(np.zeros(self._shape))
         self._never_seen = np.ones(self._shape, bool)
 
     def view(self, sensor: int, time: float) -> NDArray[np.bool_]:

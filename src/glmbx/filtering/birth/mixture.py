@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from glmbx.filtering.birth.undetected import surviving_births
-from glmbx.frame import Arrays
-from glmbx.models.dense.states import States
-from glmbx.models.dense_model import DenseModel
+from glmbx.core.frame import Arrays
+from glmbx.filtering.birth.poisson_intensity import surviving_births
+from glmbx.models.full_model import FullCovarianceModel
+from glmbx.models.gaussian.full.states import States
 
 # Terms that no sensor sees would pile up. Of each place's, about so many of the heaviest are kept.
 MOST_FRAMES = 50
 
 
 class BirthMixture:
-    def __init__(self, model: DenseModel, prune_threshold: float) -> None:
+    def __init__(self, model: FullCovarianceModel, prune_threshold: float) -> None:
         self._model, self._prune_threshold = model, prune_threshold
         self._terms = model.settings.birth_mixture or ()
         self._rows = model.mixture[:0]

@@ -1,3 +1,3 @@
-from glmbx.frame import Floats
+from glmbx.core.frame import Floats
 
 def neighbour_velocities(positions: Floats, velocities: Floats, points: Floats, threads: int) -> Floats: ...

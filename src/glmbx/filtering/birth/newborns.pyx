@@ -4,15 +4,15 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport (
+from glmbx.filtering.density.product cimport (
     BATCH, Density, as_origin, measurement_at, patch_at, patch_count, start_label
 )
-from glmbx.filtering.records cimport CERTAIN, Detection, FilterStep, Label
+from glmbx.filtering.density.records cimport CERTAIN, Detection, FilterStep, Label
 from glmbx.filtering.update.daughters cimport likeliest_mother
-from glmbx.models.dense.states cimport States
-from glmbx.models.division cimport make_daughter
+from glmbx.models.gaussian.full.states cimport States
+from glmbx.models.spawning cimport make_daughter
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
-from glmbx.models.separable cimport WITH_FLOW, join_flow, start_at
+from glmbx.models.gaussian.per_axis cimport WITH_FLOW, join_flow, start_at
 from glmbx.models.state cimport copy_component, correct, is_inside, likelihood, merge, position_of, predict
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.buckets cimport bucket_order
@@ -112,7 +112,7 @@ def weigh_detections(Density density, births, const double[:, ::1] local, double
         start_detection(step, index, local[index * varies, 0], detection * (backlog * newborn + present))
 
 
-def weigh_dense_detections(Density density, double[:, ::1] newborns, double clutter):
+def weigh_sensor_detections(Density density, double[:, ::1] newborns, double clutter):
     """The same, given the object that each detection would start, with its intensity as its weight."""
     cdef FilterStep* step = &density.step
     cdef Py_ssize_t index
@@ -153,7 +153,7 @@ cdef void add_terms(
 
 
 cdef inline void write_newborn(const FilterStep* step, Py_ssize_t index, Component* born) noexcept nogil:
-    if step.model.is_dense:
+    if step.model.has_full_covariance:
         copy_component(&step.model, born, component_at(&step.model, step.scan.newborns, index))
     else:
         start_at(&step.model, measurement_at(step, index), born)

@@ -11,7 +11,7 @@ import numpy as np
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
-from glmbx.frame import Arrays
+from glmbx.core.frame import Arrays
 from glmbx.models.births import second_gate_share
 
 # Fewer detections cost little anyway.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmbx.details import UNCERTAINTY
+from glmbx.core.attributes import UNCERTAINTY
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
 
 
 class Timing(NamedTuple):
@@ -48,8 +48,8 @@ def checked_points(points: ArrayLike, columns: Sequence[str], reason: str) -> Fl
     return array
 
 
-def checked_details(key: str, values: ArrayLike, count: int) -> Floats:
-    """One of a frame's `glmbx.details`."""
+def checked_attributes(key: str, values: ArrayLike, count: int) -> Floats:
+    """One of a frame's `glmbx.core.attributes`."""
     name = key.replace("<", "").replace(">", " ").strip()
     try:
         array = np.asarray(values, dtype=np.float64)

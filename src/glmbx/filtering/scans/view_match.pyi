@@ -1,5 +1,5 @@
-from glmbx.filtering.density import Density
-from glmbx.frame import Floats
+from glmbx.core.frame import Floats
+from glmbx.filtering.density.product import Density
 
 def match_view(density: Density) -> Floats: ...
 def is_in_place(rows: Floats, least_share: float, most_sds: float) -> bool: ...

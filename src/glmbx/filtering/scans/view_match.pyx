@@ -3,10 +3,10 @@
 from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t
 
-from glmbx.filtering.density cimport Density, measurement_at
-from glmbx.filtering.records cimport FilterStep, Label
+from glmbx.filtering.density.product cimport Density, measurement_at
+from glmbx.filtering.density.records cimport FilterStep, Label
 from glmbx.models.records cimport NONE, Prediction, StepModel
-from glmbx.models.separable cimport innovation_variance, likelihood, predict
+from glmbx.models.gaussian.per_axis cimport innovation_variance, likelihood, predict
 from glmbx.models.state cimport is_inside
 from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from glmbx.filtering.density import Density
+from glmbx.core.frame import Floats
+from glmbx.filtering.density.product import Density
 from glmbx.filtering.scans.view_match import is_in_place, match_view
-from glmbx.frame import Floats
 
 LEAST_TRACKS = 5
 # A shift is looked for if fewer than this share of the expected detections are found, or their mean is this

@@ -2,19 +2,19 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from glmbx.filtering.density cimport measurement_at
-from glmbx.filtering.records cimport CERTAIN, Descent, FilterStep
-from glmbx.filtering.update.hypotheses cimport UNDIVIDED, Group, Outcome
-from glmbx.models.division cimport make_daughter, start_unseen_daughter
+from glmbx.filtering.density.product cimport measurement_at
+from glmbx.filtering.density.records cimport CERTAIN, Descent, FilterStep
+from glmbx.filtering.update.hypotheses cimport UNDIVIDED, Group, LocalHypothesis
+from glmbx.models.spawning cimport make_daughter, start_unseen_daughter
 from glmbx.models.records cimport NONE, Component
-from glmbx.models.separable cimport start_at
+from glmbx.models.gaussian.per_axis cimport start_at
 from glmbx.models.state cimport copy_component, merge
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_add, atomic_raise_to
 
 
 cdef inline void start_first_daughter(
-    const FilterStep* step, const Group* group, const Outcome* outcome, Component* born
+    const FilterStep* step, const Group* group, const LocalHypothesis* outcome, Component* born
 ) noexcept nogil:
     if outcome.detection == NONE:
         start_unseen_daughter(&step.model, &group.predictions[outcome.prediction], NULL, born)
@@ -28,7 +28,7 @@ cdef inline int32_t likeliest_mother(const Descent* descent) noexcept nogil:
 
 
 cdef inline int note_missed_sister(
-    FilterStep* step, const Group* group, const Outcome* outcome, Arena* arena
+    FilterStep* step, const Group* group, const LocalHypothesis* outcome, Arena* arena
 ) except -1 nogil:
     """All that one label may have left are matched by one Gaussian."""
     cdef Component** kept = &step.sisters[outcome.label]
@@ -47,7 +47,7 @@ cdef inline int note_missed_sister(
 
 cdef inline int note_second_daughters(FilterStep* step, const Group* group, Arena* arena) except -1 nogil:
     """Once the outcomes are weighed. Writes the members' `sisters`, and adds to detections' `descents`."""
-    cdef const Outcome* outcome
+    cdef const LocalHypothesis* outcome
     cdef Descent* descent
     cdef int64_t rank
     cdef size_t k

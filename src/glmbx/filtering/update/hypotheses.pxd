@@ -23,7 +23,7 @@ cdef struct Rank:
     int32_t hypothesis
 
 
-cdef struct Outcome:
+cdef struct LocalHypothesis:
     # A member's component survives, and takes a detection or is missed. Or it divides, and a daughter does.
     int32_t label
     int32_t prediction
@@ -70,7 +70,7 @@ cdef cppclass Group:
     vector[char] is_joint  # whether the member depends on another member
     Hypotheses prior, factor, product  # entries are components
     vector[Prediction] predictions
-    vector[Outcome] outcomes
+    vector[LocalHypothesis] outcomes
     vector[int32_t] columns  # detections
     vector[Row] rows
     vector[int32_t] first_rows

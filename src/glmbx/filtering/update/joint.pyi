@@ -1,3 +1,3 @@
-from glmbx.filtering.density import Density
+from glmbx.filtering.density.product import Density
 
 def update_groups(density: Density) -> tuple[int, int]: ...

@@ -7,15 +7,15 @@ from libc.stdint cimport int32_t
 from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density cimport (
+from glmbx.filtering.density.product cimport (
     Density, detection_factor, parent_node, splits_of, survival_of, unclaimed_at
 )
-from glmbx.filtering.estimate cimport continuity
-from glmbx.filtering.records cimport FilterStep, Gate, Label, Split
+from glmbx.filtering.estimation.estimate cimport continuity
+from glmbx.filtering.density.records cimport FilterStep, Gate, Label, Split
 from glmbx.filtering.update.enumeration cimport enumerate_from
 from glmbx.filtering.update.gibbs cimport sample_assignments
 from glmbx.filtering.update.hypotheses cimport (
-    UNDIVIDED, Group, Option, Outcome, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
+    UNDIVIDED, Group, Option, LocalHypothesis, Rank, Row, Search, clear_hypotheses, heavier, is_negligible
 )
 from glmbx.filtering.update.marginalise cimport build_prior
 from glmbx.filtering.update.truncation cimport store_posterior
@@ -83,7 +83,7 @@ cdef inline int start_row(Group* group, double absent) except -1 nogil:
 
 
 cdef int add_split(
-    Group* group, const Gate* gate, const Split* split, double alive, Outcome outcome
+    Group* group, const Gate* gate, const Split* split, double alive, LocalHypothesis outcome
 ) except -1 nogil:
     cdef double weight = alive * split.factor
     cdef int32_t column = NONE, second = NONE
@@ -110,7 +110,7 @@ cdef int add_outcomes(
     cdef const Gate* gate = &step.gates[index]
     cdef const Component* prior = component_at(model, label.components, c)
     cdef double weight, missed = alive * miss_probability(model, prior)
-    cdef Outcome outcome = Outcome(
+    cdef LocalHypothesis outcome = LocalHypothesis(
         index, group.predictions.size(), parent_node(step, label, c), NONE, NONE, 0, prior.detection,
         continuity(label, prior), UNDIVIDED,
     )

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, uint64_t
 
-from glmbx.filtering.records cimport FilterStep, Joint, Label
+from glmbx.filtering.density.records cimport FilterStep, Joint, Label
 from glmbx.filtering.update.hypotheses cimport Group, Rank, clear_hypotheses, collapse, sort_ranks
 from glmbx.models.records cimport NONE
 from glmbx.native.splitmix cimport scramble

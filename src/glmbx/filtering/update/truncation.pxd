@@ -1,4 +1,4 @@
-from glmbx.filtering.records cimport FilterStep
+from glmbx.filtering.density.records cimport FilterStep
 from glmbx.filtering.update.hypotheses cimport Group
 from glmbx.native.arena cimport Arena
 

@@ -3,12 +3,12 @@
 from libc.math cimport exp
 from libc.stdint cimport int16_t, int32_t, uint64_t
 
-from glmbx.filtering.density cimport least_existence, measurement_at, note_cut
-from glmbx.filtering.estimate cimport drop_label, is_reported, settle_label
-from glmbx.filtering.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label
+from glmbx.filtering.density.product cimport least_existence, measurement_at, note_cut
+from glmbx.filtering.estimation.estimate cimport drop_label, is_reported, settle_label
+from glmbx.filtering.density.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label
 from glmbx.filtering.update.daughters cimport note_second_daughters, start_first_daughter
 from glmbx.filtering.update.hypotheses cimport (
-    UNDIVIDED, Group, Hypotheses, Outcome, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
+    UNDIVIDED, Group, Hypotheses, LocalHypothesis, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
 )
 from glmbx.models.records cimport NONE, Component, StepModel, component_at, divides
 from glmbx.models.state cimport can_merge, copy_component, correct, merge
@@ -43,7 +43,7 @@ cdef void weigh_outcomes(Group* group) noexcept nogil:
 cdef int correct_outcomes(FilterStep* step, Group* group) except -1 nogil:
     """Give each outcome a Gaussian. Near-equal ones share it; across labels, only on one detection."""
     cdef const StepModel* model = &step.model
-    cdef Outcome* outcome
+    cdef LocalHypothesis* outcome
     cdef Component* fresh
     cdef Component* kept
     cdef const double* point
@@ -170,7 +170,7 @@ cdef Joint* store_joint(const Group* group, Arena* arena) except NULL nogil:
 cdef double link_probability(const Group* group, int32_t index, const Label* label) noexcept nogil:
     """Once the label has its new components, but not its new detection. Any member may make the same link."""
     cdef int32_t detection = label.components.detection
-    cdef const Outcome* outcome
+    cdef const LocalHypothesis* outcome
     cdef double linked = 0, alike = 0
     cdef size_t k
     for k in range(group.outcomes.size()):
@@ -228,7 +228,7 @@ cdef int store_member(
     cdef const Hypotheses* kept = &group.posterior
     cdef int32_t c, index = group.members[member]
     cdef Label* label = &step.labels[index]
-    cdef const Outcome* outcome
+    cdef const LocalHypothesis* outcome
     cdef Component* component
     cdef double existence = 0
     cdef size_t h

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glmbx.io.columns.text import TEXT
-from glmbx.io.csv.numbers import MISSING
+from glmbx.io.formats.csv.numbers import MISSING
 
 WHOLE = r"0|-?[1-9][0-9]{0,18}"
 # A float holds all that such a cell says. 007 and a 20-digit code are text.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats, Frame
+from glmbx.core.frame import Floats, Frame
 
 MOST_MISSED_FRAMES = 3
 

@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
 from glmbx.io.columns.arrays import as_arrow, as_cells
 from glmbx.io.columns.text import TEXT
-from glmbx.io.csv.numbers import GUARDED, tidied
+from glmbx.io.formats.csv.numbers import GUARDED, tidied
 from glmbx.io.sources.source import Source
 
 MAX_FRAME_NUMBER = 2.0**53

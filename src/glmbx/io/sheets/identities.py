@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from glmbx.io.csv.numbers import MISSING, NumberStyle, tidied
+from glmbx.io.formats.csv.numbers import MISSING, NumberStyle, tidied
 
 NO_ID = -1
 

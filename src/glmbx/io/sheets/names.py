@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Container, Sequence
 
-from glmbx.frame import AXES, VELOCITIES
+from glmbx.core.frame import AXES, VELOCITIES
 
 Roles = dict[str, int]
 """The index of the column that plays each role."""

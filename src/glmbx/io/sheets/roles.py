@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from glmbx.core.frame import AXES
 from glmbx.errors import InputError, InputWarning
-from glmbx.frame import AXES
 from glmbx.io.layouts.known import layouts_of
 from glmbx.io.layouts.layout import Layout, columns_named, roles_in
 from glmbx.io.sheets.names import NO_COLUMN, Roles, listed, matches, matching, simplified

@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from glmbx.details import GROUP, is_detail
+from glmbx.core.attributes import GROUP, is_attribute
+from glmbx.core.frame import AXES, NO_ROWS, Arrays, Floats, Frame
 from glmbx.errors import InputError, InputWarning
-from glmbx.frame import AXES, NO_ROWS, Arrays, Floats, Frame
-from glmbx.io.blocks.reader import time_span
 from glmbx.io.columns.arrays import as_cells
 from glmbx.io.columns.inference import InferredType
 from glmbx.io.columns.text import TEXT
 from glmbx.io.degrees import Projection, unit_vectors
-from glmbx.io.details import GroupCodes, faulty_details
+from glmbx.io.formats.blocks.reader import time_span
 from glmbx.io.progress import progress_bar
 from glmbx.io.sensor_tables import UNKNOWN, SensorColumns
+from glmbx.io.sheets.attributes import GroupCodes, faulty_attributes
 from glmbx.io.sheets.branches import branch_ids, repeated_ids
 from glmbx.io.sheets.cells import ENCODING_ADVICE, UNDECODED, Cells, shown_place
 from glmbx.io.sheets.identities import NO_ID, Identities
@@ -64,13 +64,15 @@ class SheetRows:
             ),
         ]
         self._wanted, self._group_codes = request.wanted, GroupCodes(self._source.name)
-        self.details = {
-            key: self._source.names[index] for key, index in roles.items() if is_detail(key) or key == GROUP
+        self.attributes = {
+            key: self._source.names[index]
+            for key, index in roles.items()
+            if is_attribute(key) or key == GROUP
         }
         """The name of the column of each."""
         self._directions, self._least_longitude = np.zeros(3), -180
         fields = [(name, "f8") for name in ("frame", *self._axes, *self._estimates)]
-        fields += [(key, "i8" if key == GROUP else "f8") for key in self.details]
+        fields += [(key, "i8" if key == GROUP else "f8") for key in self.attributes]
         fields += [(name, "i8") for name in self._integers]
         fields += [(name, "i2" if name == "sensor" else "f8") for name in self._measured]
         self.other_names = {
@@ -131,7 +133,7 @@ class SheetRows:
         return shown_place(self._source, row + offset, row)
 
     def _columns(self, rows: Records) -> Arrays:
-        names = (*self._integers, *self._measured, *self._estimates, *self.details)
+        names = (*self._integers, *self._measured, *self._estimates, *self.attributes)
         columns: Arrays = {name: rows.numbers[name].copy() for name in names}
         if GROUP in columns:
             columns[GROUP] = self._group_numbers[columns[GROUP]]
@@ -220,7 +222,7 @@ class SheetRows:
             records[name] = cells.numbers(roles[name])
             if BOX_SIDES.get(name) in roles:
                 records[name] += cells.numbers(roles[BOX_SIDES[name]]) / 2
-        self._read_details(cells, records)
+        self._read_attributes(cells, records)
         if sensor is not None and len(self.sensors_named) < 2:
             self.sensors_named |= set(map(str, as_cells(cells.chunk[sensor]).dropna().unique()[:2]))
         if self._sensors:
@@ -237,8 +239,8 @@ class SheetRows:
         self._directions += unit_vectors(degrees).sum(axis=0)
         self._least_longitude *= not (degrees[:, 0] > 180).any()
 
-    def _read_details(self, cells: Cells, records: NDArray[Any]) -> None:
-        for key in list(self.details):
+    def _read_attributes(self, cells: Cells, records: NDArray[Any]) -> None:
+        for key in list(self.attributes):
             column = self.roles[key]
             if key == GROUP:
                 values = cells.values(column)
@@ -248,11 +250,11 @@ class SheetRows:
                 continue
             try:
                 records[key] = cells.numbers(column)
-                if len(found := np.flatnonzero(faulty_details(key, records[key]))):
+                if len(found := np.flatnonzero(faulty_attributes(key, records[key]))):
                     raise cells.fault(found[0], column, "is negative")
             except InputError as fault:
                 self._wanted.refuse_or_ignore(key, fault)
-                del self.details[key]
+                del self.attributes[key]
 
     def _measurements(self, cells: Cells, records: NDArray[Any], sensors: SensorColumns) -> None:
         roles = self.roles

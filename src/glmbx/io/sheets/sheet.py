@@ -9,12 +9,13 @@ from typing import Literal
 import pandas as pd
 
 from glmbx.config.reading import Reading
-from glmbx.details import GROUP, is_detail
+from glmbx.core.attributes import GROUP, is_attribute
+from glmbx.core.frame import AXES
 from glmbx.errors import InputWarning
-from glmbx.frame import AXES
-from glmbx.io.details import WantedDetails
+from glmbx.io.columns.units import Units, unit_of_column
 from glmbx.io.layouts.known import layouts_of
 from glmbx.io.layouts.layout import Layout, columns_named
+from glmbx.io.sheets.attributes import WantedAttributes
 from glmbx.io.sheets.names import ESTIMATES, Roles, matching, simplified
 from glmbx.io.sheets.roles import (
     BOX_SIDES,
@@ -30,7 +31,6 @@ from glmbx.io.sources.poses import with_body_part
 from glmbx.io.sources.source import Source
 from glmbx.io.time.days import with_basic_dates, with_time_of_day
 from glmbx.io.time.images import with_image_times
-from glmbx.io.units import Units, unit_of_column
 
 Keep = Literal["none", "parent", "all"]
 """Which of the columns with no role are kept."""
@@ -47,7 +47,7 @@ class Request:
     kind: str | None
     reading: Reading
     measured: Measured | None
-    wanted: WantedDetails
+    wanted: WantedAttributes
     keep: Keep
     with_ids: bool
     strict: bool
@@ -143,7 +143,9 @@ def _skips(layouts: Sequence[Layout], simple: list[str], kind: str | None) -> Sk
 
 
 def _others(names: list[str], roles: Roles, request: Request) -> dict[str, int]:
-    used = {index for role, index in roles.items() if role not in BOX_SIDES.values() and not is_detail(role)}
+    used = {
+        index for role, index in roles.items() if role not in BOX_SIDES.values() and not is_attribute(role)
+    }
     used -= {roles.get("track")} if request.kind == "detections" else set()
     keep = request.keep
     parent = parent_column(names, request.reading.columns) if keep == "parent" else None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from glmbx.errors import InputError
 from glmbx.files.scratch import needing_room
-from glmbx.io.blocks.reader import batches
+from glmbx.io.formats.blocks.reader import batches
 
 IN_MEMORY_BYTES = 32 << 20
 BATCH_ROWS = 1 << 18

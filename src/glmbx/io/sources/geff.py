@@ -15,13 +15,13 @@ import pandas as pd
 import pyarrow as pa
 
 from glmbx.config.reading import Reading
+from glmbx.core.frame import AXES
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
-from glmbx.frame import AXES
 from glmbx.io.columns.arrays import as_arrow, as_numpy
 from glmbx.io.columns.storage import named_type
 from glmbx.io.columns.text import TEXT, from_text
-from glmbx.io.geff import UNIT_KEYS, VERSION, ZARR_MARKS, geff_package
+from glmbx.io.formats.geff import UNIT_KEYS, VERSION, ZARR_MARKS, geff_package
 from glmbx.io.sheets.names import Roles, listed, matches, matching, simplified
 from glmbx.io.sheets.roles import DEGREES, candidates
 from glmbx.io.sources.graphs import edge_rows, tracks_of, with_tracks

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from glmbx.core.ids import NO_PARENT
 from glmbx.errors import InputError, InputWarning
-from glmbx.ids import NO_PARENT
 from glmbx.io.layouts.layout import Layout
 from glmbx.io.sheets.identities import NO_ID, Identities
 from glmbx.io.sheets.names import Roles, free_name, matching, simplified

@@ -7,7 +7,7 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.files.scratch import ScratchFolder
-from glmbx.io.formats import GEFF, HDF5, PARQUET, READ, WORKBOOK, XML
+from glmbx.io.formats.extensions import GEFF, HDF5, PARQUET, READ, WORKBOOK, XML
 from glmbx.io.sheets.roles import Measured
 from glmbx.io.sources import compressed
 from glmbx.io.sources.geff import find_graph, geff_source

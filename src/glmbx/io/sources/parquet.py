@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.io.columns.arrays import as_arrow, wrapped
-from glmbx.io.formats import PARQUET, READ
-from glmbx.io.parquet import VERSION, VERSION_KEY
+from glmbx.io.formats.extensions import PARQUET, READ
+from glmbx.io.formats.parquet import VERSION, VERSION_KEY
 from glmbx.io.sources.source import Source, chunk_rows
 
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from glmbx.files.atomic import PathLike
 from glmbx.io.columns.arrays import as_arrow, wrapped
-from glmbx.io.hdf5 import open_any_file
+from glmbx.io.formats.hdf5 import open_any_file
 from glmbx.io.layouts.known import LAYOUTS
 from glmbx.io.sources.source import Source, chunk_rows
 

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from glmbx.io.columns.arrays import as_cells, wrapped
-from glmbx.io.csv.numbers import NumberStyle
+from glmbx.io.columns.units import Units
+from glmbx.io.formats.csv.numbers import NumberStyle
 from glmbx.io.layouts.layout import Layout
 from glmbx.io.sheets.names import Roles
-from glmbx.io.units import Units
 
 CHUNK_CELLS = 1 << 20
 

@@ -10,8 +10,8 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.files.scratch import ScratchFolder
-from glmbx.io.csv.dialect import Dialect, find_dialect
-from glmbx.io.csv.reading import csv_chunks
+from glmbx.io.formats.csv.dialect import Dialect, find_dialect
+from glmbx.io.formats.csv.reading import csv_chunks
 from glmbx.io.layouts.known import layouts_of
 from glmbx.io.sheets.roles import Measured
 from glmbx.io.sources.poses import stacked

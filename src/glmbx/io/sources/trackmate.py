@@ -12,12 +12,12 @@ from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.files.text import refuse_stream
 from glmbx.io.columns.text import TEXT
+from glmbx.io.columns.units import unit_named
 from glmbx.io.layouts.known import layouts_of
 from glmbx.io.sheets.names import free_name
 from glmbx.io.sources.graphs import edge_rows, tracks_of, with_tracks
 from glmbx.io.sources.source import Source, source_in_memory
 from glmbx.io.sources.xml import visit_elements
-from glmbx.io.units import unit_named
 
 # The graph is held in memory, at about 16 bytes a value.
 MAX_VALUES = 100_000_000

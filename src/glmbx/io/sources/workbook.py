@@ -15,7 +15,7 @@ from glmbx.config.reading import Reading
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.atomic import PathLike
 from glmbx.files.scratch import ScratchFile, ScratchFolder
-from glmbx.io.csv.dialect import MAX_TITLE_LINES
+from glmbx.io.formats.csv.dialect import MAX_TITLE_LINES
 from glmbx.io.sheets.names import listed
 from glmbx.io.sheets.roles import known_count
 from glmbx.io.sources.compressed import DAMAGE, check_ratio, zip_members

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmbx.details import GROUP
+from glmbx.core.attributes import GROUP
 from glmbx.errors import InputError, InputWarning
 from glmbx.io.columns.arrays import as_cells
-from glmbx.io.csv.numbers import MISSING, tidied
+from glmbx.io.columns.units import unit_of_column
+from glmbx.io.formats.csv.numbers import MISSING, tidied
 from glmbx.io.sheets.names import Roles, matching, simplified
 from glmbx.io.sources.source import Source
 from glmbx.io.time.durations import NANOSECONDS, SECONDS_A_DAY, duration_parts, nanoseconds_of
 from glmbx.io.time.reading import ISO_DATE, first_text
-from glmbx.io.units import unit_of_column
 
 BASIC_DATE = re.compile(
     r"(?P<day>(19|20|21)\d{6})((?P<mark>T?)(?P<hour>\d\d)((?P<minute>\d\d)(?P<second>\d\d(\.\d+)?)?)?(?P<zone>Z?))?"

@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Sequence
 
-from glmbx.details import GROUP
+from glmbx.core.attributes import GROUP
 from glmbx.errors import InputError, InputWarning
 from glmbx.io.layouts.layout import Layout, columns_named
 from glmbx.io.sheets.names import Roles, simplified

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from glmbx.frame import Floats
+from glmbx.core.frame import Floats
 from glmbx.io.columns.arrays import as_arrow, as_cells
 from glmbx.io.columns.text import decoded
-from glmbx.io.csv.numbers import MISSING, tidied
-from glmbx.io.dates import (
+from glmbx.io.formats.csv.numbers import MISSING, tidied
+from glmbx.io.time.calendar import (
     DATE,
     DAYS,
     Calendar,

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputWarning
-from glmbx.frame import Floats, Frame
-from glmbx.io.blocks import BlockReader
-from glmbx.io.blocks.reader import time_span
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.formats.blocks.reader import time_span
 from glmbx.io.sheets.branches import repeated_ids
 from glmbx.io.sheets.rows import SheetRows
 

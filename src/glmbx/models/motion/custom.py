@@ -3,10 +3,10 @@
 import numpy as np
 
 from glmbx.config.base import covariance_fault
+from glmbx.core.frame import AXES, VELOCITIES, Floats
 from glmbx.errors import InputError
-from glmbx.frame import AXES, VELOCITIES, Floats
-from glmbx.models.dense.cubature import STATES_A_CALL, cubature_points, predict_from_images
-from glmbx.models.dense.states import LARGEST_STATE, States
+from glmbx.models.gaussian.full.cubature import STATES_A_CALL, cubature_points, predict_from_images
+from glmbx.models.gaussian.full.states import LARGEST_STATE, States
 from glmbx.models.user_classes import UserObject
 
 RESERVED = ("frame", "track", "existence", "detection", "row", "link_probability", *AXES, *VELOCITIES)

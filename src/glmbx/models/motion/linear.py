@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmbx.frame import AXES, VELOCITIES, Floats
-from glmbx.models.dense.prediction import predict_linear
-from glmbx.models.dense.states import States
+from glmbx.core.frame import AXES, VELOCITIES, Floats
+from glmbx.models.gaussian.full.prediction import predict_linear
+from glmbx.models.gaussian.full.states import States
 from glmbx.models.motion.axis import TRANSITIONS
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from glmbx.config.base import covariance_fault
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
-from glmbx.models.dense.states import States
+from glmbx.models.gaussian.full.states import States
 
 # A time this near a scheduled scan, as a share of the period or of a frame, is that scan's.
 SCHEDULE_TOLERANCE = 0.01

@@ -4,10 +4,10 @@ import numpy as np
 
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
+from glmbx.core.frame import AXES, Floats
 from glmbx.errors import InputError
-from glmbx.frame import AXES, Floats
-from glmbx.models.dense.cubature import STATES_A_CALL, cubature_points, project_from_images
-from glmbx.models.dense.states import LARGEST_MEASUREMENT, States
+from glmbx.models.gaussian.full.cubature import STATES_A_CALL, cubature_points, project_from_images
+from glmbx.models.gaussian.full.states import LARGEST_MEASUREMENT, States
 from glmbx.models.sensors.base import SensorModel
 from glmbx.models.user_classes import UserObject
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.frame import AXES, Arrays, Floats, Frame
+from glmbx.core.frame import AXES, Arrays, Floats, Frame
 from glmbx.models.sensors.base import SensorModel
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
-from glmbx.frame import AXES, Floats
-from glmbx.models.dense.projection import project_position
-from glmbx.models.dense.states import States
+from glmbx.core.frame import AXES, Floats
+from glmbx.models.gaussian.full.projection import project_position
+from glmbx.models.gaussian.full.states import States
 from glmbx.models.sensors.base import SensorModel
 
 

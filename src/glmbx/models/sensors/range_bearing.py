@@ -6,10 +6,10 @@ import numpy as np
 
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
-from glmbx.models.dense.projection import project_range_bearing
-from glmbx.models.dense.states import States
+from glmbx.models.gaussian.full.projection import project_range_bearing
+from glmbx.models.gaussian.full.states import States
 from glmbx.models.sensors.base import SensorModel
 
 # Bearings may be written from 0 to a turn, or about 0, and noise takes them a little further.

@@ -11,15 +11,15 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
+from glmbx.core.frame import AXES, Arrays
 from glmbx.figures.curves import plot_cardinality, plot_cost, plot_ospa2
 from glmbx.figures.density import plot_density
 from glmbx.figures.sweep import plot_sweep
 from glmbx.figures.tracks import plot_closeup
 from glmbx.figures.trials import plot_coordinates, plot_mean_cardinality, plot_mean_error
 from glmbx.files.text import read_text
-from glmbx.frame import AXES, Arrays
-from glmbx.io.arrays import load_arrays
-from glmbx.io.dates import Calendar
+from glmbx.io.formats.arrays import load_arrays
+from glmbx.io.time.calendar import Calendar
 from glmbx.workflow.files import SCORES, SETTINGS, SNAPSHOTS, SWEEP, TIMINGS, other_figure_files
 from glmbx.workflow.run import Job
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
+from glmbx.core.frame import Frame, Recording
 from glmbx.files.background import ahead
-from glmbx.frame import Frame, Recording
-from glmbx.io.arrays import save_arrays
-from glmbx.io.blocks import BlockReader
-from glmbx.io.dates import Calendar, shared_calendar, shown_time
+from glmbx.io.formats.arrays import save_arrays
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.time.calendar import Calendar, shared_calendar, shown_time
 from glmbx.metrics.comparison import Comparison
 from glmbx.workflow.files import FILTERED
 from glmbx.workflow.run import Job

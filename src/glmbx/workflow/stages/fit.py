@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import yaml
 
-from glmbx.commands.details import announce_details, on_map
+from glmbx.commands.model_notices import announce_attributes, on_map
+from glmbx.core.frame import Frame
 from glmbx.files.text import write_text
 from glmbx.fitting.fit import fit_model
-from glmbx.frame import Frame
-from glmbx.io.blocks import BlockReader
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.workflow.run import Job
 
 
@@ -19,15 +19,15 @@ def fit(job: Job) -> None:
         """In the table's own order, so that the fit is the one that `glmbx fit` gives."""
         return (frame.take(frame.columns["row"].argsort()) for frame in reader.frames())
 
-    details, clock = job.run.size.details, job.run.clock()
+    attributes, clock = job.run.size.attributes, job.run.clock()
     model = fit_model(
         frames,
         experiment.known_model(),
         filter=experiment.filter,
         threads=job.threads,
         clock=clock,
-        details=list(details),
+        attributes=list(attributes),
     )
-    announce_details(model, details, experiment.detections)
+    announce_attributes(model, attributes, experiment.detections)
     model = on_map(model, job.run.projection(), experiment.detections)
     write_text(job.run.files.fitted_model(), yaml.safe_dump({"model": model.model_dump(mode="json")}))

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmbx.frame import Arrays, stack
-from glmbx.ids import spread_ids
-from glmbx.io.arrays import load_arrays, save_arrays
-from glmbx.io.blocks import BlockReader, BlockWriter, concatenate
-from glmbx.io.blocks.in_place import SharedRows
-from glmbx.tiling.layout import TileLayout
-from glmbx.tiling.seams import SeamJoiner
-from glmbx.tiling.tokens import Tokens
+from glmbx.core.frame import Arrays, stack
+from glmbx.core.ids import spread_ids
+from glmbx.io.formats.arrays import load_arrays, save_arrays
+from glmbx.io.formats.blocks import BlockReader, BlockWriter, concatenate
+from glmbx.io.formats.blocks.in_place import SharedRows
+from glmbx.tracking.tiling.global_ids import GlobalIds
+from glmbx.tracking.tiling.layout import TileLayout
+from glmbx.tracking.tiling.seams import SeamJoiner
 from glmbx.workflow.files import FILTERED, SMOOTHED
 from glmbx.workflow.run import Job, Run
 from glmbx.workflow.storage import stored_columns, track_writer
@@ -47,7 +47,7 @@ def merge(job: Job) -> None:
     """Replay the block's swaps to label the rows far from seams, and add the rows near them."""
     run, files = job.run, job.run.files
     history = load_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, run.keys["tracks"])
-    tokens, offset = Tokens(history["token"], history["parent"]), history["offset"]
+    tokens, offset = GlobalIds(history["token"], history["parent"]), history["offset"]
     paths = [files.inner_rows(job.stream, job.block, tile) for tile in run.tiles]
     readers = [BlockReader(path, "tracks") for path in (*paths, files.joined_rows(job.stream, job.block))]
     headers = [reader.headers[0] for reader in readers]
@@ -91,7 +91,7 @@ def _assemble(run: Run, stream: str) -> None:
     if not run.is_rewritten:
         join = _shared_rows(run, stream).assemble if len(run.tiles) > 1 else concatenate
         return join(blocks, path, dates, projection)
-    from glmbx.commands.finishing import as_asked  # The tracker would slow the start of other jobs.
+    from glmbx.tracking.finishing import as_asked  # The tracker would slow the start of other jobs.
 
     tracks, detections = BlockReader(blocks, "tracks"), BlockReader(run.source("detections"), "detections")
     origin, compact = tracks.headers[0].origin, run.experiment.storage.compact

@@ -8,9 +8,9 @@ import numpy as np
 from glmbx.commands.timing import announce, clock_of
 from glmbx.config.base import Region
 from glmbx.config.experiment import Experiment
+from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.frame import Floats
-from glmbx.io.blocks import BlockWriter
+from glmbx.io.formats.blocks import BlockWriter
 from glmbx.io.tables import Table, open_table
 from glmbx.workflow.run import Job
 from glmbx.workflow.scans import save_scans
@@ -21,7 +21,7 @@ MIN_ROWS_TO_INDEX = 30_000
 @contextmanager
 def open_detections(experiment: Experiment) -> Iterator[Table]:
     assert experiment.detections
-    with open_table(experiment.detections, "detections", experiment, with_details=True) as table:
+    with open_table(experiment.detections, "detections", experiment, with_attributes=True) as table:
         region = experiment.model.region
         yield table.with_dimensions(len(region), "model.region") if region else table
 
@@ -29,7 +29,7 @@ def open_detections(experiment: Experiment) -> Iterator[Table]:
 def read_detections(job: Job) -> None:
     with open_detections(job.run.experiment) as table:
         columns, scans = (
-            ["row", *table.details, *(table.sensors.template.columns if table.sensors else ())],
+            ["row", *table.attributes, *(table.sensors.template.columns if table.sensors else ())],
             {},
         )
         with _writer(job, table, columns, _index_region(table)) as writer:

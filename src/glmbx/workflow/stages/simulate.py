@@ -1,8 +1,8 @@
 """Simulate a scenario in blocks that do not wait for each other."""
 
-from glmbx.io.arrays import load_arrays, save_arrays
-from glmbx.scenario.simulate import block_states
-from glmbx.scenario.store import write_scene
+from glmbx.io.formats.arrays import load_arrays, save_arrays
+from glmbx.simulation.simulate import block_states
+from glmbx.simulation.store import write_scene
 from glmbx.workflow.run import Job, Run
 
 KIND = "scene state"

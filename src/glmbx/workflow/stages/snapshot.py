@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.base import Region
+from glmbx.core.frame import Arrays, Floats, Frame, Recording
 from glmbx.figures.excerpt import excerpt_of
 from glmbx.figures.page import write_page
 from glmbx.figures.plane import counts_in_cells
-from glmbx.frame import Arrays, Floats, Frame, Recording
-from glmbx.io.arrays import save_arrays
-from glmbx.io.blocks import BlockReader
-from glmbx.io.dates import Calendar
-from glmbx.metrics.alignment import snapped_times
+from glmbx.io.formats.arrays import save_arrays
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.time.calendar import Calendar
+from glmbx.metrics.alignment.frames import snapped_times
 from glmbx.workflow.files import FILTERED, SNAPSHOTS, VIEW
 from glmbx.workflow.run import Job
 

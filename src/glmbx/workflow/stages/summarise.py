@@ -9,11 +9,11 @@ import pandas as pd
 
 from glmbx.config.loading import PATH_KEYS
 from glmbx.files.text import write_text
-from glmbx.io.arrays import load_arrays
-from glmbx.io.blocks import BlockReader
-from glmbx.io.dates import Calendar, with_dates
+from glmbx.io.formats.arrays import load_arrays
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.tables import write_csv
-from glmbx.metrics.scores import COUNTS, GOSPA, PARTS, power_mean
+from glmbx.io.time.calendar import Calendar, with_dates
+from glmbx.metrics.ospa.scores import COUNTS, GOSPA, PARTS, power_mean
 from glmbx.workflow.files import (
     FILTERED,
     JOBS,

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from glmbx.core.frame import Frame
 from glmbx.files.background import ahead, behind
-from glmbx.frame import Frame
-from glmbx.groups import GroupedStream, stream_for
-from glmbx.io.arrays import load_arrays, save_arrays
-from glmbx.io.blocks import BlockReader
-from glmbx.stream import TrackStream
-from glmbx.tiling.layout import TileLayout
+from glmbx.io.formats.arrays import load_arrays, save_arrays
+from glmbx.io.formats.blocks import BlockReader
+from glmbx.tracking.stream import TrackStream
+from glmbx.tracking.subsets import GroupedStream, stream_for
+from glmbx.tracking.tiling.layout import TileLayout
 from glmbx.workflow.files import STREAMS
 from glmbx.workflow.run import Job
 from glmbx.workflow.scans import scans_of

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from glmbx.io.blocks import concatenate
+from glmbx.io.formats.blocks import concatenate
 from glmbx.workflow.files import STREAMS
 from glmbx.workflow.run import Job
 from glmbx.workflow.stages.evaluate import evaluate

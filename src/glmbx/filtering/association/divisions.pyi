@@ -1,0 +1,3 @@
+from glmbx.filtering.density.product import Density
+
+def propose_splits(density: Density) -> bool: ...

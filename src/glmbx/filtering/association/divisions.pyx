@@ -1,0 +1,251 @@
+"""Find the ways in which each label may have divided, given the others' claims on the detections near it."""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int16_t, int32_t
+from libcpp cimport bool as cbool
+from libcpp.algorithm cimport stable_sort
+from libcpp.vector cimport vector
+
+from glmbx.filtering.association.messages cimport LARGEST_RATIO, claim_with_splits
+from glmbx.filtering.density.product cimport BATCH, Density, detected_weight, measurement_at, splits_of
+from glmbx.filtering.density.records cimport Descent, Detection, FilterStep, Gate, Label, Pair, Split
+from glmbx.models.spawning cimport (
+    Reach, division_reach, is_centred, pair_density, single_density, squared_offset
+)
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
+from glmbx.models.state cimport predict
+from glmbx.models.attributes.terms cimport chance_to_divide
+from glmbx.native.arena cimport Arena, allocate
+from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
+
+# A split costs far more to follow than a pair, so it needs this many times `prune_threshold`.
+cdef double DEARER = 10
+# A daughter whose sister is missed is sought within this share of the squared reach.
+cdef double SINGLE_REACH = 0.5
+
+cdef enum:
+    MOST_NEAR = 64  # of the detections about a mother, the least claimed are tried
+
+
+cdef struct Near:
+    int32_t detection
+    double unclaimed
+    double worth  # that times its inverse intensity
+
+
+cdef struct Proposal:
+    double share  # of the label's weight, were it the only split
+    double factor
+    double ratio
+    int component
+    Near first
+    Near second
+
+
+cdef struct Widened:
+    int32_t label
+    Gate gate
+
+
+cdef cppclass SplitScratch:
+    vector[Near] near
+    vector[Proposal] proposals
+    vector[Pair] pairs
+    vector[Split] splits
+    vector[Widened] widened
+    char own_cache_line[128]
+
+
+cdef cbool worthier(const Near& a, const Near& b) noexcept nogil:
+    return a.worth > b.worth
+
+
+cdef cbool likelier(const Proposal& a, const Proposal& b) noexcept nogil:
+    return a.share > b.share
+
+
+cdef inline Near near_to(const FilterStep* step, int32_t label, int32_t index) noexcept nogil:
+    cdef const Detection* detection = &step.scan.detections[index]
+    cdef const Pair* pair = detection.pairs
+    cdef double claims = 0
+    while pair != NULL:
+        claims += pair.claim if pair.label != label else 0
+        pair = pair.next
+    return Near(index, 1 / (1 + claims), detection.inverse_intensity / (1 + claims))
+
+
+cdef int list_near(
+    const FilterStep* step, int32_t label, const Prediction* ahead, const double* half_widths,
+    vector[Near]* near,
+) except -1 nogil:
+    cdef const Cells* cells = &step.scan.cells
+    cdef int32_t low[3]
+    cdef int32_t high[3]
+    cdef int32_t y_cell, z_cell, index, start, stop
+    cdef int a
+    low[1] = low[2] = high[1] = high[2] = 0
+    for a in range(step.model.dimensions):
+        low[a] = cell_along(cells, a, ahead.axis[a].position - half_widths[a])
+        high[a] = cell_along(cells, a, ahead.axis[a].position + half_widths[a])
+    near.clear()
+    for z_cell in range(low[2], high[2] + 1):
+        for y_cell in range(low[1], high[1] + 1):
+            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), low[0], high[0])
+            for index in range(start, stop):
+                if squared_offset(&step.model, ahead, cells.points[index].at, half_widths) <= 1:
+                    near.push_back(near_to(step, label, index))
+    stable_sort(near.begin(), near.end(), worthier)
+    near.resize(min(near.size(), <size_t>MOST_NEAR))
+    return 0
+
+
+cdef inline int propose(
+    const FilterStep* step, SplitScratch* scratch, int component, double factor, double scale, double total,
+    Near first, Near second,
+) except -1 nogil:
+    """`factor` still lacks the inverse intensities. `scale` makes a ratio of it."""
+    cdef double share = factor * first.worth * second.worth * scale / total
+    if share > DEARER * step.limits.prune_threshold:
+        factor *= first.worth / first.unclaimed * second.worth / second.unclaimed
+        scratch.proposals.push_back(
+            Proposal(share, factor, min(factor * scale, LARGEST_RATIO), component, first, second)
+        )
+    return 0
+
+
+cdef int propose_for(
+    const FilterStep* step, int32_t index, int c, double scale, double total, SplitScratch* scratch
+) except -1 nogil:
+    """For one component. `total` is the weight of the label's other fates, as a ratio."""
+    cdef const StepModel* model = &step.model
+    cdef const double* points[2]
+    cdef Near missed = Near(NONE, 1, 1), first, second
+    cdef Prediction ahead
+    cdef size_t k, other
+    predict(model, component_at(model, step.labels[index].components, c), &ahead)
+    cdef double chance = chance_to_divide(&model.attributes, ahead.further), gate = step.limits.gate, density
+    cdef double least = DEARER * step.limits.prune_threshold * total / (chance * scale)
+    if not chance:
+        return 0
+    cdef Reach reach = division_reach(model, &ahead, gate)
+    list_near(step, index, &ahead, reach.half_widths, &scratch.near)
+    propose(step, scratch, c, chance * (1 - model.sensor.detection) ** 2, scale, total, missed, missed)
+    for k in range(scratch.near.size()):
+        points[0] = measurement_at(step, scratch.near[k].detection)
+        if squared_offset(model, &ahead, points[0], reach.half_widths) <= SINGLE_REACH:
+            density = single_density(model, &ahead, points[0], gate)
+            propose(step, scratch, c, chance * density, scale, total, scratch.near[k], missed)
+        for other in range(k + 1, scratch.near.size()):
+            first, second = scratch.near[k], scratch.near[other]
+            if reach.highest * first.worth * second.worth < least:
+                break
+            points[1] = measurement_at(step, second.detection)
+            if not is_centred(model, &ahead, &reach, points[0], points[1]):
+                continue
+            density = pair_density(model, &ahead, points[0], points[1], gate)
+            if squared_offset(model, &ahead, points[1], model.attributes.division.separation) < squared_offset(
+                model, &ahead, points[0], model.attributes.division.separation
+            ):
+                first, second = second, first
+            propose(step, scratch, c, chance * density, scale, total, first, second)
+    return 0
+
+
+cdef int16_t pair_for(vector[Pair]* pairs, int32_t label, Near near) except -2 nogil:
+    cdef size_t k
+    if near.detection == NONE:
+        return NONE
+    for k in range(pairs.size()):
+        if pairs[0][k].detection == near.detection:
+            return k
+    pairs.push_back(Pair(0, 0, near.unclaimed, label, near.detection, NULL))
+    return pairs.size() - 1
+
+
+cdef int widen_gate(
+    const FilterStep* step, int32_t index, SplitScratch* scratch, Arena* arena
+) except -1 nogil:
+    """Make a gate with the likeliest proposals, and a pair for each of their detections."""
+    cdef Gate gate = step.gates[index]
+    cdef Proposal proposal
+    cdef int16_t first, second
+    cdef int k
+    stable_sort(scratch.proposals.begin(), scratch.proposals.end(), likelier)
+    scratch.proposals.resize(min(scratch.proposals.size(), <size_t>step.limits.max_pairs))
+    scratch.pairs.assign(gate.pairs, gate.pairs + gate.count)
+    scratch.splits.clear()
+    for proposal in scratch.proposals:
+        first = pair_for(&scratch.pairs, index, proposal.first)
+        second = pair_for(&scratch.pairs, index, proposal.second)
+        scratch.splits.push_back(Split(proposal.factor, proposal.ratio, proposal.component, first, second))
+    gate.count, gate.splits = scratch.pairs.size(), scratch.splits.size()
+    gate.pairs = <Pair*>allocate(arena, gate.count * sizeof(Pair) + gate.splits * sizeof(Split))
+    for k in range(gate.count):
+        gate.pairs[k] = scratch.pairs[k]
+    for k in range(gate.splits):
+        splits_of(&gate)[k] = scratch.splits[k]
+    claim_with_splits(&gate)
+    scratch.widened.push_back(Widened(index, gate))
+    return 0
+
+
+cdef int split_label(FilterStep* step, int32_t index, SplitScratch* scratch, Arena* arena) except -1 nogil:
+    cdef const StepModel* model = &step.model
+    cdef const Label* label = &step.labels[index]
+    cdef const Gate* gate = &step.gates[index]
+    cdef double total = 1, survival = model.motion.survival
+    cdef double scale = survival / (1 - survival * detected_weight(model, label))
+    cdef int k
+    for k in range(gate.count):
+        total += gate.pairs[k].ratio * gate.pairs[k].unclaimed
+    scratch.proposals.clear()
+    for k in range(label.count):
+        propose_for(step, index, k, scale * component_at(model, label.components, k).weight, total, scratch)
+    return widen_gate(step, index, scratch, arena) if scratch.proposals.size() else 0
+
+
+cdef void replace_gate(FilterStep* step, const Widened* widened) noexcept nogil:
+    """Hang its pairs on their detections, in place of the old gate's."""
+    cdef const Gate* old = &step.gates[widened.label]
+    cdef Pair** slot
+    cdef Pair* pair
+    cdef int k
+    for k in range(widened.gate.count):
+        pair = &widened.gate.pairs[k]
+        slot = &step.scan.detections[pair.detection].pairs
+        if k < old.count:
+            while slot[0] != &old.pairs[k]:
+                slot = &slot[0].next
+            pair.next = old.pairs[k].next
+        else:
+            pair.next = slot[0]
+            if pair.next != NULL:
+                step.scan.shared[pair.detection] = 0
+        slot[0] = pair
+    step.gates[widened.label] = widened.gate
+
+
+def propose_splits(Density density):
+    """After belief propagation. Returns whether there are any, and if so it must run again.
+
+    Writes the gates of the labels that may divide, and those detections' `pairs` and `shared`. Clears
+    `descents` and `sisters`.
+    """
+    cdef FilterStep* step = &density.step
+    cdef vector[SplitScratch] scratches
+    cdef Py_ssize_t index, found = 0
+    cdef size_t k
+    scratches.resize(step.threads)
+    with nogil:
+        for index in prange(step.scan.count, num_threads=step.threads, schedule="static"):
+            step.scan.descents[index] = Descent(0, 0)
+        for index in prange(step.label_count, num_threads=step.threads, schedule="dynamic", chunksize=BATCH):
+            step.sisters[index] = <Component*>NULL
+            split_label(step, index, &scratches[threadid()], &step.pair_arenas[threadid()])
+        for index in range(step.threads):
+            found += scratches[index].widened.size()
+            for k in range(scratches[index].widened.size()):
+                replace_gate(step, &scratches[index].widened[k])
+        for k in range(density.contested.size() if found else 0):
+            step.scan.shared[density.contested[k]] = 0
+    return found > 0

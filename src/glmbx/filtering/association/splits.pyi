@@ -1,3 +1,0 @@
-from glmbx.filtering.density import Density
-
-def propose_splits(density: Density) -> bool: ...

@@ -1,0 +1,1 @@
+"""The multi-object density, a product of GLMBs: its records and its storage."""

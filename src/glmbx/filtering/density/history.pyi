@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Floats
+from glmbx.filtering.density.product import Density
+
+def ancestry(density: Density) -> tuple[NDArray[np.int32], NDArray[np.uint16]]: ...
+def likely_candidates(density: Density, least: float) -> NDArray[np.int32]: ...
+def copy_components(density: Density, nodes: NDArray[np.int64]) -> Floats: ...

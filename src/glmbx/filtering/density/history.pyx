@@ -1,0 +1,70 @@
+"""What the smoother needs of each scan. These read the density once its components have been numbered."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t, uint16_t
+
+from glmbx.filtering.density.product cimport LOOK_AHEAD, Density, look_ahead
+from glmbx.filtering.density.records cimport FilterStep, Label
+from glmbx.models.gaussian.full.states cimport States
+from glmbx.models.records cimport NONE, Component, component_at
+from glmbx.models.state cimport copy_component
+from glmbx.native.odds cimport packed_odds
+
+import numpy as np
+
+
+cdef inline double doubt_of(
+    const FilterStep* step, const Label* label, const Component* component
+) noexcept nogil:
+    """For a separable model, whose smoother can settle it, this includes a candidate's existence."""
+    cdef double sure = component.weight
+    if label.track != NONE or step.model.has_full_covariance:
+        sure /= label.existence
+    # A component may hold several histories, and even labellings, that were merged.
+    if component == label.components and label.detection != NONE and label.link_probability < sure:
+        sure = label.link_probability
+    return 1 / max(sure, 1e-6) - 1
+
+
+def ancestry(Density density):
+    """(parent, detection) for each component, and the packed odds against it, given that its label exists."""
+    cdef const FilterStep* step = &density.step
+    cdef int32_t[:, ::1] nodes = np.empty((density.node_count, 2), np.int32)
+    cdef uint16_t[::1] doubts = np.empty(density.node_count, np.uint16)
+    cdef const Label* label
+    cdef Component* component
+    cdef Py_ssize_t index
+    cdef int c
+    for index in prange(step.label_count, nogil=True, num_threads=step.threads, schedule="static"):
+        look_ahead(step, index + 2 * LOOK_AHEAD)
+        label = &step.labels[index]
+        for c in range(label.count):
+            component = component_at(&step.model, label.components, c)
+            nodes[label.first_node + c, 0] = component.parent
+            nodes[label.first_node + c, 1] = component.detection
+            doubts[label.first_node + c] = packed_odds(doubt_of(step, label, component))
+    return np.asarray(nodes), np.asarray(doubts)
+
+
+def likely_candidates(Density density, double least):
+    """Each unconfirmed label's first component, where it is that likely and has just taken a detection."""
+    cdef const FilterStep* step = &density.step
+    cdef const Label* label
+    cdef Py_ssize_t index, count = 0
+    cdef int32_t[::1] nodes = np.empty(step.label_count, np.int32)
+    for index in range(step.label_count):
+        label = &step.labels[index]
+        if (label.existence >= least) & (label.track == NONE) and label.components.weight >= least:
+            nodes[count] = label.first_node
+            count += label.components.detection != NONE and label.components.parent != NONE
+    return np.asarray(nodes)[:count].copy()
+
+
+def copy_components(Density density, const int64_t[::1] nodes):
+    """A row for each of these components, as `States` takes them, but without room for a projection."""
+    cdef States states = density.states()
+    cdef double[:, ::1] rows = np.empty((len(nodes), states.model.kept_bytes // sizeof(double)))
+    cdef Py_ssize_t k
+    for k in range(len(nodes)):
+        copy_component(&states.model, <Component*>&rows[k, 0], states.items[nodes[k]])
+    return np.asarray(rows)

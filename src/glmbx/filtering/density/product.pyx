@@ -1,0 +1,215 @@
+"""The multi-object density, a product of GLMBs, and the buffers that its update works in."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport INT32_MAX, int32_t, uint64_t
+from libcpp.vector cimport vector
+
+from glmbx.filtering.density.records cimport CAPS, FilterStep, Label
+from glmbx.models.gaussian.full.states cimport States
+from glmbx.models.records cimport Component, component_at, divides, note_width
+from glmbx.models.state cimport copy_component
+from glmbx.native.arena cimport allocate, clear_arena
+from glmbx.native.buckets cimport share_start, threads_for
+from glmbx.native.grid cimport Grid, Point
+from glmbx.native.memory cimport at_least
+
+import numpy as np
+
+from glmbx.native.grid import cell_counts
+
+
+cdef class Density:
+    """Labels stand in spatial order. Their components and joint hypotheses lie in one arena a thread."""
+
+    def __init__(self, model, limits, int threads):
+        self.step.model, self.step.limits = model, limits
+        self.step.threads, self.step.first_site_node = 1, INT32_MAX
+        self.max_threads = threads
+        self.grid = Grid()
+        self.posterior_arenas.resize(threads)
+        self.prior_arenas.resize(threads)
+        self.pair_arenas.resize(threads)
+
+    def __len__(self):
+        return self.step.label_count
+
+    @property
+    def tracks_ended(self):
+        return self.step.tracks_ended
+
+    def clear(self):
+        self.step.label_count = self.node_count = 0
+
+    def set_model(self, model):
+        self.step.model = model
+
+    def take_cuts(self):
+        """The probability that each of `limits.CAPS` has cut off since this was last called."""
+        cuts = [self.step.cut[cap] / 1e6 for cap in range(<int>CAPS)]
+        for cap in range(<int>CAPS):
+            self.step.cut[cap] = 0
+        return cuts
+
+    def set_shift(self, shift):
+        for axis, value in enumerate(shift):
+            self.step.model.motion.shift[axis] = value
+
+    def set_limits(self, limits):
+        self.step.limits = limits
+
+    @property
+    def threads(self):
+        return self.max_threads
+
+    def states(self):
+        """The components of a dense model, to be predicted or projected in place."""
+        cdef States states = States.__new__(States)
+        cdef const Label* label
+        cdef Py_ssize_t index, c
+        states.model, states.owner = self.step.model, self
+        states.threads = threads_for(8 * self.node_count, self.max_threads)
+        states.items.resize(self.node_count)
+        cdef Component** items = states.items.data()
+        cdef int threads = states.threads
+        for index in prange(self.step.label_count, nogil=True, num_threads=threads, schedule="static"):
+            label = &self.step.labels[index]
+            for c in range(label.count):
+                items[label.first_node + c] = component_at(&self.step.model, label.components, c)
+        return states
+
+    def add_sites(self, States sites):
+        """Add a label for each, with its weight as the existence. The next update takes them as they are."""
+        cdef Py_ssize_t k, count = self.step.label_count
+        cdef Label* label
+        self.labels.resize(max(self.labels.size(), count + sites.items.size() + 1))
+        self.step.labels, self.step.first_site_node = self.labels.data(), self.node_count
+        for k in range(len(sites)):
+            label = &self.labels[count + k]
+            start_label(label, <Component*>allocate(&self.posterior_arenas[0], self.step.model.stride))
+            copy_component(&self.step.model, label.components, sites.items[k])
+            label.existence, label.first_node = label.components.weight, self.node_count + k
+        self.step.label_count += len(sites)
+        self.node_count += len(sites)
+
+    def load_scan(self, const double[:, ::1] points, bounds, uint64_t seed):
+        """Sort a scan of positions and make room for its update. The density is not yet changed."""
+        self.grid.fill(points, self.max_threads, bounds)
+        self.step.patch_cells = self.grid.cells
+        self.step.model.motion.flow_column = 0
+        self.step.scan.measurements = <const double*>self.grid.cells.points
+        self.step.scan.width = sizeof(Point) // sizeof(double)
+        self.make_room(seed)
+
+    def sorted_positions(self):
+        """Of the scan that was loaded. A view, until the next is."""
+        cdef Py_ssize_t count = self.step.scan.count, width = sizeof(Point) // sizeof(double)
+        if not count:
+            return np.empty((0, self.step.model.dimensions))
+        points = np.asarray(<double[:count, :width]><double*>self.grid.cells.points)
+        return points[:, :self.step.model.dimensions]
+
+    def sorted_rows(self):
+        return self.grid.rows()
+
+    def set_sorted_rows(self, const int32_t[::1] rows):
+        """Rows at one point may change places. The first of them is the one that counts."""
+        cdef Py_ssize_t index
+        if len(rows) != self.grid.size:
+            raise ValueError("the rows do not fit the scan")
+        for index in range(self.grid.size):
+            self.grid.points[index].row = rows[index]
+
+    def widen_scan(self, const double[:, ::1] measurements, double wide_uncertainty):
+        """For each sorted detection: its position, its further columns, and perhaps a newborn's velocity."""
+        self.measurements = measurements
+        self.step.model.attributes.wide_uncertainty = wide_uncertainty
+        note_width(&self.step.model, measurements.shape[1])
+        self.step.scan.measurements = &measurements[0, 0] if len(measurements) else NULL
+        self.step.scan.width = measurements.shape[1]
+
+    def load_sensor_scan(self, measurements, noises, bounds, uint64_t seed):
+        """The same for any sensor. A row of `measurements` ends with its number, and they are kept sorted."""
+        cdef const double[:, ::1] ordered
+        cdef int axis
+        self.grid.fill(
+            np.ascontiguousarray(measurements[:, :min(len(noises), 3)]), self.max_threads, None, noises
+        )
+        ordered = self.measurements = measurements.take(self.grid.rows(), axis=0)
+        self.step.scan.measurements = &ordered[0, 0] if len(ordered) else NULL
+        self.step.scan.width = measurements.shape[1]
+        extents = {axis: high - low for axis, (low, high) in enumerate(bounds)}
+        counts = cell_counts(extents, self.step.label_count + 1)
+        for axis in range(3):
+            self.step.patch_cells.count[axis] = counts.get(axis, 1)
+            self.step.patch_cells.low[axis] = bounds[axis][0] if axis in counts else 0
+            self.step.patch_cells.per_unit[axis] = counts[axis] / extents[axis] if axis in counts else 0
+        self.make_room(seed)
+
+    cdef int make_room(self, uint64_t seed) except -1:
+        cdef FilterStep* step = &self.step
+        cdef Py_ssize_t most_labels = step.label_count + self.grid.size
+        cdef int thread
+        step.scan.cells = self.grid.cells
+        step.seed = seed
+        step.scan.count = self.grid.size
+        step.threads = threads_for(step.label_count + step.scan.count, self.max_threads)
+        step.gates = at_least(self.gates, step.label_count)
+        step.scan.detections = at_least(self.detections, step.scan.count)
+        step.unsettled = at_least(self.unsettled, step.label_count)
+        step.scan.shared = at_least(self.shared, step.scan.count)
+        step.leaders = at_least(self.leaders, step.label_count)
+        step.next_members = at_least(self.next_members, step.label_count)
+        if divides(&step.model):
+            step.scan.descents = at_least(self.descents, step.scan.count)
+            step.sisters = at_least(self.sisters, step.label_count)
+            most_labels += step.label_count
+        step.patches = at_least(self.patches, most_labels)
+        at_least(self.order, most_labels)
+        for thread in range(self.max_threads):
+            clear_arena(&self.pair_arenas[thread])
+        step.pair_arenas = self.pair_arenas.data()
+        return 0
+
+    def begin_update(self, double coasting_existence):
+        """The posterior becomes the prior, and the prior's storage is freed for the new posterior."""
+        cdef int thread
+        self.posterior_arenas.swap(self.prior_arenas)
+        for thread in range(self.max_threads):
+            clear_arena(&self.posterior_arenas[thread])
+        self.step.posterior_arenas = self.posterior_arenas.data()
+        self.step.coasting_existence = coasting_existence
+        self.step.tracks_ended = 0
+
+    cdef void adopt_spare_labels(self, Py_ssize_t count) noexcept:
+        self.labels.swap(self.spare_labels)
+        self.step.labels = self.labels.data()
+        self.step.label_count, self.step.first_site_node = count, INT32_MAX
+
+    cdef int select(self, const int32_t* keys, Py_ssize_t items, vector[int32_t]* chosen) except -1:
+        """List the items whose key is 0."""
+        cdef int32_t* order = self.order.data()
+        cdef Py_ssize_t share, shares = self.step.threads
+        cdef vector[int32_t*] ends
+        cdef vector[int32_t].iterator first
+        ends.resize(shares)
+        for share in prange(shares, nogil=True, num_threads=shares, schedule="static"):
+            ends[share] = list_zeros(
+                keys, share_start(items, share, shares), share_start(items, share + 1, shares), order
+            )
+        chosen.clear()
+        for share in range(shares):
+            first = self.order.begin() + share_start(items, share, shares)
+            chosen.insert(chosen.end(), first, self.order.begin() + (ends[share] - order))
+        return 0
+
+
+cdef int32_t* list_zeros(
+    const int32_t* keys, Py_ssize_t start, Py_ssize_t stop, int32_t* order
+) noexcept nogil:
+    """Write them from `order[start]` on, without a branch to mispredict, and return their end."""
+    cdef int32_t* end = order + start
+    cdef Py_ssize_t item
+    for item in range(start, stop):
+        end[0] = item
+        end += keys[item] == 0
+    return end

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from glmbx.filtering.density import Density
-from glmbx.frame import Arrays
-
-def settle_disputes(density: Density) -> None: ...
-def number_components(density: Density) -> None: ...
-def estimate(density: Density, covariance: bool) -> tuple[Arrays, NDArray[np.int32]]: ...

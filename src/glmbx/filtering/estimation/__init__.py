@@ -1,0 +1,1 @@
+"""Which labels are reported in a frame, and with which states."""

@@ -1,0 +1,59 @@
+from libc.stdint cimport int32_t
+
+from glmbx.filtering.density.product cimport patch_at
+from glmbx.filtering.density.records cimport CERTAIN, FilterStep, Label
+from glmbx.models.records cimport NONE, Component, component_at
+from glmbx.models.state cimport earlier_row, is_inside
+from glmbx.native.atomic cimport atomic_add
+
+
+cdef inline void drop_label(FilterStep* step, int32_t index) noexcept nogil:
+    """Call while the label still has its prior components."""
+    cdef Label* label = &step.labels[index]
+    if label.track != NONE and is_inside(&step.model, label.components):
+        atomic_add(&step.tracks_ended, 1)
+    label.count = 0
+    step.patches[index] = NONE
+
+
+cdef inline bint is_reported(const FilterStep* step, const Label* label) noexcept nogil:
+    cdef const Component* first = label.components
+    cdef bint missed = first.detection == NONE and earlier_row(&step.model, first) == NONE
+    if missed and not is_inside(&step.model, first):
+        return False  # it has left
+    if label.track == NONE:
+        return label.existence >= step.limits.confirm_existence
+    if missed:
+        return label.existence >= step.coasting_existence
+    return label.existence >= min(0.5, step.limits.confirm_existence)
+
+
+cdef inline double continuity(const Label* label, const Component* prior) noexcept nogil:
+    """The chance that a prior component's last detection is the one that its track last reported."""
+    return (prior.detection == label.detection) * (1 if label.detection != NONE else label.link_probability)
+
+
+cdef inline void settle_label(
+    FilterStep* step, int32_t index, bint in_best_hypothesis, bint may_report
+) noexcept nogil:
+    """While a label's posterior is in the cache: note what it took, whether to report it, and its patch."""
+    cdef Label* label = &step.labels[index]
+    cdef const Component* component
+    cdef long long weight
+    cdef int c
+    for c in range(label.count):
+        component = component_at(&step.model, label.components, c)
+        if component.detection != NONE:
+            weight = <long long>(component.weight * CERTAIN)
+            if step.scan.shared[component.detection] == NONE:
+                step.scan.detections[component.detection].taken += weight
+            else:
+                atomic_add(&step.scan.detections[component.detection].taken, weight)
+    label.reported = may_report and is_reported(step, label)
+    label.detection = label.components.detection if in_best_hypothesis else NONE
+    if label.reported and label.detection != NONE:
+        if step.scan.shared[label.detection] == NONE:
+            step.scan.detections[label.detection].reports = 1
+        else:
+            atomic_add(&step.scan.detections[label.detection].reports, 1)
+    step.patches[index] = patch_at(step, label.components)

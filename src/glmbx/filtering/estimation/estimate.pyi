@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Arrays
+from glmbx.filtering.density.product import Density
+
+def settle_disputes(density: Density) -> None: ...
+def number_components(density: Density) -> None: ...
+def estimate(density: Density, covariance: bool) -> tuple[Arrays, NDArray[np.int32]]: ...

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from glmbx.filtering.density import Density
-from glmbx.frame import Floats
-
-def ancestry(density: Density) -> tuple[NDArray[np.int32], NDArray[np.uint16]]: ...
-def likely_candidates(density: Density, least: float) -> NDArray[np.int32]: ...
-def copy_components(density: Density, nodes: NDArray[np.int64]) -> Floats: ...

@@ -1,0 +1,44 @@
+"""Tell the user when a cap on the filter's effort has cut off histories that were not negligible."""
+
+import warnings
+
+import numpy as np
+
+from glmbx.config.filter import Filter
+from glmbx.core.frame import Arrays
+from glmbx.errors import InputWarning
+from glmbx.filtering.limits import CAPS
+
+# A cap costs accuracy once it has cut off the true history of this share of the estimates, and of this many.
+LEAST_SHARE, LEAST_COUNT = 0.005, 20
+
+
+class TruncationLoss:
+    """The probability that each cap has cut off, summed over labels: the expected number of truths lost."""
+
+    def __init__(self, filter: Filter) -> None:
+        self._filter = filter
+        self._lost, self._estimates = [0.0] * len(CAPS), 0.0
+        self._named: set[str] = set()
+
+    def add(self, lost: list[float], estimates: int) -> None:
+        self._lost = [total + more for total, more in zip(self._lost, lost, strict=True)]
+        self._estimates += estimates
+
+    def warn(self) -> None:
+        """Of each cap once."""
+        for cap, lost in zip(CAPS, self._lost, strict=True):
+            if lost > max(LEAST_SHARE * self._estimates, LEAST_COUNT) and cap not in self._named:
+                self._named.add(cap)
+                warnings.warn(
+                    f"filter.{cap} ({getattr(self._filter, cap)}) cuts off likely associations in so crowded "
+                    "a scene, which costs accuracy: raise it, at a cost in time",
+                    InputWarning,
+                    stacklevel=3,
+                )
+
+    def state(self) -> Arrays:
+        return {"cuts": np.array([*self._lost, self._estimates])}
+
+    def restore(self, state: Arrays) -> None:
+        *self._lost, self._estimates = state["cuts"].tolist()

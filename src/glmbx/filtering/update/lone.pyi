@@ -1,3 +1,0 @@
-from glmbx.filtering.density import Density
-
-def update_lone_labels(density: Density) -> None: ...

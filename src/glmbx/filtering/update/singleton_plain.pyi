@@ -1,0 +1,3 @@
+from glmbx.filtering.density.product import Density
+
+def update_lone_labels(density: Density) -> None: ...

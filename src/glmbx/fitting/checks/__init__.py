@@ -1,0 +1,1 @@
+"""Warnings that a model does not explain the data."""

@@ -1,0 +1,1 @@
+"""Each part of the model, estimated from the sample's tracklets."""

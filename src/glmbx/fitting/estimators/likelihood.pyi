@@ -1,0 +1,32 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Floats
+
+def link_densities(
+    point: Floats,
+    moves: NDArray[np.int64],
+    first: NDArray[np.bool_],
+    rival: Floats,
+    transitions: Floats,
+    scales: Floats,
+    shares: Floats,
+    variances: Floats,
+    outlier_share: float,
+    time_noise: float,
+    holds_levels: bool,
+) -> Floats: ...
+def presence_likelihood(
+    tick: NDArray[np.int64],
+    first: NDArray[np.bool_],
+    watched: NDArray[np.int64],
+    rival: Floats,
+    survival: Floats,
+    kept: Floats,
+    drawn: Floats,
+    detection: Floats,
+    shares: Floats,
+) -> Floats: ...
+def feature_likelihood(
+    values: Floats, times: Floats, first: NDArray[np.bool_], noise: float, drift: float, outlier_share: float
+) -> Floats: ...

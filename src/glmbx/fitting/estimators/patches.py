@@ -1,0 +1,64 @@
+"""Where false detections gather: Gaussians beside a uniform part, added while they pay their price."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from glmbx.core.frame import Floats
+from glmbx.fitting.estimators.maximum import price
+from glmbx.models.attributes.parameters import gaussian_densities
+
+MAX_POINTS, MAX_PATCHES, ITERATIONS = 2000, 12, 12
+# A patch is started where this many points lie closest, beside what the others explain.
+NEIGHBOURS = 12
+
+
+def fit_patches(points: Floats, region: Floats, least_sd: Floats) -> tuple[list[dict[str, Any]], float]:
+    """As `Model.clutter_patches`, and the log-likelihood that they add, less their price."""
+    if len(points) < 2 * NEIGHBOURS:
+        return [], 0.0
+    low, extents, stride = region[:, 0], np.diff(region)[:, 0], math.ceil(len(points) / MAX_POINTS)
+    points, least_sd = (points[::stride] - low) / extents, least_sd / extents
+    axes = points.shape[1]
+    radii = np.maximum(cKDTree(points).query(points, [NEIGHBOURS])[0][:, 0], least_sd.min())
+    centres, sds, shares = np.empty((0, axes)), np.empty((0, axes)), np.ones(1)
+    densities, best = np.ones(len(points)), 0.0
+    while len(centres) < MAX_PATCHES:
+        seed = (radii**axes * densities).argmin()
+        share = NEIGHBOURS / len(points)
+        start = np.vstack([centres, points[seed]]), np.vstack([sds, np.maximum(radii[seed], least_sd)])
+        *mixture, more = _refined(points, *start, np.append(shares * (1 - share), share), least_sd)
+        # Picking the densest place is as good as fitting twice as many parameters.
+        gain = np.log(more).sum() - 2 * price((2 * axes + 1) * (len(centres) + 1), len(points))
+        if gain <= best:
+            break
+        (centres, sds, shares), densities, best = mixture, more, gain
+    patches = [
+        {
+            "centre": tuple((low + extents * centre).tolist()),
+            "sd": tuple((extents * sd).tolist()),
+            "share": share,
+        }
+        for centre, sd, share in zip(centres, sds, shares[1:].tolist(), strict=True)
+    ]
+    return patches, stride * best
+
+
+def _refined(
+    points: Floats, centres: Floats, sds: Floats, shares: Floats, least_sd: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """By expectation-maximisation in the unit cube. The last result is the density at each point."""
+    for _ in range(ITERATIONS):
+        parts = np.vstack([np.ones(len(points)), gaussian_densities(points, centres, sds)])
+        densities = shares @ parts
+        weights = shares[:, None] * parts / densities
+        totals = weights.sum(axis=1) + 1e-9
+        centres = weights[1:] @ points / totals[1:, None]
+        variances = weights[1:] @ points**2 / totals[1:, None] - centres**2
+        sds = np.sqrt(np.maximum(variances, least_sd**2))
+        # Some clutter may always be anywhere.
+        totals[0] += 1
+        shares = totals / totals.sum()
+    return centres, sds, shares, densities

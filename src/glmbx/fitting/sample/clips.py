@@ -1,0 +1,121 @@
+"""A bounded sample of the detections: the whole table if it is small, else a few clips of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from glmbx.core.attributes import GROUP, attributes_of
+from glmbx.core.frame import Floats, Frame
+from glmbx.fitting.sample.survey import Survey
+from glmbx.models.attributes.parameters import preference_keys
+
+MAX_ROWS = 60_000
+MAX_FRAMES = 1000
+CLIPS = 3
+LEAST_CLIP_FRAMES = 40
+TRIAL_ROWS, LEAST_TRIAL_FRAMES, MOST_TRIAL_FRAMES = 20_000, 15, 300
+# With fewer points than this, a frame does not show where the crowd is.
+LEAST_GUIDE_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A run of frames inside a window. Rows are in an order that only their positions decide."""
+
+    frames: list[Frame]
+    window: Floats
+    """The bounds of each axis: shape (axes, 2)."""
+    cut: Floats
+    """The same, but infinite at the sides where the region ends too."""
+
+
+def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[Clip]:
+    runs = _runs(survey)
+    budget = MAX_ROWS / len(runs)
+    source = enumerate(frames)
+    clips = []
+    for start, stop in runs:
+        share = budget / max(survey.counts[start:stop].sum(), 1)
+        kept: list[Frame] = []
+        window, rows = region, 0
+        for index, frame in source:
+            if index == start and share < 1:
+                window = _window(frame.position, region, share)
+            # A window that fills up later is cut short in time.
+            if index >= start and (rows < 2 * budget or len(kept) < 3):
+                kept.append(_within(frame, window))
+                rows += len(kept[-1])
+            if index == stop - 1:
+                break
+        clips.append(Clip(kept, window, np.where(window == region, (-np.inf, np.inf), window)))
+    return _by_group(clips) if GROUP in clips[0].frames[0].columns else clips
+
+
+def _by_group(clips: list[Clip]) -> list[Clip]:
+    """A clip for each group in each, from its first row to its last, as far as `MAX_FRAMES` allows."""
+    parts = []
+    for clip in clips:
+        frames: dict[int, list[Frame]] = defaultdict(list)
+        for frame in clip.frames:
+            for group in np.unique(frame.columns[GROUP]).tolist():
+                frames[group].append(frame.take(frame.columns[GROUP] == group))
+        parts += [replace(clip, frames=frames[group]) for group in sorted(frames)]
+    return parts[:: math.ceil(sum(len(part.frames) for part in parts) / MAX_FRAMES) or 1]
+
+
+def shortened(clips: list[Clip]) -> Clip:
+    """The end of the fullest clip: enough to compare first guesses."""
+    clip = max(clips, key=lambda clip: sum(map(len, clip.frames)))
+    rows_from_end = np.cumsum([len(frame) for frame in reversed(clip.frames)])
+    frames = max(int(np.searchsorted(rows_from_end, TRIAL_ROWS)), LEAST_TRIAL_FRAMES)
+    return replace(clip, frames=clip.frames[-min(frames, MOST_TRIAL_FRAMES) :])
+
+
+def _runs(survey: Survey) -> list[tuple[int, int]]:
+    """Ranges of frames, centred where the rows are."""
+    frames, total = len(survey.counts), survey.counts.cumsum()
+    if frames <= CLIPS * LEAST_CLIP_FRAMES or (frames <= MAX_FRAMES and total[-1] <= MAX_ROWS):
+        return [(0, frames)]
+    if MAX_FRAMES * total[-1] <= MAX_ROWS * frames:  # one long run of small frames shows long gaps too
+        start = min(max(int(np.searchsorted(total, total[-1] / 2)) - MAX_FRAMES // 2, 0), frames - MAX_FRAMES)
+        return [(start, start + MAX_FRAMES)]
+    runs = [(0, 0)]
+    for centre in np.searchsorted(total, (np.arange(CLIPS) + 0.5) / CLIPS * total[-1]).tolist():
+        length = MAX_ROWS // CLIPS // int(survey.counts[centre])
+        length = min(max(length, LEAST_CLIP_FRAMES), MAX_FRAMES // CLIPS)
+        start = max(min(centre - length // 2, frames - length), runs[-1][1])
+        if start + 3 <= frames:
+            runs.append((start, min(start + length, frames)))
+    return runs[1:]
+
+
+def _within(frame: Frame, window: Floats) -> Frame:
+    """The distinct points of each group in a window, in sorted order, with their attributes."""
+    columns = attributes_of(frame.columns) | {
+        key: frame.columns[key] for key in {GROUP} & frame.columns.keys()
+    }
+    frame = Frame(frame.time, frame.position, columns)
+    inside = (frame.position >= window[:, 0]) & (frame.position <= window[:, 1])
+    frame = frame.take(np.flatnonzero(inside.all(axis=1)))
+    keys = np.column_stack([frame.position, frame.columns.get(GROUP, np.zeros(len(frame)))])
+    order = np.lexsort([*preference_keys(frame.columns), *keys.T[::-1]])
+    return frame.take(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])
+
+
+def _window(points: Floats, region: Floats, share: float) -> Floats:
+    """A box about the middle of the crowd that holds `share` of it. It is cut along x and y only."""
+    extents = region[:2, 1] - region[:2, 0]
+    if len(points) < LEAST_GUIDE_POINTS:
+        centre, reach = region[:2].mean(axis=1), share ** (1 / len(extents)) / 2
+    else:
+        centre = np.median(points[:, :2], axis=0)
+        reach = (
+            np.quantile((np.abs(points[:, :2] - centre) / extents).max(axis=1), share)
+            or share ** (1 / len(extents)) / 2
+        )
+    window = region.copy()
+    window[:2] = (centre[:, None] + reach * extents[:, None] * (-1, 1)).clip(region[:2, :1], region[:2, 1:])
+    return window if (window[:, 1] > window[:, 0]).all() else region

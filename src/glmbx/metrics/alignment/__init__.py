@@ -1,0 +1,1 @@
+"""Lining up the frames of the truth and of the tracks."""

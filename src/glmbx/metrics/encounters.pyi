@@ -1,6 +1,0 @@
-from glmbx.metrics.pairs import Pairs
-from glmbx.metrics.roster import Roster
-
-class Encounters:
-    def __init__(self, pairs: Pairs, truth: Roster, estimates: Roster) -> None: ...
-    def __len__(self) -> int: ...

@@ -1,0 +1,1 @@
+"""Scores of links, identities and lineages."""

@@ -1,0 +1,44 @@
+"""What can be said of tracks without the truth."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from glmbx.core.frame import Frame
+
+
+@dataclass(frozen=True)
+class LinkTally:
+    """Sums over rows of tracks. Those of frames, blocks or tiles add up."""
+
+    rows: int = 0
+    taken: int = 0
+    """The rows that took a detection."""
+    links: int = 0
+    wrong_links: float = 0
+    """Their expected number: the sum of 1 - link_probability."""
+
+    @classmethod
+    def of(cls, tracks: Frame) -> "LinkTally":
+        chances = tracks.columns.get("link_probability", np.empty(0))
+        chances = chances[~np.isnan(chances)]
+        taken = int(np.count_nonzero(tracks.columns["detection"] >= 0))
+        return cls(len(tracks), taken, len(chances), float(np.sum(1 - chances)))
+
+    def __add__(self, other: "LinkTally") -> "LinkTally":
+        return LinkTally(*(own + added for own, added in zip(astuple(self), astuple(other), strict=True)))
+
+    def summary(self, detections: int, sensors: int = 1) -> str:
+        """Of several sensors' detections a row names only one, so those in no track cannot be counted."""
+        sentences, unused = [], detections - self.taken
+        if self.links:
+            wrong = _percent(self.wrong_links, self.links)
+            sentences.append(f"Of {self.links:,} links, {wrong} are expected to be wrong.")
+        if detections and sensors <= 1:
+            sentences.append(f"Detections in no track: {unused:,} ({_percent(unused, detections)}).")
+        return " ".join(sentences)
+
+
+def _percent(part: float, whole: int) -> str:
+    share = 100 * part / whole
+    return f"{share:.1f}%" if share >= 0.1 or not share else f"{max(share, 0.001):.3f}%"

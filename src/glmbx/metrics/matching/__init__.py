@@ -1,0 +1,1 @@
+"""Near pairs of points, and the best assignment among them."""

@@ -1,0 +1,1 @@
+"""OSPA, GOSPA, and OSPA(2) on a sliding window."""

@@ -1,0 +1,6 @@
+from glmbx.metrics.matching.pairs import Pairs
+from glmbx.metrics.ospa.roster import Roster
+
+class Encounters:
+    def __init__(self, pairs: Pairs, truth: Roster, estimates: Roster) -> None: ...
+    def __len__(self) -> int: ...

@@ -1,0 +1,1 @@
+"""What a state holds besides its kinematics: detection modes, gaps, age and features."""

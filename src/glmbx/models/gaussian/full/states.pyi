@@ -1,0 +1,19 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Floats
+from glmbx.models.step_model import Record
+
+LARGEST_STATE: int
+LARGEST_MEASUREMENT: int
+HEADER: int
+
+class States:
+    def __init__(
+        self, model: Record, rows: Floats, chosen: NDArray[np.int64] | None = None, threads: int = 1
+    ) -> None: ...
+    def __len__(self) -> int: ...
+    def part(self, start: int, stop: int) -> States: ...
+    def put_out_of_view(self) -> None: ...
+    def miss_probabilities(self) -> Floats: ...
+    def correct(self, measurements: Floats) -> None: ...

@@ -1,4 +1,0 @@
-from glmbx.frame import Floats
-from glmbx.native.grid import Grid
-
-def pushes(grid: Grid, dimensions: int, distance: float, threads: int) -> Floats: ...

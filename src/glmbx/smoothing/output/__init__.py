@@ -1,0 +1,1 @@
+"""Smoothed states along the links, and the ids of their tracks."""

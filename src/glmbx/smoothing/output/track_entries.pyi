@@ -1,0 +1,15 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Floats
+
+ENTRY: np.dtype[np.void]
+
+def note_reports(
+    entries: NDArray[np.void],
+    places: NDArray[np.int32],
+    step: int,
+    nodes: NDArray[np.int32],
+    existence: Floats,
+    threads: int,
+) -> None: ...

@@ -1,3 +1,0 @@
-from glmbx.smoothing.window import LagWindow
-
-def relink(lag: LagWindow, horizon: int, sweeps: int, is_sparing: bool) -> None: ...

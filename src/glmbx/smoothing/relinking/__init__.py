@@ -1,0 +1,1 @@
+"""Revising the links of the window to raise their multi-scan posterior."""

@@ -1,0 +1,136 @@
+"""New tracks among the detections that are in none.
+
+In a crowd the filter loses some new objects among the others' detections. Once those are accounted for, far
+fewer are left to choose from. Neither kind of revision would find them, since two detections alone are no
+likely track.
+"""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t
+from libcpp cimport bool as cbool
+from libcpp.algorithm cimport sort
+from libcpp.vector cimport vector
+
+from glmbx.models.gaussian.axes cimport NO_GATE
+from glmbx.models.records cimport NONE
+from glmbx.native.buckets cimport threads_for
+from glmbx.smoothing.relinking.gates cimport gate_state
+from glmbx.smoothing.relinking.replay cimport Head, coast, copy_head, finish, take, weight_alone
+from glmbx.smoothing.window.links cimport Place, DetectionNode, Window, has_kin, link, nowhere, sighting_at
+
+# A new track needs these odds. Later revisions may add to it, and it is dissolved unless they bring them to
+# evens.
+cdef double LEAST_ODDS = 0.1
+
+cdef enum:
+    MOST_MISSES = 1  # in a row
+
+
+cdef cppclass DiscoveryScratch:
+    vector[int32_t] seconds, gated
+    vector[NewTrack] found
+    char own_cache_line[128]
+
+
+cdef inline bint is_free(const Window* window, Place place) noexcept nogil:
+    cdef const DetectionNode* own = sighting_at(window, place)
+    return own.earlier == NONE and own.later == NONE and not has_kin(window, place)
+
+
+cdef int grow(
+    const Window* window, Head* track, NewTrack* find, DiscoveryScratch* scratch, NewTrack* best
+) except -1 nogil:
+    """Add the likeliest free detection of each frame, and keep in `best` the likeliest track on the way."""
+    cdef Head trial, chosen
+    cdef Place place, likeliest
+    cdef double odds
+    cdef int32_t index
+    cdef int k, misses = 0
+    while find.count < MOST_DETECTIONS and track.frame < window.last and misses <= MOST_MISSES:
+        gate_state(
+            window, &window.frames[track.frame + 1].model, &track.state, track.frame + 1, 0, &scratch.gated
+        )
+        likeliest, chosen.alive = nowhere(), track.alive * (1 - window.frames.model.sensor.detection)
+        for index in scratch.gated:
+            place = Place(track.frame + 1, index)
+            if is_free(window, place):
+                copy_head(window, &trial, track)
+                take(window, &trial, place, NO_GATE)
+                if trial.alive > chosen.alive:
+                    likeliest = place
+                    copy_head(window, &chosen, &trial)
+        if likeliest.index == NONE:
+            coast(window, track)
+            misses += 1
+            continue
+        copy_head(window, track, &chosen)
+        find.places[find.count], misses = likeliest, 0
+        find.count += 1
+        odds = chosen.alive if find.count == MOST_DETECTIONS else finish(window, &chosen)
+        for k in range(find.count if odds > best.odds else 0):
+            odds /= weight_alone(window, find.places[k], nowhere())
+        if odds > best.odds:
+            best[0] = find[0]
+            best.odds = odds
+    return 0
+
+
+cdef int start_from(const Window* window, Place first, DiscoveryScratch* scratch) except -1 nogil:
+    cdef Head born, track
+    cdef NewTrack find, best
+    cdef int32_t index
+    born.detections, best.count, best.odds = 0, 0, LEAST_ODDS
+    take(window, &born, first, NO_GATE)
+    gate_state(
+        window, &window.frames[first.frame + 1].model, &born.state, first.frame + 1, 0, &scratch.seconds
+    )
+    for index in scratch.seconds:
+        find.count, find.places[0], find.places[1] = 2, first, Place(first.frame + 1, index)
+        if is_free(window, find.places[1]):
+            copy_head(window, &track, &born)
+            if take(window, &track, find.places[1], window.gate / 2):
+                grow(window, &track, &find, scratch, &best)
+    if best.count:
+        scratch.found.push_back(best)
+    return 0
+
+
+cdef cbool likelier(const NewTrack& a, const NewTrack& b) noexcept nogil:
+    if a.odds != b.odds:
+        return a.odds > b.odds
+    if a.places[0].frame != b.places[0].frame:
+        return a.places[0].frame < b.places[0].frame
+    return a.places[0].index < b.places[0].index
+
+
+cdef int discover_tracks(
+    const Window* window, vector[int32_t]* frames, vector[NewTrack]* accepted
+) except -1 nogil:
+    """Link, likeliest first, the tracks that start with free detections of one of these frames and the next.
+    """
+    cdef vector[DiscoveryScratch] scratches
+    cdef int32_t frame, index, count
+    cdef int k, threads = window.threads
+    cdef NewTrack find
+    scratches.resize(threads)
+    for frame in frames[0]:
+        count = window.frames[frame].count
+        for index in prange(
+            count, num_threads=threads_for(4 * count, threads), schedule="dynamic", chunksize=64
+        ):
+            if is_free(window, Place(frame, index)):
+                start_from(window, Place(frame, index), &scratches[threadid()])
+    cdef vector[NewTrack]* found = &scratches[0].found
+    for k in range(1, threads):
+        found.insert(found.end(), scratches[k].found.begin(), scratches[k].found.end())
+    sort(found.begin(), found.end(), likelier)
+    accepted.clear()
+    for find in found[0]:
+        for k in range(find.count):
+            if not is_free(window, find.places[k]):
+                break
+        else:
+            for k in range(1, find.count):
+                link(window, find.places[k - 1], find.places[k])
+            accepted.push_back(find)
+    return 0

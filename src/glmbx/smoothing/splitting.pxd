@@ -1,4 +1,0 @@
-from glmbx.smoothing.assignment cimport Revision
-
-
-cdef int assign_with_splits(Revision* revision) except -1 nogil

@@ -1,0 +1,1 @@
+"""The recent frames that the smoother holds, and the links between their detections."""

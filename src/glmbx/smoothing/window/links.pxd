@@ -1,0 +1,164 @@
+# The recent frames of a separable model. Tracks are chains of links between their detections.
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libcpp.vector cimport vector
+
+from glmbx.models.records cimport NONE, Component, StepModel
+from glmbx.native.grid cimport Cells
+from glmbx.native.memory cimport prefetch
+
+
+cdef struct Place:
+    # Of a detection in the window. Frame 0 holds none, but the tracks that come from earlier frames.
+    int32_t frame
+    int32_t index  # or NONE
+
+
+cdef struct DetectionNode:
+    # A detection, and its links.
+    int32_t earlier  # index, or NONE
+    int32_t later
+    uint16_t earlier_gap  # in frames
+    uint16_t later_gap
+    int32_t slot  # for the kernel that is running; NONE otherwise
+    float inverse_intensity  # of clutter and new objects here, times `Window.unit_volume`
+    float birth_share  # of that intensity. In frame 0, the probability that the track's object is alive
+    # The odds, as `packed_odds` gives them, that...
+    uint16_t cut_before  # ...what follows the earlier detection is another tail, or none
+    uint16_t cut_after  # ...this one is followed by another tail, or none
+    uint16_t replaced  # ...the track took another detection of this frame, or none
+    uint16_t gap_filled  # ...the track took a detection in the frame before, where it has none
+
+
+cdef enum:
+    HANDED_OUT = -2  # a mother in a frame before the window
+
+
+cdef struct Lineage:
+    # Of a detection, where objects divide. A division joins a mother's last one to her daughters' first.
+    int32_t mother  # index, NONE or HANDED_OUT
+    int32_t daughters[2]
+    int32_t mother_gap  # in frames
+    int32_t daughter_gaps[2]
+    int32_t parent  # the mother's track, once she has been handed out
+    float age  # in frame 0
+
+
+cdef struct WindowFrame:
+    double time  # since frame 0
+    StepModel model  # of the step into this frame
+    StepModel backward  # of the same step, with time reversed
+    Cells cells  # the scan's, but wider along x and without points
+    const double* measurements
+    Py_ssize_t width
+    Py_ssize_t count
+    const int64_t* rows
+    DetectionNode* sightings
+    Lineage* kin  # or NULL
+    uint8_t* due  # for each: the last sweep that is to revisit it
+
+
+cdef struct Window:
+    WindowFrame* frames
+    int32_t last  # frame
+    Component* carried  # the states in frame 0
+    double unit_volume
+    double gate
+    int memory  # how many detections the weight of a link looks back on, and forward to
+    int threads
+    bint divides
+
+
+cdef class LagWindow:
+    cdef Window window
+    cdef vector[WindowFrame] frames
+    cdef object arrays
+
+
+cdef inline Place nowhere() noexcept nogil:
+    return Place(0, NONE)
+
+
+cdef inline bint same(Place first, Place second) noexcept nogil:
+    return first.index == second.index and (first.frame == second.frame or first.index == NONE)
+
+
+cdef inline DetectionNode* sighting_at(const Window* window, Place place) noexcept nogil:
+    return &window.frames[place.frame].sightings[place.index]
+
+
+cdef inline const double* measurement_at(const Window* window, Place place) noexcept nogil:
+    return window.frames[place.frame].measurements + place.index * window.frames[place.frame].width
+
+
+cdef inline void prefetch_place(const Window* window, Place place) noexcept nogil:
+    if place.index != NONE:
+        prefetch(sighting_at(window, place))
+        if place.frame:
+            prefetch(measurement_at(window, place))
+
+
+cdef inline bint has_flow(const Window* window, Place place) noexcept nogil:
+    return window.frames[place.frame].model.motion.flow_column != 0
+
+
+cdef inline Place before(const Window* window, Place place) noexcept nogil:
+    cdef const DetectionNode* own = sighting_at(window, place)
+    return Place(place.frame - own.earlier_gap, own.earlier)
+
+
+cdef inline Place after(const Window* window, Place place) noexcept nogil:
+    cdef const DetectionNode* own = sighting_at(window, place)
+    return Place(place.frame + own.later_gap, own.later)
+
+
+cdef inline void link(const Window* window, Place earlier, Place later) noexcept nogil:
+    """Make each point to the other. Either may be nowhere, which makes the other an end."""
+    if earlier.index != NONE:
+        sighting_at(window, earlier).later = later.index
+        sighting_at(window, earlier).later_gap = later.frame - earlier.frame
+    if later.index != NONE:
+        sighting_at(window, later).earlier = earlier.index
+        sighting_at(window, later).earlier_gap = later.frame - earlier.frame
+
+
+cdef inline Lineage* kin_at(const Window* window, Place place) noexcept nogil:
+    return &window.frames[place.frame].kin[place.index]
+
+
+cdef inline bint is_mother(const Window* window, Place place) noexcept nogil:
+    return window.divides and place.index != NONE and kin_at(window, place).daughters[0] != NONE
+
+
+cdef inline bint is_daughter(const Window* window, Place place) noexcept nogil:
+    return window.divides and place.index != NONE and kin_at(window, place).mother != NONE
+
+
+cdef inline bint has_kin(const Window* window, Place place) noexcept nogil:
+    return is_mother(window, place) or is_daughter(window, place)
+
+
+cdef inline Place mother_at(const Window* window, Place place) noexcept nogil:
+    """Nowhere unless she is in the window."""
+    if not is_daughter(window, place) or kin_at(window, place).mother == HANDED_OUT:
+        return nowhere()
+    return Place(place.frame - kin_at(window, place).mother_gap, kin_at(window, place).mother)
+
+
+cdef inline Place daughter_at(const Window* window, Place mother, int k) noexcept nogil:
+    cdef const Lineage* own = kin_at(window, mother)
+    return Place(mother.frame + own.daughter_gaps[k], own.daughters[k])
+
+
+cdef inline void descend(const Window* window, Place mother, int k, Place daughter) noexcept nogil:
+    cdef Lineage* own = kin_at(window, mother)
+    own.daughters[k], own.daughter_gaps[k] = daughter.index, daughter.frame - mother.frame
+    kin_at(window, daughter).mother = mother.index
+    kin_at(window, daughter).mother_gap = own.daughter_gaps[k]
+
+
+cdef inline void undivide(const Window* window, Place mother) noexcept nogil:
+    cdef int k
+    for k in range(2):
+        kin_at(window, daughter_at(window, mother, k)).mother = NONE
+        kin_at(window, mother).daughters[k] = NONE

@@ -1,0 +1,1 @@
+"""Streams of detections in, streams of tracks out: the filter and the smoother put to work."""

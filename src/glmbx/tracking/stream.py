@@ -1,0 +1,148 @@
+"""Frames of detections in, frames of filtered and smoothed tracks out."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from glmbx.config.filter import Filter
+from glmbx.config.model import Model
+from glmbx.core.attributes import attributes_of
+from glmbx.core.clock import Clock
+from glmbx.core.estimates import no_tracks, track_frame
+from glmbx.core.frame import Arrays, Floats, Frame, named_apart, part_of
+from glmbx.errors import InputError
+from glmbx.filtering.glmb import GlmbFilter
+from glmbx.filtering.scans.full_covariance import FullCovarianceScans
+from glmbx.models.sensors.frames import split_by_sensor
+from glmbx.smoothing.smoother import Smoother
+from glmbx.tracking.false_tracks import FalseTrackFilter
+
+# Past this many empty frames in a row, every track has ended.
+LONGEST_GAP = 200
+
+log = logging.getLogger("glmbx")
+
+
+class TrackStream:
+    """Streams that are pushed the same times hand out the same times, whatever the detections."""
+
+    def __init__(
+        self,
+        model: Model,
+        filter: Filter | None = None,
+        *,
+        smooth: bool = False,
+        threads: int | None = None,
+        seed: int = 0,
+        window: Sequence[Sequence[float]] | None = None,
+        clock: Clock | None = None,
+        covariance: bool = False,
+        revise: bool = True,
+    ) -> None:
+        self._clock = clock or Clock()
+        model = model.model_copy(update={"time_step": model.time_step or self._clock.step})
+        self.glmb = GlmbFilter(model, threads, filter=filter, seed=seed, window=window, covariance=covariance)
+        self.template = no_tracks(self.glmb.scans.names, covariance, bool(model.divisions))
+        """A frame with the columns of those that it hands out."""
+        self._smoother = Smoother(self.glmb, revise) if smooth else None
+        self._screens = (
+            [FalseTrackFilter(model) for _ in range(1 + smooth)] if model.recurring_clutter else []
+        )
+        self._time: int | float | None = None
+        self.shifts: dict[int | float, Floats] = {}
+        """Of the whole view, by the frame that first shows each."""
+
+    def push(self, frame: Frame, scanned: Collection[int] = ()) -> tuple[list[Frame], list[Frame]]:
+        """The filtered frames up to this one, and the smoothed frames that have become ready.
+
+        `scanned` are sensors known to have scanned, where the frame is only a part of their detections.
+        """
+        filtered: list[Frame] = []
+        smoothed: list[Frame] = []
+        clock, earlier, dt = self._clock, self._time, self._clock.step
+        if earlier is not None:
+            if frame.time <= earlier:
+                raise InputError(f"frame {frame.time} comes after frame {earlier}: times must rise")
+            empty = clock.empty_frames(earlier, frame.time)
+            for number in range(1, min(empty, LONGEST_GAP) + 1):
+                time = clock.time_of_empty_frame(earlier, frame.time, number)
+                self._step(Frame(time, frame.position[:0]), (), dt, filtered, smoothed)
+            if empty > LONGEST_GAP:
+                self.glmb.density.clear()
+                smoothed += self._smoother.end_tracks() if self._smoother else []
+            dt *= clock.steps_between(earlier, frame.time) - empty
+        self._step(frame, scanned, dt, filtered, smoothed)
+        for screen in self._screens:
+            screen.expect(frame)
+        if self._screens:
+            # A filtered frame is judged alone, since it may use no later one.
+            filtered = [shown for tracks in filtered for shown in self._screens[0].shown([tracks])]
+            smoothed = self._screens[-1].shown(smoothed)
+        return filtered, smoothed
+
+    def finish(self) -> list[Frame]:
+        """The smoothed frames that were still waiting for later ones."""
+        frames = self._smoother.finish() if self._smoother else []
+        return self._screens[-1].shown(frames) if self._screens else frames
+
+    def warn(self) -> None:
+        """After the last frame: say where a cap cost accuracy, what was left out, and if the view moved."""
+        self.glmb.cuts.warn()
+        if self._screens and self._screens[-1].withheld:
+            log.info(
+                "%s rows are left out, of tracks whose scores are those of false detections; "
+                "model.recurring_clutter: 0 keeps them",
+                f"{self._screens[-1].withheld:,}",
+            )
+        if self.shifts:
+            time, shift = next(iter(self.shifts.items()))
+            log.info(
+                "The whole view shifted in %d frame(s), first by (%s) at %s. The tracks follow it, and their "
+                "velocities leave it out; filter.follow_view turns this off",
+                len(self.shifts),
+                ", ".join(f"{value:.3g}" for value in shift),
+                time,
+            )
+
+    def _step(
+        self, frame: Frame, scanned: Collection[int], dt: float, filtered: list[Frame], smoothed: list[Frame]
+    ) -> None:
+        glmb, smoother = self.glmb, self._smoother
+        rows = frame.columns["row"] if "row" in frame.columns else np.arange(len(frame))
+        points: Any = frame.position
+        try:
+            if isinstance(glmb.scans, FullCovarianceScans) and glmb.model.sensors:
+                points, order = split_by_sensor(frame, glmb.scans.model.sensors, scanned)
+                rows = rows.take(order)
+            rows = np.ascontiguousarray(rows, np.int64)
+            after_scan = partial(smoother.note_scan, rows) if smoother else None
+            estimates = glmb.step(points, dt, frame.time, after_scan, attributes_of(frame.columns))
+        except InputError as error:
+            raise InputError(f"frame {frame.time}: {error}") from error.__cause__
+        self._time = frame.time
+        if glmb.scans.shift.any():
+            self.shifts[frame.time] = glmb.scans.shift
+        if smoother:
+            smoothed += smoother.end_frame(frame.time, dt, estimates)
+        # The appended entry is what a detection of -1 picks.
+        detection = np.append(rows, -1).take(estimates.detection)
+        filtered.append(track_frame(frame.time, replace(estimates, detection=detection), glmb.scans.names))
+
+    def state(self) -> Arrays:
+        state = self.glmb.state() | {"time": np.array([] if self._time is None else [self._time])}
+        state |= {"shift_times": np.array(list(self.shifts)), "shifts": np.array(list(self.shifts.values()))}
+        state |= named_apart([screen.state() for screen in self._screens], "screen")
+        return state | (self._smoother.state() if self._smoother else {})
+
+    def restore(self, state: Arrays) -> None:
+        self.glmb.restore(state)
+        self._time = next(iter(state["time"].tolist()), None)
+        self.shifts = dict(zip(state["shift_times"].tolist(), state["shifts"], strict=True))
+        for index, screen in enumerate(self._screens):
+            screen.restore(part_of(state, "screen", index))
+        if self._smoother:
+            self._smoother.restore(state)

@@ -1,0 +1,58 @@
+"""The ids of merged tracks.
+
+Each tile numbers its own tracks. Track `local` of `tile` has the slot `local * tiles + tile`, and starts with
+that number as its token. GlobalIds are only ever swapped, so no two tracks hold the same one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Frame
+from glmbx.core.ids import MAX_TRACK, NO_PARENT, check_track_limit
+
+Indices = NDArray[Any]
+
+# The parent of a token whose track has not been near a seam is whatever its tile says.
+UNSETTLED = -2
+
+
+class GlobalIds:
+    """The token that each slot holds, and where objects divide, the parent of each token."""
+
+    def __init__(self, table: Indices | None = None, parents: Indices | None = None) -> None:
+        self.table = np.empty(0, dtype=np.int32) if table is None else table
+        self.parents = np.empty(0, dtype=np.int32) if parents is None else parents
+
+    def cover(self, slots: Indices) -> None:
+        """Make room for these slots."""
+        highest = int(slots.max(initial=-1))
+        check_track_limit(highest, ": use fewer tiles or a shorter run")
+        if highest >= len(self.table):
+            size = min(highest + highest // 4, MAX_TRACK) + 1
+            self.table = np.concatenate([self.table, np.arange(len(self.table), size, dtype=np.int32)])
+
+    def swap(self, pairs: Indices) -> None:
+        """Exchange the tokens of each row of two slots. No slot may appear twice."""
+        self.cover(pairs)
+        self.table[pairs] = self.table[pairs[:, ::-1]]
+
+    def of(self, slots: Indices) -> Indices:
+        """NO_PARENT stays as it is."""
+        self.cover(slots)
+        return np.where(slots == NO_PARENT, np.int32(NO_PARENT), self.table.take(slots, mode="wrap"))
+
+    def settled_parents(self, tokens: Indices) -> Indices:
+        if extra := max(len(self.table) - len(self.parents), 0):
+            self.parents = np.pad(self.parents, (0, extra), constant_values=UNSETTLED)
+        return self.parents.take(tokens)
+
+    def relabel(self, frame: Frame) -> Frame:
+        """A frame of slots, with their tokens instead."""
+        self.cover(frame.columns["track"])
+        ids = {"track": self.table.take(frame.columns["track"])}
+        if "parent" in frame.columns:
+            settled = self.settled_parents(ids["track"])
+            ids["parent"] = np.where(settled == UNSETTLED, self.of(frame.columns["parent"]), settled)
+        return Frame(frame.time, frame.position, frame.columns | ids)

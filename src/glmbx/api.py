@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from glmbx.commands.carrying import carry_from_dataframe
+from glmbx.commands.carrying import carry_from_dataframe, with_group_rows, with_own_groups
 from glmbx.commands.converting import load_table
 from glmbx.commands.evaluating import score_tables
 from glmbx.commands.tracking import TableTracking, announced_clock, complete_model, in_model_space
@@ -76,9 +76,11 @@ def track(
     table = collected(table, "detections")
     with open_table(table, "detections", settings, with_attributes=True) as opened:
         detections = in_model_space(opened, settings.model)
-        run = TableTracking(detections, settings, threads)
+        run = TableTracking(with_group_rows(detections, table), settings, threads)
         tracks = with_dates(to_dataframe(run.frames(), run.template), run.calendar)
     tracks = with_degrees(tracks, detections.projection)
+    if run.groups:
+        tracks = with_own_groups(tracks, table, detections, run.groups.column)
     if carry:
         tracks = carry_from_dataframe(tracks, table, detections.roles)
     tracks.attrs["model"] = run.model.model_dump(mode="json", exclude_none=True)
@@ -133,7 +135,10 @@ def ospa2(
     reading = settings_of(
         "ospa2", columns=columns, scale=scale, skipped_frames=skipped_frames, time_tolerance=time_tolerance
     )
-    with open_table(truth, "truth", reading) as true, open_table(tracks, "tracks", reading) as estimated:
+    with (
+        open_table(tracks, "tracks", reading) as estimated,
+        open_table(truth, "truth", reading, may_have_dates=not estimated.has_numbered_frames) as true,
+    ):
         return with_dates(*score_tables(true, estimated, evaluation, reading, threads))
 
 

@@ -108,6 +108,21 @@ def test_a_folder_of_parquet_files_is_one_table():
     assert "are not one table" in refusal("convert spots out.csv")
 
 
+def test_files_whose_categories_differ_are_one_table():
+    Path("spots").mkdir()
+    for part in range(3):
+        names = pd.Categorical([f"{part}-{k}" for k in range(120)])
+        pd.DataFrame({"frame": 1, "x": 1.0, "y": 2.0, "name": names}).to_parquet(f"spots/{part}.parquet")
+    assert glmbx.read("spots")["name"].nunique() == 360
+
+
+@pytest.mark.parametrize("values", [pa.array(["a\0b"]), pa.array([2**63 - 1], pa.timestamp("us"))])
+@pytest.mark.parametrize("output", ["a.csv", "a.h5"])
+def test_what_a_format_cannot_hold_is_refused(values, output):
+    pq.write_table(pa.table({"frame": [1], "x": [1], "y": [1], "odd": values}), "a.parquet")
+    assert "hold" in refusal(f"convert a.parquet {output}")
+
+
 def test_unused_parquet_columns_are_not_decoded():
     table = pa.table(
         {"frame": [1, 2], "x": [1.0, 2], "track": [3, 4], "y": [3, 4], "mask": [b"a" * 999, b"b" * 999]}

@@ -175,3 +175,25 @@ def test_a_dataframes_carried_columns_keep_their_values():
         assert len(seen) < len(tracks) and (seen["code"] - 2**62).tolist() == seen["detection"].tolist()
         assert tracks["ok"].dtype == "boolean"
     assert set(seen["wide"]) == {2**100}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1, "a"],
+        [Path("a"), Path("b")],
+        [2**70, 1],
+        pd.cut([1, 9], 2),
+        pd.period_range("2031", periods=2, freq="M"),
+    ],
+)
+def test_a_dataframes_groups_may_be_any_values(values):
+    spots = pd.read_csv(SPOTS).query("frame < 8")
+    table = pd.concat([spots, spots], ignore_index=True).assign(
+        well=pd.Series(values).repeat(len(spots)).array
+    )
+    seen = glmbx.track(table, SPOTS_MODEL, group="well").query("detection >= 0")
+    assert (
+        seen["well"].nunique() == 2
+        and seen["well"].tolist() == table["well"].iloc[seen["detection"]].tolist()
+    )

@@ -215,3 +215,13 @@ def test_trackmates_export_of_tracks():
     table = read(f"<Tracks>{particle.format(4)}{particle.format(6)}</Tracks>", name="a.xml")
     assert points(table) == [[1, 3, 4], [1, 3, 6], [2, 5, 4], [2, 5, 6]]
     assert table["track"].tolist() == [0, 1, 0, 1]
+
+
+def test_a_table_that_only_resembles_a_layout_is_read_by_its_names():
+    assert points(read("frame,frame_idx,track,position.x,position.y,acc.x,acc.y\n0,0,1,1,2,9,9\n")) == [
+        [0, 1, 2]
+    ]
+    assert len(read("frame,track_id,position_x,position_y,visibility\n0,1,1,2,0\n")) == 1
+    assert read("frame,id,x,y,uncertainty_xy\n0,7,1,2,1\n1,7,1,2,1\n", "truth")["track"].tolist() == [7, 7]
+    table = read("frame,track,id,parent_id,x,y\n0,7,1,-1,0,0\n1,8,2,7,0,1\n1,9,3,7,0,2\n")
+    assert "parent" not in table and table["parent_id"].tolist() == [-1, 7, 7]

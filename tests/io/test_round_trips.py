@@ -16,6 +16,7 @@ from support.typed_tables import NUMBER_TYPES, OTHER_TYPES, TIME_TYPES, random_c
 import glmbx
 from glmbx.io.columns.arrays import as_arrow
 from glmbx.io.columns.text import TEXT, as_text, from_text
+from glmbx.io.formats.parquet import _holds_null_vectors
 
 FORMATS = ["parquet", "h5", "csv", *["geff"] * bool(importlib.util.find_spec("geff"))]
 PAIRS = list(itertools.product(FORMATS, repeat=2))
@@ -68,12 +69,19 @@ def cells(column):
 def assert_same(found, expected, is_typed):
     """Through CSV, each value is one that reads back to the same, and a null or NaN is an empty cell."""
     found, expected = as_arrow(found), as_arrow(expected)
+    if pa.types.is_fixed_size_list(expected.type) and not _holds_null_vectors():
+        found = pa.array(found.to_pylist(), expected.type) if pa.types.is_list(found.type) else found
     if is_typed:
         assert found.type == expected.type and cells(found) == cells(expected)
         return
     is_kept = ~np.isin(as_text(expected).fill_null("").to_pylist(), ["", "nan", "NA", "null"])
-    assert set(as_text(found.filter(~is_kept)).fill_null("").to_pylist()) <= {"", "nan", "NA", "null"}
-    found, expected = found.filter(is_kept), expected.filter(is_kept)
+    assert set(as_text(found.filter(pa.array(~is_kept))).fill_null("").to_pylist()) <= {
+        "",
+        "nan",
+        "NA",
+        "null",
+    }
+    found, expected = found.filter(pa.array(is_kept)), expected.filter(pa.array(is_kept))
     if pa.types.is_temporal(found.type) and not pa.types.is_time(expected.type):
         assert cells(found.cast(expected.type)) == cells(expected)
     elif not pa.types.is_null(expected.type):
@@ -123,5 +131,10 @@ def test_tracks_keep_their_times_groups_and_carried_columns(seed):
     assert len(set(end["track"].to_pylist())) == OBJECTS and sorted(taken) == list(range(-1, len(start)))
     names = [name for name in start.column_names if name not in ("x", "y")]
     for name in names if pa.types.is_temporal(start["frame"].type) else names[1:]:
-        assert_same(end[name].filter(taken >= 0), start[name].take(taken[taken >= 0]), output != "csv")
-        assert name in ("frame", "well") or end[name].filter(taken < 0).to_pylist() in ([None], [""])
+        assert_same(
+            end[name].filter(pa.array(taken >= 0)), start[name].take(taken[taken >= 0]), output != "csv"
+        )
+        assert name in ("frame", "well") or end[name].filter(pa.array(taken < 0)).to_pylist() in (
+            [None],
+            [""],
+        )

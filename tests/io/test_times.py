@@ -241,3 +241,28 @@ def test_a_dataframes_dates_may_have_any_type(tracked, dtype):
     assert tracks["detection"].equals(expected["detection"]) and set(tracks["day"]) == {days.iloc[0]}
     assert tracks["frame"].iloc[0] == days.iloc[0]
     assert tracks["frame"].dtype == days.dtype or "pyarrow" not in str(dtype)
+
+
+def test_recordings_on_two_days_are_tracked_apart_and_scored_as_they_are():
+    rows = gliders(objects=6, frames=20).rename(columns={"frame": "time"})
+    days = [
+        rows.assign(date=f"2031-05-0{k}", track=rows["track"] + 9 * k, x=rows["x"] + 50 * k) for k in (1, 2)
+    ]
+    pd.concat(days).to_csv("a.csv", index=False)
+    assert "Warning: a.csv: 'date' and 'time' (in hours)" in run("convert a.csv b.csv")
+    run("track a.csv -o t.csv --group date --smooth")
+    assert "link F1       1.0000" in run("evaluate a.csv t.csv --cutoff 2")
+
+
+@pytest.mark.parametrize("columns", [{"HR": [70, 41]}, {"hr": [30, 41]}, {"hour": 0, "mm": [5, 7]}])
+def test_other_numbers_are_no_time_of_day(columns):
+    dates = pd.to_datetime(["2031-05-01", "2031-05-02"])
+    assert (
+        framed(pd.DataFrame({"date": dates, "x": 1, "y": 2, **columns}))["frame"].tolist() == dates.tolist()
+    )
+
+
+def test_an_hour_is_that_of_the_clock_on_the_day_that_summer_time_begins():
+    day = pd.Timestamp("2031-03-30", tz="Europe/Berlin")
+    pd.DataFrame({"date": [day], "hour": 10, "x": 1, "y": 2}).to_parquet("a.parquet")
+    assert str(glmbx.read("a.parquet")["frame"].iloc[0]) == "2031-03-30 10:00:00+02:00"

@@ -1,5 +1,6 @@
 """Carrying the other columns of the detections over to the tracks that took them."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -60,3 +61,21 @@ def carry_from_dataframe(tracks: pd.DataFrame, detections: Any, roles: Roles) ->
             new = free_name(name, names, (*TRACK_COLUMNS, *tracks))
             carried.append(column.reindex(taken).set_axis(tracks.index).rename(new))
     return pd.concat([tracks, *carried], axis=1)
+
+
+def with_group_rows(detections: Table, table: Any) -> Table:
+    """With a row of each group in place of its value, since Arrow cannot hold all of pandas' values."""
+    if detections.roles.get(GROUP, np.inf) >= len(table.columns):
+        return detections
+    marked = copy.copy(detections)
+    marked.group_values = pa.array(detections.group_rows)
+    return marked
+
+
+def with_own_groups(tracks: pd.DataFrame, table: Any, detections: Table, name: str) -> pd.DataFrame:
+    """With the table's own values in place of the rows that `with_group_rows` put in the column `name`."""
+    if (index := detections.roles[GROUP]) >= len(table.columns):
+        return tracks
+    return tracks.assign(
+        **{name: column_of(table, index).iloc[tracks[name].to_numpy()].set_axis(tracks.index)}
+    )

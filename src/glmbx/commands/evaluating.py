@@ -1,6 +1,7 @@
 """Scoring a table of tracks against the truth."""
 
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -49,14 +50,13 @@ def evaluate_files(
     """
     with ExitStack() as stack:
         temporary = stack.enter_context(atomic_path(output)) if output else None
-        true = known = stack.enter_context(open_table(truth, "truth", reading, with_parents=True))
         estimated = stack.enter_context(open_table(tracks, "tracks", reading, with_parents=True))
+        opened = partial(open_table, with_parents=True, may_have_dates=not estimated.has_numbered_frames)
+        true = known = stack.enter_context(opened(truth, "truth", reading))
         true, estimated = on_one_calendar(true, estimated)
         nodes: Nodes | None = None
         if detections:
-            known = stack.enter_context(
-                open_table(detections, "detections", reading, with_ids=True, with_parents=True)
-            )
+            known = stack.enter_context(opened(detections, "detections", reading, with_ids=True))
             nodes = _annotated(*_checked_rows(*on_one_calendar(known, estimated)), evaluation.annotated)
         elif _took_rows_of(*in_same_space(true, estimated)):
             rows = _rows_taken(true, "row"), _rows_taken(estimated, "detection")

@@ -32,7 +32,7 @@ from glmbx.metrics.identity.tally import LinkTally
 from glmbx.tracking.finishing import as_asked
 from glmbx.tracking.measured import check_has_positions
 from glmbx.tracking.stream import TrackStream
-from glmbx.tracking.subsets import stream_for
+from glmbx.tracking.subsets import Groups, stream_for
 from glmbx.tracking.unlinked import check_can_keep_unlinked
 
 SMOOTHING_ADVICE = (
@@ -137,6 +137,7 @@ class TableTracking:
         self._detections, self._settings = detections, settings
         self._clock, self.model = announced_clock(detections, settings), settings.known_model()
         self.calendar = detections.calendar and detections.calendar.for_step(self._clock.step)
+        self.groups: Groups | None = None
         if len(detections):
             self.model = complete_model(detections, self._clock, settings, threads)
         if self.model.missing_keys():
@@ -145,7 +146,7 @@ class TableTracking:
                 AXES[:axes] + VELOCITIES[:axes], settings.covariance, bool(self.model.divisions)
             )
             return
-        self._groups = groups_of(detections.attributes, detections.group_values, self.model)
+        self.groups = groups_of(detections.attributes, detections.group_values, self.model)
         if settings.keep_unlinked:
             check_can_keep_unlinked(self.model)
         if settings.measured:
@@ -161,7 +162,7 @@ class TableTracking:
             covariance=settings.covariance,
         )
         self._stream = stream_for(len(detections.group_values), make_stream)
-        self.template = self._groups.named(self._stream.template) if self._groups else self._stream.template
+        self.template = self.groups.named(self._stream.template) if self.groups else self._stream.template
 
     def frames(self) -> Iterator[Frame]:
         """The filtered or smoothed tracks, as the settings say. Warns if they disagree with a given model."""
@@ -172,7 +173,7 @@ class TableTracking:
         tracks = self._tracks()
         if detections.projection:
             tracks = map(detections.projection.with_true_velocities, tracks)
-        return as_asked(tracks, detections.frames, self._settings, self._groups)
+        return as_asked(tracks, detections.frames, self._settings, self.groups)
 
     def _tracks(self) -> Iterator[Frame]:
         detections, settings, model = self._detections, self._settings, self.model

@@ -68,6 +68,7 @@ def open_table(
     with_ids: bool = False,
     with_parents: bool = False,
     copying: bool = False,
+    may_have_dates: bool = True,
     with_attributes: bool = False,
 ) -> Iterator["Table"]:
     """Open a table of detections, truth or tracks, or of whichever it appears to be if `kind` is None.
@@ -76,7 +77,8 @@ def open_table(
     file's stay as they were written if `as_text`. `with_ids` keeps the ids of detections, and `with_parents`
     any column of parents. Only for `copying` may a table hold several recordings. If `reading` is an
     experiment whose model has sensors, detections are theirs. `with_attributes` reads the columns of
-    `glmbx.core.attributes` that it asks for or that are recognised.
+    `glmbx.core.attributes` that it asks for or that are recognised. A table that is to be compared
+    with numbered frames has `may_have_dates` off, so that none of its numbers are taken for dates.
     """
     model = (
         reading.known_model() if isinstance(reading, Experiment) and kind in ("detections", None) else None
@@ -92,7 +94,7 @@ def open_table(
     given = validated(Reading, keys, "reading options")
     reading = (reading or given).model_copy(update={key: getattr(given, key) for key in keys})
     keep: Keep = "all" if keep_others else "parent" if with_parents else "none"
-    request = Request(kind, reading, measured, wanted, keep, with_ids, strict=not copying)
+    request = Request(kind, reading, measured, wanted, keep, with_ids, not copying, may_have_dates)
     with closing(Scratch()) as scratch, closing(ScratchFolder()) as folder:
         rows: Rows
         stored = None
@@ -178,6 +180,7 @@ class Table:
         self.id_names = rows.id_names if isinstance(rows, SheetRows) else None
         self.text_columns = rows.text_columns if isinstance(rows, SheetRows) else set()
         """Those of a text file that are given as text. Such a file has empty cells, but no nulls."""
+        self.group_rows = rows.group_rows if isinstance(rows, SheetRows) else None
         self.roles = rows.roles if isinstance(rows, SheetRows) else {}
         self.id_columns = rows.id_columns if isinstance(rows, SheetRows) else ["track"]
         if self.kind != "detections" and "track" not in self.column_names and rows.counts.any():
@@ -243,6 +246,10 @@ class Table:
         if self._sensor_names and "sensor" in names:
             columns["sensor"] = np.empty(0, object)
         return Frame(0, np.empty((0, self.dimensions)), {name: columns[name] for name in names})
+
+    @property
+    def has_numbered_frames(self) -> bool:
+        return len(self) > 0 and not self.calendar
 
     def shown(self, time: float) -> str:
         """One of its times, for a message."""

@@ -45,7 +45,7 @@ class Size(Settings):
     group_values: tuple[str | None, ...] = ()
     """As text, which `group_type` says how to read."""
     group_type: str = ""
-    epoch: int = 0
+    epoch: int | None = None
     projection: str = ""
     extents: tuple[float, ...] = ()
     """All from `attributes` on are those of a user's table."""

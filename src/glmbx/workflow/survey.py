@@ -88,7 +88,7 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
             attributes=table.attributes,
             group_values=tuple(as_text(table.group_values).to_pylist()),
             group_type=type_name(table.group_values.type),
-            epoch=table.calendar.epoch if table.calendar else 0,
+            epoch=table.calendar.epoch if table.calendar else None,
             projection=degrees.as_text(table.projection),
         )
     write_text(cache, size.model_dump_json())

@@ -15,9 +15,9 @@ def as_arrow(values: Any) -> pa.Array:
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         try:
             values = pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError, TypeError):
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
             cells = pd.Series(values)
-            values = pa.array(cells.astype(object).map(str), TEXT, mask=cells.isna().to_numpy())
+            values = pa.array(list(map(str, cells)), TEXT, mask=np.asarray(cells.isna()))
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     kind = without_views(values.type)
     return values if kind == values.type else pa.array(values.to_pylist(), kind)
@@ -91,8 +91,8 @@ def nullable(dtype: np.dtype[Any]) -> Any:
     return pd.array(np.empty(0, dtype)).dtype
 
 
-def distinct_values(values: pa.Array) -> tuple[NDArray[Any], pa.Array]:
-    """The place of each row among the distinct values, and those. A null is one of them."""
+def distinct_rows(values: pa.Array) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The place of each row among the distinct values, and the first row of each. A null is one of them."""
     keys = values if pa.types.is_integer(values.type) or is_text(values.type) else as_text(values)
     places = keys.dictionary_encode(null_encoding="encode").indices.to_numpy()
-    return places, values.take(np.unique(places, return_index=True)[1])
+    return places, np.unique(places, return_index=True)[1]

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from glmbx.errors import InputError
 from glmbx.io.time.durations import duration_parts, duration_text, nanoseconds_of
 
 TEXT = pa.large_string()
@@ -34,8 +35,8 @@ def as_text(values: pa.Array) -> pa.Array:
     if pa.types.is_duration(kind):
         digits = DIGITS[kind.unit]
         return _each(values.cast(pa.int64()), lambda n: duration_text(n * 10 ** (9 - digits), digits), TEXT)
-    if pa.types.is_timestamp(kind) and kind.tz:
-        return joined_text([values.cast(pa.timestamp(kind.unit)).cast(TEXT), _text("Z")], "")
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return _dates_as_text(values)
     if pa.types.is_interval(kind):
         return _each(values, json.dumps, TEXT)
     return values.cast(TEXT)
@@ -104,6 +105,14 @@ def _nanoseconds(cell: str) -> int:
     return nanoseconds_of(parts)
 
 
+def _dates_as_text(values: pa.Array) -> pa.Array:
+    zone = getattr(values.type, "tz", None)
+    text = (values.cast(pa.timestamp(values.type.unit)) if zone else values).cast(TEXT)
+    if pc.match_substring_regex(text, r"^\d{4}-").false_count:
+        raise InputError("a column has a date outside the years 0 to 9999, which only Parquet can hold")
+    return joined_text([text, _text("Z")], "") if zone else text
+
+
 def _floats_as_text(values: pa.Array) -> pa.Array:
     """Arrow writes 1.0 as 1, which would read back as an integer."""
     if (pc.max(pc.abs(values)).as_py() or 0) >= EXPONENT_FROM:
@@ -149,7 +158,10 @@ def _from_json(cells: list[Any], kind: pa.DataType) -> pa.Array:
     nulls = pa.array([cell is None for cell in cells], pa.bool_())
     if pa.types.is_struct(kind):
         children = [_from_json([cell and cell[field.name] for cell in cells], field.type) for field in kind]
-        return pa.StructArray.from_arrays(children, fields=list(kind), mask=nulls)
+        # Older releases of Arrow abort if the entries of a map have a mask.
+        return pa.StructArray.from_arrays(
+            children, fields=list(kind), mask=nulls if nulls.true_count else None
+        )
     blank = [None] * kind.list_size if pa.types.is_fixed_size_list(kind) else []
     lists = [blank if cell is None else cell for cell in cells]
     items = _from_json([item for cell in lists for item in cell], kind.field(0).type)

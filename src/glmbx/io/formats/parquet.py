@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import pandas as pd
 import pyarrow as pa
@@ -21,7 +22,7 @@ def parquet_writer(path: PathLike, no_rows: pd.DataFrame) -> Iterator[Callable[[
 
         def write(table: pd.DataFrame) -> None:
             nonlocal writer
-            rows = pa.table({name: as_arrow(column) for name, column in table.items()})
+            rows = pa.table({name: _storable(as_arrow(column)) for name, column in table.items()})
             if writer is None:
                 schema = rows.schema.with_metadata({VERSION_KEY: VERSION})
                 # Floats seldom repeat or compress, and trying takes longer than the rest.
@@ -36,3 +37,21 @@ def parquet_writer(path: PathLike, no_rows: pd.DataFrame) -> Iterator[Callable[[
         yield write
         if writer is None:
             write(no_rows)
+
+
+def _storable(values: pa.Array) -> pa.Array:
+    if pa.types.is_fixed_size_list(values.type) and not _holds_null_vectors():
+        return pa.array(values.to_pylist(), pa.list_(values.type.value_field))
+    return values
+
+
+@cache
+def _holds_null_vectors() -> bool:
+    """Older releases of Arrow cannot write, or read back, a null list of a fixed size."""
+    file = pa.BufferOutputStream()
+    try:
+        pq.write_table(pa.table({"a": pa.array([[1], None], pa.list_(pa.int8(), 1))}), file)
+        pq.ParquetFile(file.getvalue()).read(use_threads=False)
+    except pa.ArrowException:
+        return False
+    return True

@@ -1,6 +1,7 @@
 """The tools whose tables are read as they are. docs/formats.md lists them, with their sources."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 from glmbx.io.layouts.layout import Layout, Skip
@@ -27,6 +28,12 @@ MOTCHALLENGE_TRUTH = Layout(
         Skip("a class other than pedestrian", {"class": (2, inf)}),
     ),
 )
+TRACKMATE = Layout(
+    "TrackMate spots", ("positionx", "id|trackid|quality"), misleading="id|objectid", lineage_ids="trackid"
+)
+TRACKMATE_XML = replace(
+    TRACKMATE, skips=(Skip("TrackMate's mark of a spot that was filtered out", {"visibility": (0, 0)}),)
+)
 
 LAYOUTS = (
     MOTCHALLENGE,
@@ -36,13 +43,7 @@ LAYOUTS = (
         roles={"frame": "firstframe", "uncertainty": "precision"},
         footer="\0|VoxelSizeX",
     ),
-    Layout(
-        "TrackMate spots",
-        marks=("positionx", "id|trackid|quality"),
-        misleading="id|objectid",
-        skips=(Skip("TrackMate's mark of a spot that was filtered out", {"visibility": (0, 0)}),),
-        lineage_ids="trackid",
-    ),
+    TRACKMATE,
     Layout(THUNDERSTORM, marks=("uncertaintyxy",), roles={"uncertainty": "uncertaintyxy"}, misleading="id"),
     Layout(THUNDERSTORM, marks=("sigma1?", "intensity", "uncertainty|bkgstd"), misleading="id"),
     Layout(

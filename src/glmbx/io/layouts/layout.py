@@ -33,7 +33,7 @@ class Layout:
     roles: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
     """The column for each role, where no usual name gives one. Of several, the first that is there."""
     misleading: str = NO_COLUMNS
-    """Columns whose names are usual for a role that they do not play here."""
+    """Columns that are named like ids, but only count the rows, unless their values repeat."""
     skips: tuple[Skip, ...] = ()
     no_id: str | None = None
     """The id that stands for none."""

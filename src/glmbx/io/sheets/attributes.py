@@ -14,7 +14,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.core.attributes import FEATURE, GROUP, SCORE, UNCERTAINTY
 from glmbx.core.frame import Arrays, Frame
 from glmbx.errors import InputError, InputWarning
-from glmbx.io.columns.arrays import as_arrow, as_numpy, distinct_values
+from glmbx.io.columns.arrays import as_arrow, as_numpy, distinct_rows
 from glmbx.io.columns.text import TEXT, as_text
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.layouts.known import layouts_of
@@ -96,10 +96,12 @@ class GroupCodes:
         self._source = source
         self._codes: dict[str | None, int] = {}
         self._values: list[pa.Array] = []
+        self._first_rows: list[int] = []
 
-    def encode(self, cells: pa.Array) -> NDArray[np.int64]:
+    def encode(self, cells: pa.Array, first_row: int = 0) -> NDArray[np.int64]:
         """A null is a group of its own. Values that differ only by spaces around them are one."""
-        places, distinct = distinct_values(cells)
+        places, rows = distinct_rows(cells)
+        distinct = cells.take(rows)
         keys = [text and text.strip() for text in as_text(distinct).to_pylist()]
         new = []
         for index, key in enumerate(keys):
@@ -109,15 +111,16 @@ class GroupCodes:
         if len(self._codes) > MAX_GROUPS:
             raise InputError(f"{self._source}: more than the limit of {MAX_GROUPS:,} groups")
         self._values += [distinct.take(new)] if new else []
+        self._first_rows += (first_row + rows[new]).tolist()
         return np.array([self._codes[key] for key in keys], np.int64)[places]
 
-    def finish(self) -> tuple[NDArray[np.int64], pa.Array]:
-        """The final number for each code, and the value for each number."""
+    def finish(self) -> tuple[NDArray[np.int64], pa.Array, NDArray[np.int64]]:
+        """The final number for each code; and for each number, the value and the first row that has it."""
         codes = [
             self._codes[key] for key in sorted(self._codes, key=lambda key: (key is not None, key or ""))
         ]
         values = pa.concat_arrays(self._values).take(codes) if codes else pa.array([], TEXT)
-        return np.argsort(codes), values
+        return np.argsort(codes), values, np.array(self._first_rows, np.int64)[codes]
 
 
 class BlockAttributes:
@@ -143,7 +146,7 @@ class BlockAttributes:
                     fault = f"{source}, frame {frame.time}, column {name!r}: a value is not {kind}"
                     wanted.refuse_or_ignore(key, InputError(fault))
                     del self.attributes[key]
-        self._numbers, self.group_values = self._codes.finish()
+        self._numbers, self.group_values, _ = self._codes.finish()
 
     def of(self, frame: Frame) -> Arrays:
         columns = {key: frame.columns[name] for key, name in self.attributes.items()}

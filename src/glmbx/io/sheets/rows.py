@@ -91,7 +91,7 @@ class SheetRows:
         self._warn()
         self.calendar = self._times.calendar() if self._times else None
         self.units = sheet.units()
-        self._group_numbers, self.group_values = self._group_codes.finish()
+        self._group_numbers, self.group_values, self.group_rows = self._group_codes.finish()
         self.projection = None
         """If x and y are longitude and latitude: a map about their middle."""
         if "lat" in roles:
@@ -245,7 +245,8 @@ class SheetRows:
             if key == GROUP:
                 values = cells.values(column)
                 records[key] = self._group_codes.encode(
-                    pc.utf8_trim_whitespace(values) if cells.is_text(column) else values
+                    pc.utf8_trim_whitespace(values) if cells.is_text(column) else values,
+                    records["row"][0] if len(cells) else 0,
                 )
                 continue
             try:

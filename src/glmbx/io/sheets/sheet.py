@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
@@ -12,14 +12,16 @@ from glmbx.config.reading import Reading
 from glmbx.core.attributes import GROUP, is_attribute
 from glmbx.core.frame import AXES
 from glmbx.errors import InputWarning
+from glmbx.io.columns.arrays import as_cells
 from glmbx.io.columns.units import Units, unit_of_column
 from glmbx.io.layouts.known import layouts_of
-from glmbx.io.layouts.layout import Layout, columns_named
+from glmbx.io.layouts.layout import NO_COLUMNS, Layout, columns_named
 from glmbx.io.sheets.attributes import WantedAttributes
 from glmbx.io.sheets.names import ESTIMATES, Roles, matching, simplified
 from glmbx.io.sheets.roles import (
     BOX_SIDES,
     Measured,
+    candidates,
     find_roles,
     has_estimates,
     is_of_sensors,
@@ -52,6 +54,8 @@ class Request:
     with_ids: bool
     strict: bool
     """Whether the table must hold one recording."""
+    may_have_dates: bool
+    """Whether numbers may be taken for dates, or for times of day."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ def sheet_of(source: Source, request: Request) -> Sheet:
     layouts = layouts_of(source.names) if source.layouts is None else source.layouts
     if any(layout.has_body_parts for layout in layouts):
         source = with_body_part(source, columns)
+    if source.has_header and (request.with_ids or kind in ("truth", "tracks")):
+        layouts = [replace(own, misleading=NO_COLUMNS) if _has_ids(source, own) else own for own in layouts]
     roles = find_roles(source.names, kind, columns, source.name, request.measured, layouts, source.roles)
     source, roles, layouts = _with_graph(source, roles, layouts, request)
     names, simple = source.names, list(map(simplified, source.names))
@@ -96,9 +102,10 @@ def sheet_of(source: Source, request: Request) -> Sheet:
         _announce(layouts, roles, source.name, request.reading)
     is_named = "frame" in columns or "frame" in source.roles
     roles = with_image_times(roles, source, layouts, named=is_named, strict=request.strict)
-    source = with_basic_dates(source, roles["frame"])
-    if not is_named and not has_estimates(names):
-        source = with_time_of_day(source, roles, request.strict)
+    if request.may_have_dates:
+        source = with_basic_dates(source, roles["frame"])
+    if request.may_have_dates and not is_named and not has_estimates(names):
+        source = with_time_of_day(source, roles, request.strict and kind == "detections")
     if kind == "tracks" or (kind is None and "track" in roles and {"existence", "detection"} & set(names)):
         roles |= {name: names.index(name) for name in ESTIMATES if name in names}
     return Sheet(
@@ -111,6 +118,16 @@ def sheet_of(source: Source, request: Request) -> Sheet:
         bool(request.measured and is_of_sensors(names, kind, request.measured, request.reading.columns)),
         sensor_column(names, request.reading.columns),
     )
+
+
+def _has_ids(source: Source, layout: Layout) -> bool:
+    """Whether a column that would only count this layout's rows repeats its values, and is the only id."""
+    simple = list(map(simplified, source.names))
+    counters = columns_named([layout], "misleading", simple)
+    if not counters or candidates("track", source.names, simple) != counters:
+        return False
+    first = next(source.chunks(set(), {counters[0]}), None)
+    return first is not None and not as_cells(first[counters[0]]).is_unique
 
 
 def _with_graph(

@@ -22,6 +22,7 @@ from glmbx.io.columns.arrays import as_arrow, as_numpy
 from glmbx.io.columns.storage import named_type
 from glmbx.io.columns.text import TEXT, from_text
 from glmbx.io.formats.geff import UNIT_KEYS, VERSION, ZARR_MARKS, geff_package
+from glmbx.io.sheets.identities import NO_ID
 from glmbx.io.sheets.names import Roles, listed, matches, matching, simplified
 from glmbx.io.sheets.roles import DEGREES, candidates
 from glmbx.io.sources.graphs import edge_rows, tracks_of, with_tracks
@@ -153,6 +154,7 @@ def geff_source(path: PathLike, kind: str | None, reading: Reading) -> Source:
     frame = names[roles["frame"]]
     edges = edge_rows(graph.nodes, graph.edges, as_numpy(graph.column(frame)), path)
     ids = graph.column(tracklet).to_pylist() if tracklet in graph.names else None
+    ids = ids if own or ids is None else [None if value == NO_ID else value for value in ids]
     track, parent = tracks_of(edges, ids, len(graph.nodes), path)
     replaced = (
         {"parent": pa.array(parent)}

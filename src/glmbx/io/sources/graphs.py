@@ -71,8 +71,7 @@ def _whole_ids(ids: Any, count: int) -> Integers:
     numbers = pd.to_numeric(pd.Series(ids, dtype=object), "coerce", dtype_backend="numpy_nullable")
     if ids is None or not ((numbers.dropna() % 1 == 0) & (numbers.dropna().abs() < 2**63)).all():
         return np.full(count, UNNAMED)
-    whole = numbers.fillna(NO_ID).to_numpy(np.int64)
-    return np.where(whole == NO_ID, UNNAMED, whole)
+    return np.where(numbers.isna(), UNNAMED, numbers.fillna(0).to_numpy(np.int64))
 
 
 def with_tracks(
@@ -101,6 +100,8 @@ def with_node_tracks(source: Source, layout: Layout, roles: Roles) -> Source | N
     if (nodes == NO_ID).any() or not pd.Index(nodes).is_unique:
         return None
     rows = pd.Index(nodes).get_indexer(pd.Index(parents))
+    if 2 * np.sum(rows >= 0) < np.sum((parents != NO_ID) & (table[earlier].astype(str) != "0")):
+        return None
     edges = np.column_stack([rows, np.arange(len(rows))])[rows >= 0]
     own_ids = table[own[0]].to_numpy() if own else None
     times = pd.factorize(table[roles["frame"]])[0][edges]

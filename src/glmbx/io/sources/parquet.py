@@ -65,18 +65,28 @@ def _opened(path: PathLike) -> Iterator[pq.ParquetFile]:
 
 
 def _shared_schema(files: list[PathLike], folder: PathLike) -> pa.Schema:
-    schemas = []
+    schemas, row_groups = [], 0
     for path in files:
         with _opened(path) as file:
             schemas.append(file.schema_arrow)
+            row_groups += file.num_row_groups
         if (schemas[-1].metadata or {}).get(VERSION_KEY, VERSION) != VERSION:
             raise InputError(
                 f"{path}: was written by a later glmbx, whose Parquet files this one cannot read"
             )
+    # Each row group has its own dictionary, and together they may need wider indices.
+    schemas = [pa.schema(map(_widely_indexed, schema)) for schema in schemas] if row_groups > 1 else schemas
     try:
         return pa.unify_schemas(schemas, promote_options="permissive") if len(files) > 1 else schemas[0]
     except pa.ArrowException as error:
         raise InputError(f"{folder}: its Parquet files are not one table ({str(error)[:200]})") from error
+
+
+def _widely_indexed(field: pa.Field) -> pa.Field:
+    kind = field.type
+    if pa.types.is_dictionary(kind) and kind.index_type.bit_width < 32:
+        return field.with_type(pa.dictionary(pa.int32(), kind.value_type, kind.ordered))
+    return field
 
 
 def _partition_keys(files: list[PathLike], folder: Path) -> dict[str, pa.Array]:

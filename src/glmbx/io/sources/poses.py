@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmbx.errors import InputError
 from glmbx.io.sheets.names import listed, matches, matching, simplified
-from glmbx.io.sheets.roles import BODY_PART
+from glmbx.io.sheets.roles import BODY_PART, candidates
 from glmbx.io.sources.source import Source
 
 # The middle of the body moves least as the animal turns, and the head is seldom hidden.
@@ -75,7 +75,10 @@ def with_body_part(source: Source, columns: Mapping[str, str]) -> Source:
     """
     found = [BODY_PART.fullmatch(name) for name in source.names]
     parts = sorted(each["part"] for each in found if each and each["value"].lower() == "x")
-    if not parts or matches(source.names, columns.get("x", "x")):
+    has_x = matches(source.names, columns.get("x", "x")) or candidates(
+        "x", source.names, [*map(simplified, source.names)]
+    )
+    if not parts or (has_x and ("bodypart" not in columns or "x" in source.names)):
         return source
     if "bodypart" not in columns:
         chosen = [k for pattern in PREFERRED_PARTS for k in matching(pattern, [*map(simplified, parts)])]

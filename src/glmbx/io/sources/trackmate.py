@@ -13,7 +13,7 @@ from glmbx.files.atomic import PathLike
 from glmbx.files.text import refuse_stream
 from glmbx.io.columns.text import TEXT
 from glmbx.io.columns.units import unit_named
-from glmbx.io.layouts.known import layouts_of
+from glmbx.io.layouts.known import TRACKMATE_XML
 from glmbx.io.sheets.names import free_name
 from glmbx.io.sources.graphs import edge_rows, tracks_of, with_tracks
 from glmbx.io.sources.source import Source, source_in_memory
@@ -114,7 +114,7 @@ def trackmate_source(path: PathLike) -> Source:
     if is_export:
         log.info("%s: read as TrackMate's export of tracks", path)
         return source
-    return _with_edges(replace(source, layouts=layouts_of(source.names)), spots, document)
+    return _with_edges(replace(source, layouts=[TRACKMATE_XML]), spots, document)
 
 
 def _with_edges(source: Source, spots: pa.Table, document: _Document) -> Source:

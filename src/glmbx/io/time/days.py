@@ -26,7 +26,8 @@ BASIC_DATE = re.compile(
 DAY_NAMES = "(utc|local|gmt)?(date|day)(utc|local|gmt)?"
 DATE_NAMES = f"{DAY_NAMES}|datetime|timestr"
 CLOCK_NAMES = "(utc|local|gmt)?(time|clock|timeofday)(utc|local|gmt)?"
-PART_NAMES = {"hour": "hours?|hr|hh", "minute": "minutes?|mm", "second": "seconds?|sec|ss"}
+PART_NAMES = {"hour": "hours?|hr", "minute": "minutes?", "second": "seconds?"}
+LARGEST_PART = {"hour": 24, "minute": 60, "second": 61}
 SECONDS = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 
 log = logging.getLogger("glmbx")
@@ -88,15 +89,23 @@ def with_time_of_day(source: Source, roles: Roles, strict: bool) -> Source:
     numbers = _each(times, partial(_number, source)).astype(float)
     if frame != day and not is_clock and not _start_again(days, numbers, table[apart], dates):
         return source
-    units = {part: _unit(source.names[part], numbers) for part in parts}
+    units = {part: _unit(source.names[part]) for part in parts}
     units |= {parts[0]: "second"} if duration_parts(first) else {}
-    if not (are_dates and all(units.values())):
-        if len(dates) > 1:
-            _complain(source, day, parts[0], strict)
+    if is_guess := not units[parts[0]] and _may_be_hours(source.names[parts[0]], numbers):
+        units[parts[0]] = "hour"
+    if not (are_dates and all(units.values()) and _fit_in_a_day(source, table, units)):
+        if len(dates) > 1 and simplified(source.names[parts[0]]) != "hr":  # That may be a heart rate.
+            _complain(source, day, parts[0], strict and "date" in simplified(source.names[day]))
         return source
     shown = [repr(source.names[k]) + f" (in {unit}s)" * (not is_clock) for k, unit in units.items()]
-    notice = "%s: %r and %s are one time; --column frame=NAME takes one alone"
-    log.info(notice, source.name, source.names[day], " and ".join(shown))
+    message = (
+        f"{source.name}: {source.names[day]!r} and {' and '.join(shown)} are taken as one time; "
+        "--column frame=NAME takes one alone"
+    )
+    if is_guess and not _go_round_the_clock(numbers):
+        warnings.warn(f"{message}, and --group {source.names[day]} tracks each day apart", InputWarning, 2)
+    else:
+        log.info("%s", message)
     scales = {part: SECONDS[unit] for part, unit in units.items()}
     return source.with_cells(frame, {day, *parts}, partial(_joined, source, day, scales))
 
@@ -112,29 +121,52 @@ def _day_and_parts(names: list[str], frame: int, apart: list[int]) -> tuple[int 
     return frame, matching(CLOCK_NAMES, simple)[:1] or parts * has_hours
 
 
-def _unit(name: str, numbers: pd.Series) -> str:
-    """Of a column of numbers within a day; empty if it cannot be told."""
-    simple, unit = simplified(name), unit_of_column(name)
-    named = [own for own, pattern in PART_NAMES.items() if re.fullmatch(pattern, simple)]
-    named += [str(unit)] * (unit in SECONDS)
-    are_hours = re.fullmatch(CLOCK_NAMES, simple) and numbers.between(0, 24).all()
-    return named[0] if named else "hour" if are_hours else ""
+def _unit(name: str) -> str:
+    """The unit of time that a column's name gives, or empty text."""
+    named = [unit for unit, pattern in PART_NAMES.items() if re.fullmatch(pattern, simplified(name))]
+    return next((unit for unit in (*named, unit_of_column(name)) if unit and unit in SECONDS), "")
+
+
+def _may_be_hours(name: str, numbers: pd.Series) -> bool:
+    minutes = 60 * numbers.dropna()
+    return bool(
+        re.fullmatch(CLOCK_NAMES, simplified(name)) and np.allclose(minutes, minutes.round(), 0, 0.01)
+    )
+
+
+def _go_round_the_clock(hours: pd.Series) -> bool:
+    """Whether the gap over midnight is no longer than the gaps within a day."""
+    distinct = np.unique(hours.dropna())
+    return bool(24 + distinct[0] - distinct[-1] <= 1.01 * np.diff(distinct).max(initial=0))
+
+
+def _fit_in_a_day(source: Source, table: pd.DataFrame, units: dict[int, str]) -> bool:
+    """Cells that are no numbers are named later, with their place."""
+    for column, unit in units.items():
+        numbers = _each(table[column], partial(_number, source)).astype(float).dropna()
+        largest = LARGEST_PART[unit] if len(units) > 1 else SECONDS_A_DAY / SECONDS[unit]
+        if not numbers.between(0, largest).all():
+            return False
+    return True
 
 
 def _joined(source: Source, day: int, scales: dict[int, float], chunk: pd.DataFrame) -> pd.Series:
     def nanoseconds(column: int, text: str) -> int:
         if parts := duration_parts(text):
             return nanoseconds_of(parts)
-        if not abs(seconds := _number(source, text) * scales[column]) <= 2 * SECONDS_A_DAY:
+        if not abs(seconds := _number(source, text) * scales[column]) <= SECONDS_A_DAY:
             line = chunk.index[int((_texts(chunk[column]) == text).argmax())]
             place = f"{source.name}, {source.place} {line}, column {source.names[column]!r}"
             raise InputError(f"{place}: {text[:40]!r} is not a time of day")
         return round(seconds * 1e6) * 1000
 
-    times = pd.to_datetime(_each(chunk[day], _midnight))
+    days = as_cells(chunk[day])
+    zone = getattr(days.dtype, "tz", None)
+    times = pd.to_datetime(_each(days.dt.tz_localize(None) if zone else days, _midnight))
     for column in scales:
         times = times + pd.to_timedelta(_each(chunk[column], partial(nanoseconds, column)), unit="ns")
-    return times
+    # A time of day is read off the clock, which summer time moves.
+    return times.dt.tz_localize(zone, np.ones(len(times), bool), "shift_forward") if zone else times
 
 
 def _start_again(days: pd.Series, times: pd.Series, groups: pd.DataFrame, dates: dict[str, Any]) -> bool:
@@ -151,7 +183,7 @@ def _complain(source: Source, day: int, time: int, strict: bool) -> None:
     """A column that counts frames may well start again with each recording, so that is only warned of."""
     days, times = source.names[day], source.names[time]
     message = (
-        f"{source.name}: {times!r} starts again in each {days!r}, which would lay the days on each other. "
+        f"{source.name}: {times!r} starts again in each {days!r}, but is no clear time of day. "
         f"Track each apart with --group {days}; or write the dates as 2024-05-01, and the times as 12:30:00 "
         f"or with their unit in the name, as in 'time (s)'; or give --column frame={times} to use that alone"
     )

@@ -44,7 +44,8 @@ def read_detections(job: Job) -> None:
 def read_truth(job: Job) -> None:
     experiment = job.run.experiment
     assert experiment.truth
-    with open_table(experiment.truth, "truth", experiment) as opened:
+    epoch = job.run.size.epoch
+    with open_table(experiment.truth, "truth", experiment, may_have_dates=epoch is not None) as opened:
         table = opened.with_dimensions(job.run.size.dimensions, str(experiment.detections))
         projection = job.run.projection()
         if len(table) and bool(projection) != bool(table.projection):
@@ -52,7 +53,7 @@ def read_truth(job: Job) -> None:
                 f"of {experiment.detections} and {table.source}, only one has latitude and longitude"
             )
         table = table.on_map(projection.origin) if projection else table
-        table = table.on_epoch(job.run.size.epoch)
+        table = table.on_epoch(epoch or 0)
         with _writer(job, table, ["track"], None) as writer:
             for frame in table.frames():
                 writer.write(frame)

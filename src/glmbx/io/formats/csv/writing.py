@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.files.background import in_order
 from glmbx.io.columns.arrays import as_arrow, is_number
@@ -59,6 +60,8 @@ def _cells(column: pd.Series) -> pa.Array:
     if is_number(values.type):
         return as_text(values)
     text = as_text(values).dictionary_encode()
+    if pc.match_substring(text.dictionary, "\0").true_count:
+        raise InputError(f"CSV cannot hold the NUL characters in the column {column.name!r}")
     needs_care = pc.invert(pc.match_substring_regex(text.dictionary, HARMLESS))
     careful = pa.array(map(_cell, text.dictionary.filter(needs_care).to_pylist()), TEXT)
     return pc.replace_with_mask(text.dictionary, needs_care, careful).take(text.indices)

@@ -1,4 +1,4 @@
-"""Effort that follows ambiguity, and what neighbours tell."""
+"""Crowds: truncation that adapts to ambiguity, the flow, and shifts of the view."""
 
 import logging
 import warnings
@@ -21,7 +21,7 @@ from glmbx.filtering.glmb import GlmbFilter
 from glmbx.tracking.stream import TrackStream
 
 
-def test_a_candidate_keeps_more_histories_only_in_a_crowd():
+def test_a_tentative_track_keeps_more_histories_only_in_a_crowd():
     def most_components(density, side):
         model, frames, _ = dense_crowd(0, density, side, frames=2)
         glmb = GlmbFilter(model)

@@ -24,11 +24,13 @@ def in_order(rows):
 
 
 def factor_weights(state):
-    """Those of the hypotheses of each factor of the density."""
+    """The hypothesis weights of each factor of the density."""
     counts, groups = state["labels"][:, 0], state["labels"][:, 3]
     own = np.split(state["components"][:, 0], counts.cumsum()[:-1])
-    lone = [np.append(own[label], 1 - own[label].sum()) for label in np.flatnonzero(groups < 0)]
-    return [weights[weights > 1e-14] for weights in lone] + [weights for weights, _ in joint_tables(state)]
+    singletons = [np.append(own[label], 1 - own[label].sum()) for label in np.flatnonzero(groups < 0)]
+    return [weights[weights > 1e-14] for weights in singletons] + [
+        weights for weights, _ in joint_tables(state)
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""With truncation off, a dense model must give what the equations give, and what a separable one does."""
+"""With truncation off, a full-covariance model must agree with the equations and with a per-axis model."""
 
 import numpy as np
 import pytest
@@ -94,16 +94,16 @@ def test_a_sensor_class_that_measures_more_than_a_position_gives_the_limit_of_a_
 
 @pytest.mark.parametrize("motion", ["constant_velocity", "random_walk"])
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_the_dense_path_equals_the_separable_one(motion, dimensions):
+def test_the_full_covariance_path_equals_the_per_axis_one(motion, dimensions):
     side = {1: 3000, 2: 150, 3: 60}[dimensions]
     model, _, frames = crowd(objects=60, side=side, motion=motion, dimensions=dimensions)
-    dense = Model(**model.model_dump() | {"sensors": [{}]})
-    assert model.is_separable and not dense.is_separable
-    # Only a dense Gaussian keeps the correlation between axes that merging makes.
+    full = Model(**model.model_dump() | {"sensors": [{}]})
+    assert model.is_separable and not full.is_separable
+    # Only a full-covariance Gaussian keeps the correlation between axes that merging makes.
     filter = Filter(merge_distance=0, smoothing_lag=40)
-    # A dense model's links are not revised, so its smoothed tracks equal only the unrevised ones.
+    # A full-covariance model's links are not revised, so only the unrevised smoothed tracks can be equal.
     streams = [
-        TrackStream(each, filter, smooth=True, covariance=True, revise=False) for each in (model, dense)
+        TrackStream(each, filter, smooth=True, covariance=True, revise=False) for each in (model, full)
     ]
     filtered, smoothed = zip(*(run(stream, frames) for stream in streams), strict=True)
 

@@ -45,13 +45,13 @@ def test_gating_finds_the_pairs_that_all_pairs_find(dimensions):
 
 
 def naive_groups(ratios, threshold, cap):
-    """Dense belief propagation, then the strongest links first."""
-    vacancy = np.ones_like(ratios)
+    """Run belief propagation on the whole matrix, then join the strongest links first."""
+    to_label = np.ones_like(ratios)
     for _ in range(6):
-        offers = ratios * vacancy
-        claim = ratios / (1 + offers.sum(axis=1, keepdims=True) - offers)
-        vacancy = 1 / (1 + claim.sum(axis=0) - claim)
-    probability = claim / (1 + claim.sum(axis=0))
+        offers = ratios * to_label
+        to_detection = ratios / (1 + offers.sum(axis=1, keepdims=True) - offers)
+        to_label = 1 / (1 + to_detection.sum(axis=0) - to_detection)
+    probability = to_detection / (1 + to_detection.sum(axis=0))
     links = [
         (probability[i, j], i, probability[:, j].argmax()) for i, j in np.argwhere(probability >= threshold)
     ]
@@ -63,7 +63,7 @@ def naive_groups(ratios, threshold, cap):
 
 
 @pytest.mark.parametrize(("seed", "cap"), list(itertools.product(range(3), [2, 4, 6])))
-def test_groups_equal_those_of_dense_belief_propagation(seed, cap):
+def test_groups_equal_those_of_naive_belief_propagation(seed, cap):
     first, second = two_frames(seed)
     tracker = OpenTracker(walkers(), link_threshold=0.02, max_group_size=cap, gate_probability=0.9999)
     tracker.step(first)

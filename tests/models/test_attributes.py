@@ -50,12 +50,12 @@ def test_the_weights_of_an_objects_histories_equal_those_of_a_naive_filter(seed)
             tracker = GlmbFilter(later, filter=Filter(**NO_TRUNCATION | {"prune_threshold": 1e-8}))
             tracker.restore(state | {"undetected": np.zeros(2)})
             continue
-        fates = []
+        children = []
         for weight, prior in histories:
             for outcome, intensity in ((None, 1), (seen, model.clutter_rate / 64)):
                 posterior = pickle.loads(pickle.dumps(prior))
-                fates.append((weight * posterior.step(outcome) / intensity, posterior))
-        histories = fates
+                children.append((weight * posterior.step(outcome) / intensity, posterior))
+        histories = children
     total = sum(weight for weight, _ in histories)
     expected = sorted(([weight / total, *own.mean[:2]] for weight, own in histories), reverse=True)[:8]
     state = tracker.state()

@@ -1,4 +1,4 @@
-"""Small models of each dense kind, and classes as a user would write them."""
+"""Small models of each full-covariance kind, and classes as a user would write them."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One object under a detailed model, with full matrices and a loop for each sum."""
+"""One object under a model with attributes, with full matrices and a loop for each sum."""
 
 from typing import NamedTuple
 
@@ -57,7 +57,7 @@ class NaiveObject:
         )
         self.sight, self.size = sight / sight.sum(), (self.size[0], self.size[1] + self.feature.drift**2)
         moved = self.motion.transition(self.mean, 1)
-        # One level serves a whole gap, so its noise is kept apart until a detection.
+        # One motion mode serves a whole gap, so its noise is kept apart until a detection.
         mean, covariance = moved @ self.mean, moved @ self.covariance @ moved.T
         self.gap_noise = moved @ self.gap_noise @ moved.T + self.motion.noise(1)
         if not seen:

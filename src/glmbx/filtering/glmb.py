@@ -13,7 +13,7 @@ from glmbx.core.frame import Arrays
 from glmbx.errors import InputError
 from glmbx.filtering.association import gating, gating_plain
 from glmbx.filtering.association.belief_propagation import propagate_beliefs
-from glmbx.filtering.association.divisions import propose_splits
+from glmbx.filtering.association.divisions import propose_divisions
 from glmbx.filtering.association.gate_moments import predicted_measurements
 from glmbx.filtering.association.partition import partition
 from glmbx.filtering.association.sharing import share_detections
@@ -38,7 +38,7 @@ from glmbx.models.step_model import check_usable, is_plain
 from glmbx.native.threads import usable_threads
 
 SHORTEST_STEP, LONGEST_STEP = 1e-15, 1e15
-# Only past so many tracks can one more frame reach their limit, which is found after the update.
+# The limit on tracks is checked after the update. Below this count, one frame cannot reach it.
 MANY_TRACKS = 2**30
 
 
@@ -83,12 +83,12 @@ class GlmbFilter:
 
     @property
     def frames(self) -> int:
-        """How many it has been shown."""
+        """The number of frames processed so far."""
         return self._frames
 
     @property
     def time(self) -> float:
-        """That of the last frame."""
+        """The time of the last frame."""
         return self._time
 
     @property
@@ -128,7 +128,7 @@ class GlmbFilter:
             run(name_daughters, density, columns, first_new_track)
         run(self._births.learn, birth_cells, timing.steps)
         self._deaths.learn(ended, len(columns["track"]), timing.steps)
-        self.cuts.add(density.take_cuts(), len(columns["track"]))
+        self.cuts.add(density.take_truncation_loss(), len(columns["track"]))
         self._frames, self._time, self._half_updated = self._frames + 1, timing.time, False
 
         self.reported_nodes = columns.pop("node")
@@ -142,9 +142,9 @@ class GlmbFilter:
 
     @contextmanager
     def undone_if_refused(self) -> Iterator[None]:
-        """A step within it that raises an `InputError` leaves the filter as it was.
+        """Leave the filter as it was if a step in this context raises an `InputError`.
 
-        A separable model refuses a frame before its density changes, and so needs no copy of that.
+        A per-axis model refuses a frame before its density changes, so the density needs no copy.
         """
         self._refuse_if_interrupted()
         needs_copy = self.scans.changes_prior or self.density.tracks_confirmed > MANY_TRACKS
@@ -158,7 +158,7 @@ class GlmbFilter:
                 self.restore(state)
                 self._half_updated = False
             else:
-                self.density.take_cuts()
+                self.density.take_truncation_loss()
                 self._usual.restore(state)
                 self._follow_usual_step()
             raise
@@ -167,7 +167,7 @@ class GlmbFilter:
         density, run = self.density, self.stopwatch
         run((gating_plain if self._is_plain else gating).gate_labels, density)
         run(propagate_beliefs, density, scan.is_hasty)
-        if self.model.divisions and run(propose_splits, density):
+        if self.model.divisions and run(propose_divisions, density):
             run(propagate_beliefs, density, scan.is_hasty)
         run(self._partition)
         run(share_detections, density)
@@ -196,7 +196,7 @@ class GlmbFilter:
         before = self.usual_step
         self._usual.observe(dt)
         if self.usual_step != before:
-            if not self._frames:  # the map's cells follow the births of a step
+            if not self._frames:  # the size of the map's cells depends on the step
                 self._births = BirthIntensity(self.model, self._window, self.filter.learning_memory, dt)
             self._follow_usual_step()
         if time is None:

@@ -1,4 +1,4 @@
-"""The `filter` settings as the kernels read them: the fields of `Limits` in records.pxd."""
+"""The `filter` settings as the kernels read them: the fields of `Limits` in density/records.pxd."""
 
 import math
 
@@ -6,12 +6,13 @@ from glmbx.config.filter import Filter
 from glmbx.models.step_model import Record
 
 CAPS = ("max_pairs", "max_components", "max_hypotheses")
-# Of a candidate's heaviest history. So where many are about as likely, as in a crowd, it keeps them all.
+# A tentative track drops components lighter than this fraction of its heaviest.
+# In a crowd, where many are about as likely, it therefore keeps them all.
 CANDIDATE_THRESHOLD = 0.02
 
 
 def limits_of(filter: Filter, measured: int) -> Record:
-    """For detections of so many values each."""
+    """Return the fields of `Limits` for a sensor that measures `measured` values."""
     given = filter.candidate_threshold
     return dict(filter) | {
         "gate": _gate(measured, 1 - filter.gate_probability),

@@ -9,12 +9,12 @@ from glmbx.core.frame import Arrays
 from glmbx.errors import InputWarning
 from glmbx.filtering.limits import CAPS
 
-# A cap costs accuracy once it has cut off the true history of this share of the estimates, and of this many.
+# A cap gets a warning once its expected losses exceed both this share of the estimates and this count.
 LEAST_SHARE, LEAST_COUNT = 0.005, 20
 
 
 class TruncationLoss:
-    """The probability that each cap has cut off, summed over labels: the expected number of truths lost."""
+    """The probability that each cap has cut off, summed over labels: the expected true histories lost."""
 
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
@@ -26,7 +26,7 @@ class TruncationLoss:
         self._estimates += estimates
 
     def warn(self) -> None:
-        """Of each cap once."""
+        """Warn, once for each cap, if it has cut off too much."""
         for cap, lost in zip(CAPS, self._lost, strict=True):
             if lost > max(LEAST_SHARE * self._estimates, LEAST_COUNT) and cap not in self._named:
                 self._named.add(cap)

@@ -7,7 +7,7 @@ import numpy as np
 
 from glmbx.core.frame import Arrays
 
-# Two successive intervals this near each other settle the usual step. Else the median of the first few does.
+# Two successive intervals this near each other fix the usual step. If none are, the first few's median does.
 AGREEMENT = 0.01
 MOST_INTERVALS = 5
 

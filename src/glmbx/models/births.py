@@ -34,7 +34,7 @@ def birth_gaussians(
 
 
 def uniform_birth_sds(model: Model, names: tuple[str, ...]) -> Floats:
-    """For each entry of the state of an object that may appear anywhere, its sd about 0. 0 for a position."""
+    """The prior sd, about 0, of each state entry of an object that may appear anywhere. Positions get 0."""
     axes = len(model.region or ())
     sds = dict.fromkeys(AXES[:axes], 0.0)
     if VELOCITIES[0] in names:
@@ -46,7 +46,10 @@ def uniform_birth_sds(model: Model, names: tuple[str, ...]) -> Floats:
 
 
 def second_gate_share(model: Model, extents: Floats) -> float:
-    """For a separable model in usual steps: how much of a box a new object's second detection may lie in."""
+    """The share of a box that a new object's second detection may lie in.
+
+    The model must be per-axis, with a usual step as its unit of time.
+    """
     speed = 0 if model.motion == "random_walk" else model.birth_speed
     variance = (
         np.square(speed or 0)

@@ -32,7 +32,7 @@ cdef inline int first_further(const StepModel* model) noexcept nogil:
 
 
 cdef inline dict make_columns(const StepModel* model, Py_ssize_t rows, bint covariance, Columns* columns):
-    """Returns the arrays, by name, that `columns` then points into."""
+    """Allocate the arrays, point `columns` into them, and return them by name."""
     from numpy import empty
 
     made = dict(

@@ -27,7 +27,7 @@ BUILT_IN_SENSORS = {"position": PositionSensor, "range_bearing": RangeBearingSen
 
 
 def motion_of(model: Model, section: str = "model") -> FullCovarianceMotion:
-    """It needs the model's region, motion and process noises."""
+    """Build the motion model. Only the region, the motion and the process noises need be set."""
     axes = len(model.region or ())
     if model.has_own_motion:
         return CustomMotion(UserObject(f"{section}.motion", model.motion, model.motion_arguments), axes)
@@ -43,7 +43,7 @@ def motion_of(model: Model, section: str = "model") -> FullCovarianceMotion:
 
 
 def sensors_of(model: Model, section: str = "model") -> list[SensorModel]:
-    """It needs the model's region, and its sensors or else the keys that describe one of positions."""
+    """Build the sensors. Only the region and `sensors`, or a position sensor's keys, need be set."""
     sensors = []
     for index, settings in enumerate(model.sensors or (Sensor(),)):
         key = f"{section}.sensors[{settings.name or index}]" if model.sensors else section
@@ -53,7 +53,7 @@ def sensors_of(model: Model, section: str = "model") -> list[SensorModel]:
 
 
 class FullCovarianceModel:
-    """For a complete model. `window` is the part of its region that is being tracked."""
+    """The parts of a model with every key set. `window` is the part of its region being tracked."""
 
     def __init__(self, model: Model, window: Sequence[Sequence[float]]) -> None:
         self.settings, self.window = model, np.array(window, float)
@@ -76,13 +76,13 @@ class FullCovarianceModel:
         self._records = [self._record(sensor) for sensor in self.sensors]
 
     def record(self, sensor: int = 0, dt: float = 0) -> Record:
-        """For a scan of that sensor, `dt` after the last scan of any."""
+        """The `StepModel` for a scan of this sensor, `dt` after the last scan of any sensor."""
         record, model = self._records[sensor], self.settings
         survival = possible(model.lasts(model.survival_probability, dt)) if dt else 1
         return record | {"motion": record["motion"] | {"survival": survival}}
 
     def rows(self, means: Floats, covariances: Floats) -> Floats:
-        """Components of no weight, as `States` takes them."""
+        """Pack Gaussians into components of weight 0, in the rows that `States` takes."""
         rows, entries = np.zeros((len(means), self.row_doubles)), len(self.names)
         rows[:, HEADER : HEADER + entries] = means
         rows[:, HEADER + entries : self.kept_doubles - 1] = covariances.reshape(len(means), entries**2)
@@ -90,7 +90,7 @@ class FullCovarianceModel:
         return rows
 
     def moments(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Views of the means and covariances in such rows."""
+        """Views of the means and covariances in rows of components."""
         entries = len(self.names)
         covariances = rows[:, HEADER + entries : self.kept_doubles - 1].reshape(len(rows), entries, entries)
         return rows[:, HEADER : HEADER + entries], covariances

@@ -9,18 +9,18 @@ cdef extern from *:
     #define GLMBX_PLAIN 0
     #endif
     """
-    # The two hottest kernels are compiled a second time, for the commonest model alone: a separable one in
+    # The two hottest kernels are compiled a second time, for the commonest model alone: a per-axis one in
     # the plane, with one mode and no attributes. What they ask of the model is then a constant.
     const bint ONLY_PLAIN "GLMBX_PLAIN"
 
 cdef enum:
-    PLAIN_BYTES = 96  # of such a component
+    PLAIN_BYTES = 96  # the size of that model's component
     MAX_MODES = 4
     MAX_FEATURES = 6
-    MAX_FURTHER = 27  # entries of a detailed state, after its motion modes: see terms.pxd
-    MAX_ENTRIES = 12  # of a dense state
-    MAX_COLUMNS = 6  # of a dense measurement
-    MAX_STATE_DOUBLES = 280  # what dense/kalman.pxd then needs
+    MAX_FURTHER = 27  # attribute entries of a state: see attributes/terms.pxd
+    MAX_ENTRIES = 12  # of a full-covariance state
+    MAX_COLUMNS = 6  # of a full-covariance model's measurement
+    MAX_STATE_DOUBLES = 280  # what gaussian/full/kalman.pxd then needs
     HEADER_DOUBLES = 2  # of a component
     NONE = -1  # no detection, component, track or cell
 
@@ -55,23 +55,23 @@ cdef struct Sensor:
     double gaussian_scale  # (2 pi) ** (-columns / 2)
     double detection
     int columns
-    int further_columns  # of a detailed model's measurement, after the position
+    int further_columns  # a measurement's attribute columns, after the position
     bint wraps  # whether any column has a period
     double period[MAX_COLUMNS]  # or 0
-    # For a dense model:
+    # Only a full-covariance model uses these.
     double covariance[MAX_COLUMNS * MAX_COLUMNS]
     double view_centre[MAX_COLUMNS]
     double view_reach[MAX_COLUMNS]  # half the width of the field of view, or infinity
 
 
 cdef struct Feature:
-    # In units of its variance over all objects.
+    # A feature's parameters, scaled so that its variance over all objects is 1.
     double drift  # the variance that this step adds
     double noise
     double outlier_share
-    double split_gain  # a daughter's value is this times her mother's, plus the shift
-    double split_shift
-    double split_variance
+    double daughter_gain  # a daughter's value is this times her mother's, plus the shift
+    double daughter_shift
+    double daughter_variance
 
 
 cdef struct Division:
@@ -84,17 +84,17 @@ cdef struct Division:
 
 
 cdef struct Attributes:
-    # What a detailed model adds to a separable one.
+    # What attributes add to a per-axis model.
     double outlier_share
     double outlier_variance[3]
     double time_variance
-    int uncertainty_column  # where a measurement has its own further variance, or 0
-    double wide_uncertainty  # such a variance, for which gates leave room
+    int uncertainty_column  # the column of a detection's own variance, or 0
+    double wide_uncertainty  # gates leave room for an own variance of this size
     int detection_modes
     double detection[MAX_MODES]
     double detection_share[MAX_MODES]
-    double detection_kept[MAX_MODES]  # the chance of keeping each through this step
-    double detection_drawn[MAX_MODES]  # that of drawing it, otherwise
+    double detection_kept[MAX_MODES]  # the chance of keeping each mode through this step
+    double detection_drawn[MAX_MODES]  # the chance of drawing each, when a mode is not kept
     double dt
     double longest_gap
     int features
@@ -109,7 +109,7 @@ cdef struct Attributes:
 
 
 cdef struct Axis:
-    # A separable model's Gaussian along one axis.
+    # A per-axis model's Gaussian along one axis.
     double position
     double velocity
     double pp
@@ -119,21 +119,21 @@ cdef struct Axis:
 
 cdef struct Prediction:
     # A component, moved on to the scan and projected onto its measurements.
-    Axis axis[3]  # separable: before process noise, which depends on the mode
+    Axis axis[3]  # per-axis: before process noise, which depends on the mode
     double mode_weight[MAX_MODES]
     double peak[MAX_MODES]  # the mode's weight times its measurement density at the mean
-    double precision[MAX_MODES][3]  # separable: 1 / innovation variance
-    const Component* dense
-    double further[MAX_FURTHER]  # detailed
+    double precision[MAX_MODES][3]  # per-axis: 1 / innovation variance
+    const Component* projected
+    double further[MAX_FURTHER]  # the attributes, if there are any
 
 
 cdef struct StepModel:
     int dimensions
-    bint has_full_covariance  # else separable
-    bint has_attributes  # if separable
+    bint has_full_covariance  # else per-axis
+    bint has_attributes  # only if per-axis
     int entries  # of the state: the position, any velocity, and any further ones
     int stride
-    int kept_bytes  # of a component, without what a dense model works out for one scan
+    int kept_bytes  # of a component, without a full-covariance model's projection
     double low[3]  # of the region, or of a tile's part of it
     double high[3]
     Motion motion
@@ -184,11 +184,11 @@ cdef inline Py_ssize_t state_doubles(const StepModel* model) noexcept nogil:
 
 
 cdef inline void note_width(StepModel* model, Py_ssize_t width) noexcept nogil:
-    """Separable measurements that are wider than the sensor's end with a newborn's velocity."""
+    """Set `flow_column`. A per-axis measurement wider than the sensor's ends with a newborn's velocity."""
     cdef int own = model.dimensions + model.sensor.further_columns
     model.motion.flow_column = own if width > own else 0
 
 
 cdef inline double wrapped(double difference, double period) noexcept nogil:
-    """Within half a period of 0, if there is a period."""
+    """Wrap a difference to within half a period of 0. A period of 0 leaves it as it is."""
     return difference - period * rint(difference / period) if period else difference

@@ -5,7 +5,7 @@ cdef struct Reach:
     # Where daughters are sought, about their mother's predicted position.
     double half_widths[3]
     double midpoint_widths[3]
-    double highest  # about the highest density of a pair
+    double highest  # roughly the highest density of a pair of daughters
 
 
 cdef inline double squared_offset(

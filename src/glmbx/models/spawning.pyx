@@ -1,7 +1,7 @@
 """Where two daughters appear, given that their mother divides in this step.
 
 Their midpoint lies as a detection of the mother would, with `centre_noise` more. Their separation has any
-direction and a log-normal length. In a few divisions both are more loosely held. A daughter that is
+direction and a log-normal length. In a few divisions both have a wider spread. A daughter that is
 detected starts as any new object does, but at the age 0.
 """
 
@@ -9,7 +9,7 @@ from libc.math cimport exp, hypot, log, pi, sqrt
 
 from glmbx.models.gaussian.axes cimport NO_GATE, axes_of
 from glmbx.models.attributes.mixture cimport note_miss
-from glmbx.models.attributes.features cimport feature_ratio, highest_feature_ratio, split_feature
+from glmbx.models.attributes.features cimport feature_ratio, highest_feature_ratio, inherit_feature
 from glmbx.models.records cimport MAX_FEATURES, Component, Attributes, Division, Prediction, StepModel
 from glmbx.models.gaussian.per_axis cimport start_at
 from glmbx.models.attributes.terms cimport (
@@ -17,9 +17,9 @@ from glmbx.models.attributes.terms cimport (
 )
 
 cdef enum:
-    MOST_COLUMNS = 4 + MAX_FEATURES  # of a measurement, as far as these read it
+    MOST_COLUMNS = 4 + MAX_FEATURES  # the most columns of a measurement that are read here
 
-# So many divisions have that many times the `centre_noise` and the `separation_spread`.
+# In LOOSE_SHARE of divisions, `centre_noise` and `separation_spread` are LOOSENESS times as large.
 cdef double LOOSE_SHARE = 0.15, LOOSENESS = 2.5
 LOOSE, EARLY = (LOOSE_SHARE, LOOSENESS), LEAST_READINESS
 # Divisions are rare, so their gate has this share of an ordinary one's squared reach.
@@ -34,7 +34,10 @@ cdef inline double placed_density(
     const StepModel* model, const Prediction* mother, const double* midpoint, double length, double looseness,
     double gate,
 ) noexcept nogil:
-    """`length` is the logarithm of the separation, in units of `separation`."""
+    """The density of the daughters' midpoint and separation.
+
+    `length` is the logarithm of their distance apart, in units of `separation`.
+    """
     cdef const Division* division = &model.attributes.division
     cdef double spread = looseness * division.spread, distance = (length / spread) ** 2
     cdef double volume = sqrt(2 * pi) * spread * sphere_area(model.dimensions)
@@ -56,13 +59,13 @@ cdef inline double features_ratio(
     cdef double ratio = 1
     cdef int k
     for k in range(attributes.features):
-        split_feature(&attributes.feature[k], feature_in(attributes, mother.further, k), inherited)
+        inherit_feature(&attributes.feature[k], feature_in(attributes, mother.further, k), inherited)
         ratio *= feature_ratio(&attributes.feature[k], inherited, point[attributes.feature_column + k])
     return ratio
 
 
 cdef inline double mean_variance(const StepModel* model, const Prediction* mother, int a) noexcept nogil:
-    """Of the midpoint."""
+    """The variance of the daughters' midpoint along one axis."""
     cdef double variance = model.attributes.division.centre_variance[a]
     cdef int term
     for term in range(term_count(model)):
@@ -73,7 +76,7 @@ cdef inline double mean_variance(const StepModel* model, const Prediction* mothe
 cdef double pair_density(
     const StepModel* model, const Prediction* mother, const double* first, const double* second, double gate
 ) noexcept nogil:
-    """That both daughters are detected, at these points in either order."""
+    """The density that both daughters are detected, at these points in either order."""
     cdef const Attributes* attributes = &model.attributes
     cdef double midpoint[4]
     cdef double square = 0
@@ -94,7 +97,7 @@ cdef double pair_density(
 cdef double single_density(
     const StepModel* model, const Prediction* mother, const double* point, double gate
 ) noexcept nogil:
-    """That either daughter is detected here, and the other missed. Her offset is matched by a Gaussian."""
+    """The density that one daughter is detected here and the other missed, with a Gaussian offset."""
     cdef const Division* division = &model.attributes.division
     cdef double widening[3]
     cdef double detection = model.sensor.detection
@@ -121,20 +124,22 @@ cdef Reach division_reach(const StepModel* model, const Prediction* mother, doub
         model, mother, centre, -model.dimensions * division.spread**2, 1, NO_GATE
     )
     for a in range(model.attributes.features):
-        split_feature(&model.attributes.feature[a], feature_in(&model.attributes, mother.further, a), inherited)
+        inherit_feature(
+            &model.attributes.feature[a], feature_in(&model.attributes, mother.further, a), inherited
+        )
         reach.highest *= highest_feature_ratio(&model.attributes.feature[a], inherited) ** 2
     return reach
 
 
 cdef void make_daughter(const StepModel* model, Component* born) noexcept nogil:
-    """Of an object that has just been started."""
+    """Set the age of an object that has just been started to 0."""
     further_of(model, born)[model.attributes.age_entry] = 0
 
 
 cdef void start_unseen_daughter(
     const StepModel* model, const Prediction* mother, const double* sister, Component* born
 ) noexcept nogil:
-    """She lies across the midpoint from her sister's detection. That is NULL if both were missed."""
+    """Start a missed daughter across the midpoint from `sister`, which is NULL if both were missed."""
     cdef const Attributes* attributes = &model.attributes
     cdef double nothing[MOST_COLUMNS]
     cdef double* further = further_of(model, born)
@@ -153,8 +158,9 @@ cdef void start_unseen_daughter(
     for k in range(attributes.detection_modes):
         further[k] = attributes.detection_share[k]
     for k in range(attributes.features):
-        split_feature(
-            &attributes.feature[k], feature_in(attributes, mother.further, k), feature_in(attributes, further, k)
+        inherit_feature(
+            &attributes.feature[k], feature_in(attributes, mother.further, k),
+            feature_in(attributes, further, k),
         )
     make_daughter(model, born)
     note_miss(model, born, 1)

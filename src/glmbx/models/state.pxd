@@ -1,7 +1,7 @@
 # All that the filter may do with one object's state. It sees a component's header, and nothing of the rest.
 # A measurement is opaque too: a pointer to one detection's values.
 #
-# A separable model is predicted here, as it is needed. A dense one has been, for all components at once.
+# A per-axis state is predicted here, on demand. Full-covariance states were all predicted beforehand.
 
 from libc.string cimport memcpy
 
@@ -15,7 +15,7 @@ from glmbx.models.records cimport (
 
 cdef inline void predict(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
     if has_full_covariance(model):
-        ahead.dense = prior
+        ahead.projected = prior
         ahead.mode_weight[0], ahead.peak[0] = 1, kalman.projection_of(model, prior).peak
     else:
         per_axis.predict(model, prior, ahead)
@@ -30,14 +30,16 @@ cdef inline double miss_probability(const StepModel* model, const Component* pri
 cdef inline double predicted_measurement(
     const StepModel* model, const Prediction* ahead, int a
 ) noexcept nogil:
-    return kalman.predicted_measurement(model, ahead.dense)[a] if has_full_covariance(model) else ahead.axis[a].position
+    if has_full_covariance(model):
+        return kalman.predicted_measurement(model, ahead.projected)[a]
+    return ahead.axis[a].position
 
 
 cdef inline double innovation_variance(
     const StepModel* model, const Prediction* ahead, int mode, int a
 ) noexcept nogil:
     if has_full_covariance(model):
-        return kalman.innovation_variances(model, ahead.dense)[a]
+        return kalman.innovation_variances(model, ahead.projected)[a]
     return per_axis.innovation_variance(model, ahead, mode, a)
 
 
@@ -46,7 +48,7 @@ cdef inline double likelihood(
 ) noexcept nogil:
     """The density of the predicted measurement; 0 beyond the squared distance `gate`."""
     if has_full_covariance(model):
-        return kalman.likelihood(model, ahead.dense, measurement, gate)
+        return kalman.likelihood(model, ahead.projected, measurement, gate)
     return per_axis.likelihood(model, ahead, measurement, gate)
 
 
@@ -55,13 +57,13 @@ cdef inline void correct(
 ) noexcept nogil:
     """Write the state after `measurement`, or after a miss if that is NULL."""
     if has_full_covariance(model):
-        kalman.correct(model, ahead.dense, measurement, posterior)
+        kalman.correct(model, ahead.projected, measurement, posterior)
     else:
         per_axis.correct(model, ahead, measurement, posterior)
 
 
 cdef inline int earlier_row(const StepModel* model, const Component* component) noexcept nogil:
-    """The row of the detection that it took from an earlier scan of this frame, or NONE."""
+    """The row of the detection that the component took in an earlier scan of this frame, or NONE."""
     return <int>kalman.row_taken(model, component)[0] if has_full_covariance(model) else NONE
 
 
@@ -101,7 +103,7 @@ cdef inline bint is_inside(const StepModel* model, const Component* component) n
 cdef inline double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light, bint whole_state
 ) noexcept nogil:
-    """Between two states or only their positions, in the sds of `heavy`."""
+    """The squared distance between two states, or only their positions, in the sds of `heavy`."""
     if has_full_covariance(model):
         return kalman.squared_separation(
             model, heavy, light, model.entries if whole_state else axis_count(model)
@@ -127,7 +129,7 @@ cdef inline void merge(const StepModel* model, Component* heavy, const Component
 
 
 cdef inline void merge_means(const StepModel* model, Component* heavy, const Component* light) noexcept nogil:
-    """As `merge`, where only the mean will be read."""
+    """Merge `light` into `heavy`, where only the mean of the result will be read."""
     if has_full_covariance(model):
         merge(model, heavy, light)
     else:

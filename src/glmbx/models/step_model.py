@@ -37,7 +37,7 @@ def check_usable(model: Model) -> None:
 
 
 def is_plain(model: Model) -> bool:
-    """Whether the kernels that are compiled with ONLY_PLAIN can serve it."""
+    """Whether the kernels that are compiled with ONLY_PLAIN can serve this model."""
     has_more = has_attributes(model) or len(model.motion_modes or ()) > 1
     return model.is_separable and len(model.region or ()) == 2 and not has_more
 
@@ -78,7 +78,7 @@ def blank_record(window: ArrayLike) -> Record:
 
 
 def per_axis_record(model: Model, window: ArrayLike, dt: float, usual_step: float) -> Record:
-    """For a step of `dt` under a complete model."""
+    """The `StepModel` for a step of `dt`, from a per-axis model with every key set."""
     record = blank_record(window)
     dimensions = record["dimensions"]
 
@@ -118,7 +118,7 @@ def per_axis_record(model: Model, window: ArrayLike, dt: float, usual_step: floa
         attributes |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
         size += 8 * attributes["further_entries"]
         record |= {"has_attributes": True, "attributes": attributes}
-        # A window that is a part of a periodic axis has two sides.
+        # A window that covers only part of a periodic axis does not wrap.
         is_whole = (np.asarray(window) == model.region).all(axis=1)
         periods = np.diff(window)[:, 0] * is_whole * (model.periodic or False)
         record["sensor"] |= {

@@ -29,7 +29,7 @@ class UserObject:
 
     def __init__(self, key: str, value: Any, arguments: dict[str, Any] | None) -> None:
         self.label = f"{key} ({as_name(value)})"
-        # A copy may be made in another folder.
+        # The path is made absolute, since a copy may be made in another working folder.
         self._value, self._arguments = anchored_class(value, Path()), arguments or {}
         self._instance = self._created()
 

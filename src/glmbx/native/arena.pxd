@@ -14,7 +14,7 @@ cdef cppclass Arena:
 
 
 cdef inline void clear_arena(Arena* arena) noexcept nogil:
-    # What a crowded frame needed is given back once frames are calm again.
+    # Pages that a crowded frame needed are freed once frames need far fewer.
     while arena.pages.size() > arena.pages_used + arena.pages_used // 4 + 2:
         arena.pages.pop_back()
     arena.cursor = arena.end = NULL
@@ -32,7 +32,7 @@ cdef inline int turn_page(Arena* arena, size_t size) except -1 nogil:
 
 
 cdef inline void* reserve(Arena* arena, size_t size) except NULL nogil:
-    """Room for `size` bytes, of which `commit` then keeps some."""
+    """Return room for `size` bytes. Only those that are then passed to `commit` stay allocated."""
     if arena.cursor == NULL or <size_t>(arena.end - arena.cursor) < size:
         turn_page(arena, size + 8)
     return arena.cursor

@@ -46,7 +46,7 @@ cdef inline (int32_t, int32_t) strip_span(
 
 
 cdef inline int32_t first_from(const Cells* cells, int32_t start, int32_t stop, double x) noexcept nogil:
-    """The first point of a span that is not left of `x`. Worth its cost in a crowded span only."""
+    """Find by bisection the first point of a span that is not left of `x`. It pays only in a long span."""
     cdef int32_t middle
     while start < stop:
         middle = start + (stop - start) // 2

@@ -102,7 +102,7 @@ cdef class Grid:
 
 
 def cell_counts(extents, cells):
-    """Split a box, given as {axis: extent}, into about `cells` cubes. A thin axis gets one layer."""
+    """Cut a box, given as {axis: extent}, into about `cells` cubes. A thin axis gets one layer."""
     counts = {}
     axes = sorted(extents, key=extents.get)
     while axes:

@@ -10,5 +10,5 @@ cdef inline uint64_t mix(uint64_t bits) noexcept nogil:
 
 
 cdef inline uint64_t scramble(uint64_t value) noexcept nogil:
-    """A hash, also of 0, and a random stream when fed a counter."""
+    """Hash a value; 0 does not map to 0. Hashing a counter gives a random stream."""
     return mix(value + 0x9E3779B97F4A7C15ULL)

@@ -16,7 +16,7 @@ from glmbx.errors import InputError
 
 # Told to pin threads, the runtime ties each process, and all that it starts, to the same first core.
 PINNING_VARIABLES = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY")
-# Off, as joblib sets it, this leaves LLVM's runtime unready for a fork. On, it makes a child's own fork hang.
+# With this off, as joblib sets it, LLVM's runtime is not ready for a fork. With it on, a child's fork hangs.
 FORK_VARIABLE = "KMP_INIT_AT_FORK"
 
 _hidden: dict[str, str] = {}
@@ -103,7 +103,7 @@ def control_groups(controller: str, root: Path) -> Iterator[Path]:
 
 
 def _unescaped(field: str) -> str:
-    """The list of mounts has a space or a backslash in octal."""
+    """Decode the octal escapes that the list of mounts uses for spaces and backslashes."""
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)
 
 

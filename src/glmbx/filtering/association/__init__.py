@@ -1,1 +1,1 @@
-"""Which labels may have made which detections, and the groups that follow from that."""
+"""Gating, approximate association probabilities, and the partition of the labels into groups."""

@@ -1,14 +1,14 @@
 """Approximate association probabilities, by belief propagation (Williams and Lau, 2014).
 
-They choose the groups, and tell each group how strongly the others claim its detections.
-Only pairs on shared detections take part.
+They decide the groups, and tell each group how likely the others are to take its detections.
+Only the pairs of detections that several labels gate take part.
 """
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.association.messages cimport claim_detections, claim_with_splits
+from glmbx.filtering.association.messages cimport send_to_detections, send_with_divisions
 from glmbx.filtering.density.product cimport BATCH, Density
 from glmbx.filtering.density.records cimport Detection, FilterStep, Gate, Pair
 from glmbx.models.records cimport NONE
@@ -16,15 +16,15 @@ from glmbx.models.records cimport NONE
 cdef enum:
     PASSES = 5
     HASTY_PASSES = 2
-    # A detection whose claims are below this many link thresholds sends messages too weak to iterate on.
-    SETTLED_CLAIM = 10
+    # A detection whose messages sum to less than this times `link_threshold` gets one pass only.
+    SETTLED_MESSAGE = 10
     SETTLED = NONE - 1
 
-cdef double MOST_SETTLED_CLAIM = 0.1
+cdef double MOST_SETTLED_MESSAGE = 0.1
 
 
 cdef Pair* sorted_by_label(Pair* pairs) noexcept nogil:
-    """Merge sort. Threads hung the pairs in any order, and sums must run in one."""
+    """Merge-sort the list. Threads added the pairs in any order, and sums must not depend on that."""
     if pairs.next == NULL:
         return pairs
     cdef Pair* pair = pairs.next
@@ -50,46 +50,46 @@ cdef Pair* sorted_by_label(Pair* pairs) noexcept nogil:
     return pairs
 
 
-cdef inline double answer_labels(const Detection* detection) noexcept nogil:
-    """unclaimed = 1 / (1 + the other labels' claims). Returns the sum of the claims."""
+cdef inline double send_to_labels(const Detection* detection) noexcept nogil:
+    """Set to_label = 1 / (1 + the other labels' to_detection), and return the sum of to_detection."""
     cdef double total = 0
     cdef Pair* pair = detection.pairs
     while pair != NULL:
-        total += pair.claim
+        total += pair.to_detection
         pair = pair.next
     pair = detection.pairs
     while pair != NULL:
-        pair.unclaimed = 1 / (1 + (total - pair.claim))
+        pair.to_label = 1 / (1 + (total - pair.to_detection))
         pair = pair.next
     return total
 
 
-cdef inline void claim_again(const Gate* gate) noexcept nogil:
-    if gate.splits:
-        claim_with_splits(gate)
+cdef inline void send_from_label(const Gate* gate) noexcept nogil:
+    if gate.divisions:
+        send_with_divisions(gate)
     else:
-        claim_detections(gate)
+        send_to_detections(gate)
 
 
-cdef inline void first_answer(FilterStep* step, int32_t index) noexcept nogil:
-    """Mark the labels that must claim again, or else take the detection out of the later passes."""
+cdef inline void first_pass(FilterStep* step, int32_t index) noexcept nogil:
+    """Make a detection's first pass. Mark its labels for more passes, unless its messages are weak."""
     cdef Detection* detection = &step.scan.detections[index]
     detection.pairs = sorted_by_label(detection.pairs)
     cdef Pair* pair = detection.pairs
-    if answer_labels(detection) < min(SETTLED_CLAIM * step.limits.link_threshold, MOST_SETTLED_CLAIM):
+    if send_to_labels(detection) < min(SETTLED_MESSAGE * step.limits.link_threshold, MOST_SETTLED_MESSAGE):
         step.scan.shared[index] = SETTLED
         return
     while pair != NULL:
-        # With one pair, a label's claim never changes.
+        # The message of a label with one pair never changes.
         if step.gates[pair.label].count > 1:
             step.unsettled[pair.label] = 0
         pair = pair.next
 
 
 def propagate_beliefs(Density density, bint is_hasty=False):
-    """Afterwards a pair's probability is its claim over 1 + the claims on its detection.
+    """Pass the messages. A pair's probability is then to_detection / (1 + their sum on its detection).
 
-    Writes each pair's `claim` and `unclaimed`, sorts each detection's pairs, and lists the contested ones.
+    Writes both messages of each pair, sorts each detection's pairs, and lists the shared detections.
     """
     cdef FilterStep* step = &density.step
     cdef vector[int32_t] labels, detections
@@ -98,7 +98,7 @@ def propagate_beliefs(Density density, bint is_hasty=False):
     density.select(step.scan.shared, step.scan.count, &density.contested)
     detection_count = density.contested.size()
     for k in prange(detection_count, nogil=True, num_threads=threads, schedule="dynamic", chunksize=BATCH):
-        first_answer(step, density.contested[k])
+        first_pass(step, density.contested[k])
 
     density.select(step.unsettled, step.label_count, &labels)
     density.select(step.scan.shared, step.scan.count, &detections)
@@ -107,6 +107,6 @@ def propagate_beliefs(Density density, bint is_hasty=False):
         for _pass in range(HASTY_PASSES if is_hasty else PASSES):
             if _pass:
                 for k in prange(detection_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
-                    answer_labels(&step.scan.detections[detections[k]])
+                    send_to_labels(&step.scan.detections[detections[k]])
             for k in prange(label_count, num_threads=threads, schedule="dynamic", chunksize=BATCH):
-                claim_again(&step.gates[labels[k]])
+                send_from_label(&step.gates[labels[k]])

@@ -1,4 +1,4 @@
-"""Find the ways in which each label may have divided, given the others' claims on the detections near it."""
+"""Find each label's likely divisions, given the other labels' messages to the detections near it."""
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int16_t, int32_t
@@ -6,9 +6,11 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport stable_sort
 from libcpp.vector cimport vector
 
-from glmbx.filtering.association.messages cimport LARGEST_RATIO, claim_with_splits
-from glmbx.filtering.density.product cimport BATCH, Density, detected_weight, measurement_at, splits_of
-from glmbx.filtering.density.records cimport Descent, Detection, FilterStep, Gate, Label, Pair, Split
+from glmbx.filtering.association.messages cimport LARGEST_RATIO, send_with_divisions
+from glmbx.filtering.density.product cimport BATCH, Density, detected_weight, measurement_at, divisions_of
+from glmbx.filtering.density.records cimport (
+    Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
+)
 from glmbx.models.spawning cimport (
     Reach, division_reach, is_centred, pair_density, single_density, squared_offset
 )
@@ -18,23 +20,23 @@ from glmbx.models.attributes.terms cimport chance_to_divide
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
 
-# A split costs far more to follow than a pair, so it needs this many times `prune_threshold`.
-cdef double DEARER = 10
+# A division costs far more to follow than a pair, so it needs this many times `prune_threshold`.
+cdef double DIVISION_PRUNE_FACTOR = 10
 # A daughter whose sister is missed is sought within this share of the squared reach.
 cdef double SINGLE_REACH = 0.5
 
 cdef enum:
-    MOST_NEAR = 64  # of the detections about a mother, the least claimed are tried
+    MOST_NEAR = 64  # so many detections near a mother are tried, those of highest `worth`
 
 
 cdef struct Near:
     int32_t detection
-    double unclaimed
-    double worth  # that times its inverse intensity
+    double to_label
+    double worth  # `to_label` times the detection's inverse intensity
 
 
 cdef struct Proposal:
-    double share  # of the label's weight, were it the only split
+    double share  # its weight over that of the label's hypotheses without a division
     double factor
     double ratio
     int component
@@ -47,11 +49,11 @@ cdef struct Widened:
     Gate gate
 
 
-cdef cppclass SplitScratch:
+cdef cppclass DivisionScratch:
     vector[Near] near
     vector[Proposal] proposals
     vector[Pair] pairs
-    vector[Split] splits
+    vector[DivisionHypothesis] divisions
     vector[Widened] widened
     char own_cache_line[128]
 
@@ -67,11 +69,11 @@ cdef cbool likelier(const Proposal& a, const Proposal& b) noexcept nogil:
 cdef inline Near near_to(const FilterStep* step, int32_t label, int32_t index) noexcept nogil:
     cdef const Detection* detection = &step.scan.detections[index]
     cdef const Pair* pair = detection.pairs
-    cdef double claims = 0
+    cdef double messages = 0
     while pair != NULL:
-        claims += pair.claim if pair.label != label else 0
+        messages += pair.to_detection if pair.label != label else 0
         pair = pair.next
-    return Near(index, 1 / (1 + claims), detection.inverse_intensity / (1 + claims))
+    return Near(index, 1 / (1 + messages), detection.inverse_intensity / (1 + messages))
 
 
 cdef int list_near(
@@ -100,13 +102,16 @@ cdef int list_near(
 
 
 cdef inline int propose(
-    const FilterStep* step, SplitScratch* scratch, int component, double factor, double scale, double total,
-    Near first, Near second,
+    const FilterStep* step, DivisionScratch* scratch, int component, double factor, double scale,
+    double total, Near first, Near second,
 ) except -1 nogil:
-    """`factor` still lacks the inverse intensities. `scale` makes a ratio of it."""
+    """Keep a division unless it is negligible.
+
+    `factor` lacks the detections' inverse intensities. Times `scale`, it is comparable to `Pair.ratio`.
+    """
     cdef double share = factor * first.worth * second.worth * scale / total
-    if share > DEARER * step.limits.prune_threshold:
-        factor *= first.worth / first.unclaimed * second.worth / second.unclaimed
+    if share > DIVISION_PRUNE_FACTOR * step.limits.prune_threshold:
+        factor *= first.worth / first.to_label * second.worth / second.to_label
         scratch.proposals.push_back(
             Proposal(share, factor, min(factor * scale, LARGEST_RATIO), component, first, second)
         )
@@ -114,9 +119,12 @@ cdef inline int propose(
 
 
 cdef int propose_for(
-    const FilterStep* step, int32_t index, int c, double scale, double total, SplitScratch* scratch
+    const FilterStep* step, int32_t index, int c, double scale, double total, DivisionScratch* scratch
 ) except -1 nogil:
-    """For one component. `total` is the weight of the label's other fates, as a ratio."""
+    """Propose the divisions of component `c`.
+
+    `total` is the weight of the label's hypotheses without a division, in the units of `Pair.ratio`.
+    """
     cdef const StepModel* model = &step.model
     cdef const double* points[2]
     cdef Near missed = Near(NONE, 1, 1), first, second
@@ -124,7 +132,7 @@ cdef int propose_for(
     cdef size_t k, other
     predict(model, component_at(model, step.labels[index].components, c), &ahead)
     cdef double chance = chance_to_divide(&model.attributes, ahead.further), gate = step.limits.gate, density
-    cdef double least = DEARER * step.limits.prune_threshold * total / (chance * scale)
+    cdef double least = DIVISION_PRUNE_FACTOR * step.limits.prune_threshold * total / (chance * scale)
     if not chance:
         return 0
     cdef Reach reach = division_reach(model, &ahead, gate)
@@ -143,8 +151,9 @@ cdef int propose_for(
             if not is_centred(model, &ahead, &reach, points[0], points[1]):
                 continue
             density = pair_density(model, &ahead, points[0], points[1], gate)
-            if squared_offset(model, &ahead, points[1], model.attributes.division.separation) < squared_offset(
-                model, &ahead, points[0], model.attributes.division.separation
+            if (
+                squared_offset(model, &ahead, points[1], model.attributes.division.separation)
+                < squared_offset(model, &ahead, points[0], model.attributes.division.separation)
             ):
                 first, second = second, first
             propose(step, scratch, c, chance * density, scale, total, first, second)
@@ -158,12 +167,12 @@ cdef int16_t pair_for(vector[Pair]* pairs, int32_t label, Near near) except -2 n
     for k in range(pairs.size()):
         if pairs[0][k].detection == near.detection:
             return k
-    pairs.push_back(Pair(0, 0, near.unclaimed, label, near.detection, NULL))
+    pairs.push_back(Pair(0, 0, near.to_label, label, near.detection, NULL))
     return pairs.size() - 1
 
 
 cdef int widen_gate(
-    const FilterStep* step, int32_t index, SplitScratch* scratch, Arena* arena
+    const FilterStep* step, int32_t index, DivisionScratch* scratch, Arena* arena
 ) except -1 nogil:
     """Make a gate with the likeliest proposals, and a pair for each of their detections."""
     cdef Gate gate = step.gates[index]
@@ -173,23 +182,29 @@ cdef int widen_gate(
     stable_sort(scratch.proposals.begin(), scratch.proposals.end(), likelier)
     scratch.proposals.resize(min(scratch.proposals.size(), <size_t>step.limits.max_pairs))
     scratch.pairs.assign(gate.pairs, gate.pairs + gate.count)
-    scratch.splits.clear()
+    scratch.divisions.clear()
     for proposal in scratch.proposals:
         first = pair_for(&scratch.pairs, index, proposal.first)
         second = pair_for(&scratch.pairs, index, proposal.second)
-        scratch.splits.push_back(Split(proposal.factor, proposal.ratio, proposal.component, first, second))
-    gate.count, gate.splits = scratch.pairs.size(), scratch.splits.size()
-    gate.pairs = <Pair*>allocate(arena, gate.count * sizeof(Pair) + gate.splits * sizeof(Split))
+        scratch.divisions.push_back(
+            DivisionHypothesis(proposal.factor, proposal.ratio, proposal.component, first, second)
+        )
+    gate.count, gate.divisions = scratch.pairs.size(), scratch.divisions.size()
+    gate.pairs = <Pair*>allocate(
+        arena, gate.count * sizeof(Pair) + gate.divisions * sizeof(DivisionHypothesis)
+    )
     for k in range(gate.count):
         gate.pairs[k] = scratch.pairs[k]
-    for k in range(gate.splits):
-        splits_of(&gate)[k] = scratch.splits[k]
-    claim_with_splits(&gate)
+    for k in range(gate.divisions):
+        divisions_of(&gate)[k] = scratch.divisions[k]
+    send_with_divisions(&gate)
     scratch.widened.push_back(Widened(index, gate))
     return 0
 
 
-cdef int split_label(FilterStep* step, int32_t index, SplitScratch* scratch, Arena* arena) except -1 nogil:
+cdef int propose_for_label(
+    FilterStep* step, int32_t index, DivisionScratch* scratch, Arena* arena
+) except -1 nogil:
     cdef const StepModel* model = &step.model
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
@@ -197,7 +212,7 @@ cdef int split_label(FilterStep* step, int32_t index, SplitScratch* scratch, Are
     cdef double scale = survival / (1 - survival * detected_weight(model, label))
     cdef int k
     for k in range(gate.count):
-        total += gate.pairs[k].ratio * gate.pairs[k].unclaimed
+        total += gate.pairs[k].ratio * gate.pairs[k].to_label
     scratch.proposals.clear()
     for k in range(label.count):
         propose_for(step, index, k, scale * component_at(model, label.components, k).weight, total, scratch)
@@ -205,7 +220,7 @@ cdef int split_label(FilterStep* step, int32_t index, SplitScratch* scratch, Are
 
 
 cdef void replace_gate(FilterStep* step, const Widened* widened) noexcept nogil:
-    """Hang its pairs on their detections, in place of the old gate's."""
+    """Put the new gate's pairs in their detections' lists, in place of the old gate's."""
     cdef const Gate* old = &step.gates[widened.label]
     cdef Pair** slot
     cdef Pair* pair
@@ -225,14 +240,14 @@ cdef void replace_gate(FilterStep* step, const Widened* widened) noexcept nogil:
     step.gates[widened.label] = widened.gate
 
 
-def propose_splits(Density density):
-    """After belief propagation. Returns whether there are any, and if so it must run again.
+def propose_divisions(Density density):
+    """Add likely divisions to the gates. Returns True if any, and belief propagation must then run again.
 
     Writes the gates of the labels that may divide, and those detections' `pairs` and `shared`. Clears
     `descents` and `sisters`.
     """
     cdef FilterStep* step = &density.step
-    cdef vector[SplitScratch] scratches
+    cdef vector[DivisionScratch] scratches
     cdef Py_ssize_t index, found = 0
     cdef size_t k
     scratches.resize(step.threads)
@@ -241,7 +256,7 @@ def propose_splits(Density density):
             step.scan.descents[index] = Descent(0, 0)
         for index in prange(step.label_count, num_threads=step.threads, schedule="dynamic", chunksize=BATCH):
             step.sisters[index] = <Component*>NULL
-            split_label(step, index, &scratches[threadid()], &step.pair_arenas[threadid()])
+            propose_for_label(step, index, &scratches[threadid()], &step.pair_arenas[threadid()])
         for index in range(step.threads):
             found += scratches[index].widened.size()
             for k in range(scratches[index].widened.size()):

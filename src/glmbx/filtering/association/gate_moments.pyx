@@ -1,4 +1,4 @@
-"""Each label's density, projected onto the space of measurements: what the paper's partition starts from."""
+"""The moments of each label's predicted measurement, from which the paper's partition starts."""
 
 from glmbx.filtering.density.product cimport Density
 from glmbx.filtering.density.records cimport FilterStep

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
 
-# After the first P_G, which is `gate_probability`. At 0 a gate is a point.
+# P_G starts at `gate_probability`, and then falls through these values. At 0 a gate is a point.
 FALLING_GATE_PROBABILITIES = (0.999, 0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.001, 0.0)
 MAX_OVERLAPS = 100_000_000
 QUERIES_AT_ONCE = 2000

@@ -10,7 +10,7 @@ from libcpp.vector cimport vector
 
 from glmbx.filtering.association.messages cimport LARGEST_RATIO
 from glmbx.filtering.association.query cimport MOST_COMPONENTS_A_BOX, GateBox, Query, predict_query, ratio_at
-from glmbx.filtering.density.product cimport BATCH, Density, look_ahead, measurement_at, note_cut
+from glmbx.filtering.density.product cimport BATCH, Density, look_ahead, measurement_at, note_truncation
 from glmbx.filtering.density.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
 from glmbx.models.records cimport NONE, column_count, has_full_covariance, wraps
 from glmbx.native.arena cimport Arena, allocate
@@ -21,13 +21,14 @@ from glmbx.native.memory cimport prefetch
 from glmbx.errors import InputError
 
 cdef enum:
-    # A frame may spend this many comparisons, and one box in any case this many; past both it is refused.
+    # A frame is refused if one box needs more comparisons than both its label's share of FRAME_BUDGET
+    # and LABEL_BUDGET.
     FRAME_BUDGET = 100_000_000
     LABEL_BUDGET = 20_000
     POINTS_SCANNED_A_COMPARISON = 16  # ruling a point out by the box is this much cheaper
     COMPARISONS_BETWEEN_SIGNAL_CHECKS = 5_000_000
     LONGEST_PLAIN_SCAN = 16
-    ABREAST = 16  # labels that are predicted together, so that their divisions and reads overlap
+    GATED_TOGETHER = 16  # so many labels are predicted together, to overlap their arithmetic and reads
 
 cdef double LIKELY = 0.5
 
@@ -38,21 +39,24 @@ cdef struct Gated:
 
 
 cdef cppclass GateScratch:
-    Query queries[ABREAST]
+    Query queries[GATED_TOGETHER]
     vector[int32_t] shortlist
     vector[Gated] gated
-    double full_gate_peak  # a lower term has a narrower gate
-    Py_ssize_t listed  # of the shortlist
+    double full_gate_peak  # a term with a lower peak gets a narrower gate
+    Py_ssize_t listed  # the entries of `shortlist` that are in use
     Py_ssize_t seen
-    Py_ssize_t budget  # for a label
+    Py_ssize_t budget  # comparisons allowed for one box
     Py_ssize_t spent
     bint over_budget
     char own_cache_line[128]
 
 
 cdef inline double least_ratio(FilterStep* step, int32_t point, bint likely) noexcept nogil:
-    """What a pair must pass. Likely labels ignore the claims, which other threads are still making."""
-    return step.limits.prune_threshold * (1 if likely else 1 + step.scan.detections[point].strong_claim)
+    """The ratio that a pair must exceed to be kept.
+
+    For a likely label it ignores `strongest_message`, which other threads are still writing.
+    """
+    return step.limits.prune_threshold * (1 if likely else 1 + step.scan.detections[point].strongest_message)
 
 
 cdef inline int32_t shortlist(
@@ -82,12 +86,12 @@ cdef cbool stronger(const Gated& a, const Gated& b) noexcept nogil:
 cdef inline int keep_pairs(
     FilterStep* step, const Label* label, bint likely, Gated* gated, int count
 ) except -1 nogil:
-    """Move those worth keeping to the front, and count them.
+    """Move the detections that are worth keeping to the front, and return their count.
 
-    A candidate also drops those much weaker than its best. Ratios above 1 count as 1 there: the strongest
-    detection may well belong to another label.
+    A tentative track also drops those much weaker than its best. Ratios above 1 count as 1 there: the
+    strongest detection may well belong to another label.
     """
-    if count == 1:  # as most gates hold
+    if count == 1:  # the commonest case
         return gated.ratio > least_ratio(step, gated.detection, likely)
     cdef double strongest = 0, total = 1, cut = 0
     cdef int k, kept = 0, most = step.limits.max_pairs
@@ -103,12 +107,12 @@ cdef inline int keep_pairs(
     for k in range(kept):
         total += gated[k].ratio
         cut += gated[k].ratio if k >= most else 0
-    note_cut(step, PAIRS, cut / total)
+    note_truncation(step, PAIRS, cut / total)
     return most
 
 
 cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, bint likely) noexcept nogil:
-    """Hang each pair on its detection, with the label's first message, and mark what is shared."""
+    """Add each pair to its detection's list, with the label's first message, and mark shared detections."""
     cdef double total = 0
     cdef Pair* pair
     cdef Detection* detection
@@ -118,8 +122,8 @@ cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, b
     for k in range(gate.count):
         pair = &gate.pairs[k]
         pair.label = index
-        pair.claim = pair.ratio / (1 + (total - pair.ratio))
-        pair.unclaimed = 1
+        pair.to_detection = pair.ratio / (1 + (total - pair.ratio))
+        pair.to_label = 1
         detection = &step.scan.detections[pair.detection]
         if step.threads > 1:
             pair.next = atomic_exchange(&detection.pairs, pair)
@@ -128,13 +132,13 @@ cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, b
         if pair.next != NULL:
             step.scan.shared[pair.detection] = 0
         if likely and step.threads > 1:
-            atomic_raise_to(&detection.strong_claim, pair.claim)
+            atomic_raise_to(&detection.strongest_message, pair.to_detection)
         elif likely:
-            detection.strong_claim = max(detection.strong_claim, pair.claim)
+            detection.strongest_message = max(detection.strongest_message, pair.to_detection)
 
 
 cdef inline void prefetch_box(const FilterStep* step, const GateBox* box) noexcept nogil:
-    """The first point of its lowest strip and of its highest."""
+    """Prefetch the first points of the box's lowest and highest strips."""
     cdef const Cells* cells = &step.scan.cells
     cdef int32_t x_cell = cell_along(cells, 0, box.low[0]), z_cell = 0, y_cell, point, _
     cdef int side
@@ -152,7 +156,7 @@ cdef inline void prefetch_box(const FilterStep* step, const GateBox* box) noexce
 cdef inline int search_box(
     FilterStep* step, const GateBox* box, bint likely, GateScratch* scratch
 ) except -1 nogil:
-    """Add to the shortlist."""
+    """Add the detections in the box to the shortlist."""
     cdef const Cells* cells = &step.scan.cells
     cdef int32_t first_x = cell_along(cells, 0, box.low[0]), last_x = cell_along(cells, 0, box.high[0])
     cdef int32_t first_y = cell_along(cells, 1, box.low[1]), last_y = cell_along(cells, 1, box.high[1])
@@ -177,7 +181,7 @@ cdef inline int search_box(
 cdef int search_wrapped(
     FilterStep* step, GateBox box, int axis, bint likely, GateScratch* scratch
 ) except -1 nogil:
-    """Search the box, and its image a period away along each axis from this one on whose seam it crosses."""
+    """Search the box and, where it crosses the seam of `axis` or a later one, its image a period away."""
     cdef int32_t* listed
     cdef int side
     if axis >= 3 or axis == column_count(&step.model):
@@ -201,7 +205,7 @@ cdef int search_wrapped(
 cdef inline int gate_query(
     FilterStep* step, const Query* query, bint likely, GateScratch* scratch, int found
 ) except -1 nogil:
-    """Weigh the detections in its box. Returns the new length of `scratch.gated`."""
+    """Weigh the detections in the query's box. Returns the new length of `scratch.gated`."""
     cdef int32_t point
     cdef double ratio
     scratch.seen = scratch.listed = 0
@@ -227,7 +231,7 @@ cdef inline int gate_query(
 cdef int gate_apart(
     FilterStep* step, const Label* label, Query* query, bint likely, GateScratch* scratch
 ) except -1 nogil:
-    """Many components lie far apart, so each has a box of its own."""
+    """Gate each component with its own box, since a label's many components may lie far apart."""
     cdef int c, k, found = 0, distinct = 0
     for c in range(label.count):
         predict_query(step, label, c, c + 1, scratch.full_gate_peak, query)
@@ -246,7 +250,7 @@ cdef int gate_apart(
 cdef int gate_label(
     FilterStep* step, int32_t index, Query* query, bint likely, GateScratch* scratch, Arena* arena
 ) except -1 nogil:
-    """`query` is ready, unless the label has too many components for one."""
+    """Write a label's gate. `query` holds its prediction, unless it has too many components for one box."""
     cdef const Label* label = &step.labels[index]
     cdef int k, count
     if label.count > MOST_COMPONENTS_A_BOX:
@@ -263,16 +267,16 @@ cdef int gate_label(
     return 0
 
 
-cdef inline int gate_abreast(
+cdef inline int gate_together(
     FilterStep* step, const int32_t* indices, Py_ssize_t waiting, bint likely, GateScratch* scratch,
     Arena* arena,
 ) except -1 nogil:
-    """The first of the `waiting` labels. Returns how many."""
-    cdef Py_ssize_t k, count = min(waiting, <Py_ssize_t>ABREAST)
+    """Gate up to GATED_TOGETHER of the `waiting` labels, and return how many."""
+    cdef Py_ssize_t k, count = min(waiting, <Py_ssize_t>GATED_TOGETHER)
     cdef const Label* label
     for k in range(count):
-        if k + ABREAST < waiting:
-            look_ahead(step, indices[k + ABREAST])
+        if k + GATED_TOGETHER < waiting:
+            look_ahead(step, indices[k + GATED_TOGETHER])
         label = &step.labels[indices[k]]
         scratch.queries[k].count = 0
         if label.count <= MOST_COMPONENTS_A_BOX:
@@ -296,7 +300,7 @@ cdef int gate_batch(
         chosen[count] = index
         count += (step.labels[index].existence >= LIKELY) == likely
     while done < count:
-        done += gate_abreast(step, chosen + done, count - done, likely, scratch, arena)
+        done += gate_together(step, chosen + done, count - done, likely, scratch, arena)
     if scratch.spent > COMPARISONS_BETWEEN_SIGNAL_CHECKS:
         scratch.spent = 0
         with gil:
@@ -305,9 +309,9 @@ cdef int gate_batch(
 
 
 def gate_labels(Density density):
-    """Likely labels go first. The unlikely ones, with their wide gates, then skip what those have claimed.
+    """Gate the likely labels first, so that the others' wide gates can skip the detections these explain.
 
-    Writes `gates`, their pairs, and each detection's `pairs`, `strong_claim` and `shared`.
+    Writes `gates`, their pairs, and each detection's `pairs`, `strongest_message` and `shared`.
     """
     cdef FilterStep* step = &density.step
     cdef vector[GateScratch] scratches

@@ -1,4 +1,4 @@
-"""Split the labels into groups of bounded size."""
+"""Partition the labels into groups of bounded size."""
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport log
@@ -14,7 +14,7 @@ from glmbx.native.atomic cimport atomic_exchange
 from glmbx.native.memory cimport at_least
 
 # The entropy of a label that may well not exist counts more: its groups have many more light hypotheses.
-cdef double SURE = 0.98, DOUBT_FACTOR = 2.5
+cdef double SURE = 0.98, UNSURE_FACTOR = 2.5
 
 
 cdef struct Link:
@@ -49,7 +49,7 @@ cdef inline Pair* strongest_pair(const Detection* detection) noexcept nogil:
     cdef Pair* best = detection.pairs
     cdef Pair* pair = best.next
     while pair != NULL:
-        if pair.claim > best.claim:
+        if pair.to_detection > best.to_detection:
             best = pair
         pair = pair.next
     return best
@@ -61,12 +61,12 @@ cdef int link_rivals(FilterStep* step, const Detection* detection, Linkage* foun
     cdef Pair* pair = detection.pairs
     cdef double total = 1
     while pair != NULL:
-        total += pair.claim
+        total += pair.to_detection
         pair = pair.next
     pair = detection.pairs
     while pair != NULL:
-        if pair != best and pair.claim >= step.limits.link_threshold * total:
-            found.links.push_back(Link(pair.claim / total, best.label, pair.label))
+        if pair != best and pair.to_detection >= step.limits.link_threshold * total:
+            found.links.push_back(Link(pair.to_detection / total, best.label, pair.label))
         pair = pair.next
     return 0
 
@@ -80,7 +80,7 @@ cdef inline int note_if_missed(FilterStep* step, int32_t index, Linkage* found) 
 
 
 cdef int link_missed(FilterStep* step, vector[MissedMember]* missed, vector[Link]* links) except -1 nogil:
-    """A frame in which they were all missed is no reason to forget how labels depend on each other."""
+    """Link the members of an old group that all gate nothing, so that their dependence is kept."""
     cdef size_t k
     cdef int32_t first, second
     sort(missed.begin(), missed.end(), by_group)
@@ -103,7 +103,7 @@ cdef struct Forest:
     int32_t* next_members
     int32_t* sizes
     int32_t* measured  # whether a label's entropy is known
-    int32_t* entropies  # of a group's choices of detections, in thousandths of a nat
+    int32_t* entropies  # of a group's associations, in thousandths of a nat
 
 
 cdef inline void set_apart(Forest* forest, int32_t label, int32_t entropy) noexcept nogil:
@@ -113,11 +113,11 @@ cdef inline void set_apart(Forest* forest, int32_t label, int32_t entropy) noexc
 
 cdef int32_t entropy_of(const FilterStep* step, int32_t label) noexcept nogil:
     cdef Gate* gate = &step.gates[label]
-    cdef double unit = 1000 if step.labels[label].existence >= SURE else 1000 * DOUBT_FACTOR
+    cdef double unit = 1000 if step.labels[label].existence >= SURE else 1000 * UNSURE_FACTOR
     cdef double total = 1, weighted_logs = 0, weight
     cdef int k
     for k in range(gate.count):
-        weight = gate.pairs[k].ratio * gate.pairs[k].unclaimed
+        weight = gate.pairs[k].ratio * gate.pairs[k].to_label
         total += weight
         weighted_logs += weight * log(weight + 1e-300)
     return <int32_t>(unit * (log(total) - weighted_logs / total))
@@ -131,7 +131,7 @@ cdef inline void measure_once(
 
 
 cdef void join(Forest* forest, const vector[Link]* links, int64_t size, int64_t entropy) noexcept nogil:
-    """Follow the links in their order, as far as no group passes this size and entropy."""
+    """Join groups along the links, in order, unless the result would exceed this size or entropy."""
     cdef size_t k
     cdef int32_t low, high
     cdef int64_t both
@@ -155,8 +155,8 @@ cdef int join_under_caps(
 ) except -1 nogil:
     """Join the strongest links first. Order matters only where a cap binds, so only those are sorted.
 
-    A group whose entropy is too high for `max_hypotheses` would lose more by truncation than by a split.
-    That does not hold for a random walk, where no later frame can repair the labels that a split blurs.
+    A group whose entropy is too high for `max_hypotheses` would lose more by truncation than by being parted.
+    That does not hold for a random walk, where no later frame can repair the labels that parting confuses.
     """
     cdef int64_t entropy = <int64_t>(1000 * log(step.limits.max_hypotheses))
     cdef vector[Link] crowded
@@ -180,7 +180,7 @@ cdef int join_under_caps(
 cdef int find_links(
     Density density, Forest* forest, vector[Linkage]& found, int32_t* own_entropies
 ) except -1:
-    """Gather all links in the first thread's found, and measure the entropy of their labels."""
+    """Gather all links in `found[0]`, and compute the entropy of their labels."""
     cdef FilterStep* step = &density.step
     cdef const int32_t* contested = density.contested.data()
     cdef Py_ssize_t k, count = density.contested.size()
@@ -202,7 +202,7 @@ cdef int find_links(
 def partition(Density density, const int32_t[::1] given_leaders=None):
     """Group the labels by association probability, or put each with its given leader.
 
-    Writes `leaders` and `next_members`, and lists the leaders of the groups of several or with splits.
+    Writes `leaders` and `next_members`. Lists the leaders of groups with several labels or a division.
     """
     cdef FilterStep* step = &density.step
     cdef Py_ssize_t k
@@ -230,6 +230,6 @@ def partition(Density density, const int32_t[::1] given_leaders=None):
     with nogil:
         join_under_caps(step, &forest, &found[0].links, own_entropies)
         for k in prange(step.label_count, num_threads=step.threads, schedule="static"):
-            is_group = forest.sizes[k] > 1 or (divides(&step.model) and step.gates[k].splits)
+            is_group = forest.sizes[k] > 1 or (divides(&step.model) and step.gates[k].divisions)
             forest.sizes[k] = 0 if forest.leaders[k] == k and is_group else NONE
     density.select(forest.sizes, step.label_count, &density.group_leaders)

@@ -1,4 +1,4 @@
-# A label's predicted measurement: the box that its gate fits in, and the weight of a point there.
+# A label's predicted measurement: the bounding box of its gate, and the likelihood ratio of a point.
 
 from libc.math cimport INFINITY, exp, log, sqrt
 
@@ -22,7 +22,7 @@ cdef struct Term:
     double precision[3]
     double peak  # `Pair.ratio` at the centre, times the intensity of clutter and births
     double reach  # squared distance at which the gate ends
-    const Component* dense  # gives the distance in place of the centre and precision
+    const Component* projected  # with a full covariance, this gives the distance
 
 
 cdef struct GateBox:
@@ -32,18 +32,21 @@ cdef struct GateBox:
 
 
 cdef struct Query:
-    # Some components of one label, predicted.
+    # The predicted measurements of some components of one label.
     GateBox box
     int count  # of terms
     Term terms[MOST_COMPONENTS_A_BOX * MAX_MODES]
-    Prediction predictions[MOST_COMPONENTS_A_BOX]  # of a detailed model, one for each term
+    Prediction predictions[MOST_COMPONENTS_A_BOX]  # one for each term, in a model with attributes
 
 
 cdef inline int predict_terms(
     FilterStep* step, int axes, int modes, const Label* label, int first, int last, double full_gate_peak,
     Term* terms, GateBox* box,
 ) noexcept nogil:
-    """A gate ends at `gate_probability`, or sooner where no detection could pass the pruning threshold."""
+    """Write a term for each component and motion mode, and their box. Returns the number of terms.
+
+    A gate ends at `gate_probability`, or sooner where no detection could pass `prune_threshold`.
+    """
     cdef const StepModel* model = &step.model
     cdef double survival = survival_of(step, label), detected = survival * model.sensor.detection
     cdef double scale = detected / (1 - label.existence * detected)
@@ -65,7 +68,7 @@ cdef inline int predict_terms(
             term = &terms[count]
             term.peak = scale * component.weight * ahead.peak[mode]
             term.reach = step.limits.gate
-            term.dense = component
+            term.projected = component
             if not term.peak:
                 continue
             if term.peak < full_gate_peak:
@@ -90,7 +93,7 @@ cdef inline int predict_terms(
 cdef inline int predict_attribute_terms(
     FilterStep* step, const Label* label, int first, int last, Query* query
 ) noexcept nogil:
-    """The same, where a term is a whole component. Its `peak` is the factor on its likelihood."""
+    """Write a term for each component with attributes. Its `peak` is the factor on its likelihood."""
     cdef const StepModel* model = &step.model
     cdef double survival = survival_of(step, label), centre, weight, least
     cdef double scale = survival * model.sensor.detection / (1 - survival * detected_weight(model, label))
@@ -163,7 +166,7 @@ cdef inline double mixture_sum(
     if not has_full_covariance(model):
         return per_axis_sum(axis_count(model), terms, count, point)
     for b in range(count):
-        distance = kalman.squared_distance(model, terms[b].dense, point)
+        distance = kalman.squared_distance(model, terms[b].projected, point)
         if distance <= terms[b].reach:
             total += terms[b].peak * exp(-0.5 * distance)
     return total

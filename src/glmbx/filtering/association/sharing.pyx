@@ -10,22 +10,24 @@ from glmbx.filtering.density.product cimport BATCH, Density
 from glmbx.filtering.density.records cimport Detection, FilterStep, Pair
 
 
-cdef struct Claim:
+cdef struct GroupedPair:
     Pair* pair
     int32_t leader
 
 
-cdef cppclass ClaimScratch:
-    vector[Claim] claims
+cdef cppclass SharingScratch:
+    vector[GroupedPair] grouped
     char own_cache_line[128]
 
 
-cdef cbool by_leader(const Claim& a, const Claim& b) noexcept nogil:
+cdef cbool by_leader(const GroupedPair& a, const GroupedPair& b) noexcept nogil:
     return a.leader < b.leader if a.leader != b.leader else a.pair.label < b.pair.label
 
 
-cdef int share_detection(FilterStep* step, const Detection* detection, ClaimScratch* scratch) except -1 nogil:
-    """To each group, the other groups' claims on the detection count as more clutter."""
+cdef int share_detection(
+    FilterStep* step, const Detection* detection, SharingScratch* scratch
+) except -1 nogil:
+    """Set each `to_label` so that the other groups' messages to the detection count as more clutter."""
     cdef Pair* pair = detection.pairs
     cdef double total = 0, own
     cdef int32_t leader
@@ -33,39 +35,39 @@ cdef int share_detection(FilterStep* step, const Detection* detection, ClaimScra
     cdef bint any_grouped = False
     while pair != NULL:
         any_grouped |= step.leaders[pair.label] != pair.label
-        total += pair.claim
+        total += pair.to_detection
         pair = pair.next
     pair = detection.pairs
     if not any_grouped:
         while pair != NULL:
-            pair.unclaimed = 1 / (1 + max(total - pair.claim, 0.0))
+            pair.to_label = 1 / (1 + max(total - pair.to_detection, 0.0))
             pair = pair.next
         return 0
-    scratch.claims.clear()
+    scratch.grouped.clear()
     while pair != NULL:
         leader = pair.label
         while step.leaders[leader] != leader:
             leader = step.leaders[leader]
-        scratch.claims.push_back(Claim(pair, leader))
+        scratch.grouped.push_back(GroupedPair(pair, leader))
         pair = pair.next
-    sort(scratch.claims.begin(), scratch.claims.end(), by_leader)
-    while start < scratch.claims.size():
+    sort(scratch.grouped.begin(), scratch.grouped.end(), by_leader)
+    while start < scratch.grouped.size():
         stop, own = start, 0
-        while stop < scratch.claims.size() and scratch.claims[stop].leader == scratch.claims[start].leader:
-            own += scratch.claims[stop].pair.claim
+        while stop < scratch.grouped.size() and scratch.grouped[stop].leader == scratch.grouped[start].leader:
+            own += scratch.grouped[stop].pair.to_detection
             stop += 1
         for k in range(start, stop):
-            scratch.claims[k].pair.unclaimed = 1 / (1 + max(total - own, 0.0))
+            scratch.grouped[k].pair.to_label = 1 / (1 + max(total - own, 0.0))
         start = stop
     return 0
 
 
 def share_detections(Density density):
-    """Reads `leaders`, and writes each contested pair's `unclaimed`."""
+    """Reads `leaders`, and writes each contested pair's `to_label`."""
     cdef FilterStep* step = &density.step
     cdef const int32_t* contested = density.contested.data()
     cdef Py_ssize_t k, count = density.contested.size()
-    cdef vector[ClaimScratch] scratches
+    cdef vector[SharingScratch] scratches
     scratches.resize(step.threads)
     for k in prange(count, nogil=True, num_threads=step.threads, schedule="dynamic", chunksize=BATCH):
         share_detection(step, &step.scan.detections[contested[k]], &scratches[threadid()])

@@ -1,7 +1,7 @@
 """Where nearby objects move alike, a new object's velocity is likely that of its neighbours.
 
-Whether they do is learned from young tracks: each is held against what its neighbours would have said of it.
-They are asked only while that beats `birth_speed` alone.
+Whether they do is learned, by comparing each young track's velocity with that of its neighbours.
+The neighbours' velocity is used only while it predicts better than `birth_speed` alone.
 """
 
 import math
@@ -14,25 +14,25 @@ from glmbx.core.estimates import Estimates
 from glmbx.core.frame import Arrays, Floats
 from glmbx.filtering.birth.neighbours import neighbour_velocities
 
-# So many tracks are looked at in a frame, in so many runs of ones that lie side by side.
+# A frame's sample has SAMPLE tracks, in RUNS runs of neighbouring ones.
 SAMPLE, RUNS = 2048, 8
 GOLDEN_SECTION = (5**0.5 - 1) / 2
 LEAST_TRACKS = 8
-# The neighbours must explain more than this much log-likelihood a track, and on top of that this much in all.
+# The neighbours must gain LEAST_GAIN of log-likelihood for each track, and LEAST_EVIDENCE more in all.
 LEAST_GAIN, LEAST_EVIDENCE = 0.4, 15
-# Only a track whose last link is this sure tells of the flow. It is young for so many frames.
+# A track counts if its last link is likelier than SURE_LINK. It is young for YOUNG_FRAMES frames.
 SURE_LINK, YOUNG_FRAMES = 0.9, 3
 
 
 def flow_unit(model: Model) -> Floats | None:
-    """`birth_speed`, in which axes of different units compare. None if nothing can flow."""
+    """`birth_speed` for each axis, which makes the axes comparable, or None if the model has no flow."""
     speeds = np.ones(len(model.region or ())) * (model.birth_speed or 0)
     can_flow = model.motion != "random_walk" and speeds.all() and not any(model.periodic or ())
     return speeds if can_flow else None
 
 
 def sampled_rows(count: int, frame: int, runs: int) -> NDArray[np.intp]:
-    """Of rows in spatial order. They cover the whole scene, since at its rim any objects move alike."""
+    """Sample runs of rows in spatial order. They span the scene, since at its edge any objects move alike."""
     if count <= SAMPLE:
         return np.arange(count)
     spacing, length = count // runs, SAMPLE // runs
@@ -41,7 +41,7 @@ def sampled_rows(count: int, frame: int, runs: int) -> NDArray[np.intp]:
 
 
 class FlowCoherence:
-    """How well neighbours foretell a young track's velocity."""
+    """How well the velocities of its neighbours predict that of a young track."""
 
     def __init__(self, unit: Floats) -> None:
         self._unit = unit
@@ -70,16 +70,16 @@ class FlowCoherence:
         unit, (count, _, error, spread) = self._unit, self.sums
         moments = neighbour_velocities(positions / unit, velocities / unit, points / unit, threads)
         mean, variance = np.hsplit(moments, 2)
-        # The typical error, of which half goes with how much these very neighbours disagree.
+        # The variance is the mean squared error, half of it scaled by how much these neighbours disagree.
         variance = error / count * (1 + variance * count / np.maximum(spread, 1e-300)) / 2
         return np.hstack([mean * unit, variance * unit**2])
 
 
 class Flow:
-    """The filter's: it learns as it goes, and asks the tracks of the last frame."""
+    """The filter's estimate of the flow. It is learned online, and uses the tracks of the last frame."""
 
     def __init__(self, unit: Floats, memory: float) -> None:
-        self._likeness, self._memory = FlowCoherence(unit), memory
+        self._coherence, self._memory = FlowCoherence(unit), memory
         self._newest_tracks = [-1] * YOUNG_FRAMES
         self._frames = 0
         self._tracks = np.empty((2, 0, len(unit)))
@@ -89,12 +89,12 @@ class Flow:
 
     def at(self, points: Floats, shift: Floats, dt: float, threads: int) -> Floats:
         positions, velocities = self._tracks
-        return self._likeness.at(points, positions + dt * velocities + shift, velocities, threads)
+        return self._coherence.at(points, positions + dt * velocities + shift, velocities, threads)
 
     def learn(self, estimates: Estimates, newest_track: int, steps: float) -> None:
         oldest_young, *self._newest_tracks = *self._newest_tracks, newest_track
         self._frames += 1
-        self._likeness.sums *= math.exp(-steps / self._memory)
+        self._coherence.sums *= math.exp(-steps / self._memory)
         # While there seems to be no flow, it is enough to look at each young track once.
         if not self and self._frames % YOUNG_FRAMES:
             return
@@ -102,8 +102,8 @@ class Flow:
             rows = sampled_rows(len(estimates), self._frames, RUNS)
             sure = rows[estimates.link_probability[rows] > SURE_LINK]
             young = estimates.track[sure] > oldest_young
-            self._likeness.observe(estimates.position[sure], estimates.velocity[sure], young)
-        if self._likeness:
+            self._coherence.observe(estimates.position[sure], estimates.velocity[sure], young)
+        if self._coherence:
             sure = np.flatnonzero(estimates.link_probability > SURE_LINK)
             self._tracks = np.stack([estimates.position[sure], estimates.velocity[sure]])
         else:
@@ -112,11 +112,11 @@ class Flow:
     def state(self) -> Arrays:
         counters = np.array([self._frames, *self._newest_tracks])
         return {
-            "flow_sums": self._likeness.sums.copy(),
+            "flow_sums": self._coherence.sums.copy(),
             "flow_tracks": self._tracks,
             "flow_counters": counters,
         }
 
     def restore(self, state: Arrays) -> None:
-        self._likeness.sums, self._tracks = state["flow_sums"].copy(), state["flow_tracks"]
+        self._coherence.sums, self._tracks = state["flow_sums"].copy(), state["flow_tracks"]
         self._frames, *self._newest_tracks = state["flow_counters"].tolist()

@@ -22,7 +22,7 @@ MARGIN = 4
 
 
 class BirthIntensity:
-    """New objects for each unit of volume in a usual step, as `uniform + learned[cell]`."""
+    """The births for each unit of volume in a usual step are `uniform + learned[cell]`."""
 
     def __init__(self, model: Model, window: Sequence[Sequence[float]], memory: float, step: float) -> None:
         region_volume = float(np.diff(model.region or ()).prod())
@@ -59,7 +59,7 @@ class BirthIntensity:
         return self.uniform + self.learned[tuple(cells.T)]
 
     def learn(self, birth_cells: NDArray[np.int32], steps: float) -> None:
-        """End a frame, `steps` after the last, in which tracks born in these cells were confirmed."""
+        """Fade the map over `steps` usual steps, and add the birth cells of the tracks just confirmed."""
         if self.memory > 0:
             kept = math.exp(-steps / self.memory)
             self.nominal_share *= kept

@@ -1,4 +1,4 @@
-"""The object that each detection of any sensor would start, where births may happen anywhere."""
+"""Births that may happen anywhere, for any sensor: each detection starts an object where it points."""
 
 import itertools
 
@@ -56,7 +56,7 @@ class LocatedBirths:
         no_labels: bool,
         threads: int,
     ) -> tuple[Floats, float]:
-        """A component for each detection, weighted by its intensity; and the density of those `present`."""
+        """Return a component for each detection, weighted by its intensity, and the mean of `present`."""
         model, own, undetected = self._model, self._model.sensors[sensor], self.undetected
         rows = np.zeros((len(measurements), model.row_doubles))
         if model.birth_sds is None or not own.can_locate:
@@ -101,7 +101,7 @@ class LocatedBirths:
 
 
 def _surplus(seen: Floats, explained: Floats, room: float, is_first_scan: bool) -> float:
-    """The likeliest density u of further objects, where detections have the intensity explained + u seen.
+    """The likeliest density u of extra objects, if detections have the intensity explained + u * seen.
 
     `room` is the integral of `seen`. The likelihood peaks where the sum of seen / intensity equals it.
     """
@@ -109,7 +109,7 @@ def _surplus(seen: Floats, explained: Floats, room: float, is_first_scan: bool) 
     if not excess or not stands_out(len(seen), len(seen) / excess, is_first_scan):
         return 0
     density = 0.0
-    for _ in range(NEWTON_STEPS):  # on the inverse of that sum, which is nearly a straight line
+    for _ in range(NEWTON_STEPS):  # Newton's method on 1 / that sum, which is nearly linear
         shares = seen / (explained + density * seen)
         density += shares.sum() * (shares.sum() / room - 1) / (shares @ shares)
     return density

@@ -7,7 +7,7 @@ from glmbx.filtering.birth.poisson_intensity import surviving_births
 from glmbx.models.full_model import FullCovarianceModel
 from glmbx.models.gaussian.full.states import States
 
-# Terms that no sensor sees would pile up. Of each place's, about so many of the heaviest are kept.
+# Terms that no sensor sees would pile up, so only the heaviest are kept: this many for each Gaussian.
 MOST_FRAMES = 50
 
 

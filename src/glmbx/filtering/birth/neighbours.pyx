@@ -11,7 +11,7 @@ import numpy as np
 
 cdef enum:
     NEIGHBOURS = 6
-    MOST_DOUBLINGS = 64  # of the reach, where there are too few
+    MOST_DOUBLINGS = 64  # the search radius doubles at most this often to find enough neighbours
 
 
 cdef struct Nearest:
@@ -20,7 +20,7 @@ cdef struct Nearest:
 
 
 cdef void search(const Cells* cells, const double* centre, double reach, Nearest* nearest) noexcept nogil:
-    """Among the points of a cube, but for one at its very centre."""
+    """Find the nearest points in the cells about `centre`, leaving out any at `centre` itself."""
     cdef int32_t first[3]
     cdef int32_t last[3]
     cdef int32_t y_cell, z_cell, start, stop, index
@@ -78,7 +78,7 @@ cdef void average(
 def neighbour_velocities(
     const double[:, ::1] positions, const double[:, ::1] velocities, const double[:, ::1] points, int threads
 ):
-    """For each point, the means and then the variances over its six nearest tracks. Nearer weigh more."""
+    """For each point, the mean and variance of its six nearest tracks' velocities. Nearer weigh more."""
     cdef Grid grid = Grid()
     cdef int axes = points.shape[1]
     cdef Py_ssize_t k, count = len(points)

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport (
-    BATCH, Density, as_origin, measurement_at, patch_at, patch_count, start_label
+    BATCH, Density, as_origin, measurement_at, bucket_at, bucket_count, start_label
 )
 from glmbx.filtering.density.records cimport CERTAIN, Detection, FilterStep, Label
 from glmbx.filtering.update.daughters cimport likeliest_mother
@@ -73,12 +73,12 @@ cdef inline bint repeats(const FilterStep* step, Py_ssize_t index) noexcept nogi
     return True
 
 
-cdef void set_least_candidate(
+cdef void set_least_tentative(
     FilterStep* step, double least_clutter, double most_clutter, double least_newborn
 ) noexcept:
     step.scan.largest_inverse_intensity = 1 / (least_clutter + least_newborn)
-    # Where any detection would start a strong candidate, a weak one is not worth keeping.
-    step.least_candidate = max(
+    # Where any detection would start a likely tentative track, an unlikely one is not worth keeping.
+    step.least_tentative = max(
         step.limits.prune_threshold,
         step.limits.candidate_threshold * (1 - most_clutter * (1 / (most_clutter + least_newborn))),
     )
@@ -105,7 +105,7 @@ def weigh_detections(Density density, births, const double[:, ::1] local, double
     cdef double least = local[0, 0], most = least
     for index in range(len(local)):
         least, most = min(least, local[index, 0]), max(most, local[index, 0])
-    set_least_candidate(step, least, most, detection * (backlog * intensity.uniform + present))
+    set_least_tentative(step, least, most, detection * (backlog * intensity.uniform + present))
     for index in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
         newborn = intensity.learned[birth_cell(&intensity, measurement_at(step, index))]
         newborn = intensity.uniform * local[index * varies, 1] + newborn
@@ -113,12 +113,12 @@ def weigh_detections(Density density, births, const double[:, ::1] local, double
 
 
 def weigh_sensor_detections(Density density, double[:, ::1] newborns, double clutter):
-    """The same, given the object that each detection would start, with its intensity as its weight."""
+    """Start each detection's record, given the object that it would start, weighted by its intensity."""
     cdef FilterStep* step = &density.step
     cdef Py_ssize_t index
     density.newborns = newborns
     step.scan.newborns = <Component*>&newborns[0, 0] if len(newborns) else NULL
-    set_least_candidate(step, clutter, clutter, np.asarray(newborns)[:, 0].min() if len(newborns) else 0)
+    set_least_tentative(step, clutter, clutter, np.asarray(newborns)[:, 0].min() if len(newborns) else 0)
     for index in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
         start_detection(step, index, clutter, newborns[index, 0])
 
@@ -170,14 +170,14 @@ cdef inline double birth_existence(const FilterStep* step, Py_ssize_t index) noe
     return daughter + detection.birth_share * max(1 - detection.taken / CERTAIN - daughter, 0.0)
 
 
-cdef inline int32_t birth_patch(FilterStep* step, Py_ssize_t index) noexcept nogil:
+cdef inline int32_t birth_bucket(FilterStep* step, Py_ssize_t index) noexcept nogil:
     cdef Component born
     cdef const Detection* detection = &step.scan.detections[index]
     cdef double existence = birth_existence(step, index)
     if existence <= max(step.limits.prune_threshold, step.limits.candidate_threshold * detection.birth_share):
         return NONE
     write_newborn(step, index, &born)
-    return patch_at(step, &born)
+    return bucket_at(step, &born)
 
 
 cdef int start_newborn(
@@ -221,7 +221,7 @@ cdef int start_newborn(
 
 
 cdef int add_missed_sisters(Density density) except -1:
-    """After the other labels."""
+    """Append a label for each second daughter that was missed."""
     cdef FilterStep* step = &density.step
     cdef Py_ssize_t index, old = step.label_count
     cdef Component* sister
@@ -234,7 +234,7 @@ cdef int add_missed_sisters(Density density) except -1:
             label = &step.labels[step.label_count]
             start_label(label, sister)
             label.existence, label.origin = sister.weight, as_origin(step.labels[index].track)
-            step.patches[step.label_count] = patch_at(step, sister)
+            step.buckets[step.label_count] = bucket_at(step, sister)
             step.label_count += 1
     return 0
 
@@ -260,15 +260,15 @@ def add_births(Density density, births, double present):
         add_missed_sisters(density)
     cdef Py_ssize_t index, kept, old = step.label_count
     cdef int32_t* order = density.order.data()
-    cdef vector[int32_t] patch_starts
+    cdef vector[int32_t] bucket_starts
     cdef Label* gathered
     intensity.present = present
-    patch_starts.resize(patch_count(step) + 1)
+    bucket_starts.resize(bucket_count(step) + 1)
     with nogil:
         for index in prange(step.scan.count, num_threads=step.threads, schedule="static"):
-            step.patches[old + index] = birth_patch(step, index)
+            step.buckets[old + index] = birth_bucket(step, index)
         kept = bucket_order(
-            step.patches, old + step.scan.count, patch_count(step), order, patch_starts.data(),
+            step.buckets, old + step.scan.count, bucket_count(step), order, bucket_starts.data(),
             step.threads,
         )
         gathered = at_least(density.spare_labels, kept)

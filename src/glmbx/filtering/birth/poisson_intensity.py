@@ -9,7 +9,7 @@ from glmbx.core.frame import Arrays
 
 
 class PoissonIntensity:
-    """Their intensity is `backlog` times the births of a usual step, plus `present`, those of the start.
+    """The intensity is `backlog` times a usual step's births, plus `present`, the objects of the start.
 
     Each is one number, or a map where sensors see different places. With one sensor, the backlog settles at
     1 / (1 - P_S (1 - P_D)).
@@ -19,7 +19,7 @@ class PoissonIntensity:
         self.backlog = self.present = nothing
 
     def predict(self, survival: float, steps: float) -> None:
-        """Over so many usual steps, each of which an object survives with that probability."""
+        """Predict over `steps` usual steps, each of which an object survives with probability `survival`."""
         kept = survival**steps
         self.backlog = self.backlog * kept + surviving_births(survival, steps)
         self.present = self.present * kept
@@ -35,7 +35,7 @@ class PoissonIntensity:
 
 
 def surviving_births(survival: float, steps: float) -> float:
-    """The births of so many usual steps that are alive at their end, in those of one step."""
+    """The births of `steps` usual steps that are alive at their end, as a multiple of one step's."""
     decay = math.log(survival)
     return math.expm1(steps * decay) / math.expm1(decay)
 

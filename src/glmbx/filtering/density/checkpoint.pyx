@@ -20,7 +20,7 @@ cdef enum:
 
 
 def export_density(Density density):
-    """See "Checkpoints" in docs/architecture.md for the arrays."""
+    """Return the density as the arrays that "Checkpoints" in docs/architecture.md lists."""
     cdef FilterStep* step = &density.step
     cdef const StepModel* model = &step.model
     cdef int32_t[:, ::1] labels = np.empty((step.label_count, LABEL_COLUMNS), np.int32)

@@ -13,10 +13,13 @@ from glmbx.native.odds cimport packed_odds
 import numpy as np
 
 
-cdef inline double doubt_of(
+cdef inline double odds_against(
     const FilterStep* step, const Label* label, const Component* component
 ) noexcept nogil:
-    """For a separable model, whose smoother can settle it, this includes a candidate's existence."""
+    """The odds against a component, given that its label exists.
+
+    For a tentative track of a per-axis model they include non-existence, which that smoother can decide.
+    """
     cdef double sure = component.weight
     if label.track != NONE or step.model.has_full_covariance:
         sure /= label.existence
@@ -27,10 +30,10 @@ cdef inline double doubt_of(
 
 
 def ancestry(Density density):
-    """(parent, detection) for each component, and the packed odds against it, given that its label exists."""
+    """Return (parent, detection) for each component, and the packed odds against it."""
     cdef const FilterStep* step = &density.step
     cdef int32_t[:, ::1] nodes = np.empty((density.node_count, 2), np.int32)
-    cdef uint16_t[::1] doubts = np.empty(density.node_count, np.uint16)
+    cdef uint16_t[::1] odds = np.empty(density.node_count, np.uint16)
     cdef const Label* label
     cdef Component* component
     cdef Py_ssize_t index
@@ -42,12 +45,15 @@ def ancestry(Density density):
             component = component_at(&step.model, label.components, c)
             nodes[label.first_node + c, 0] = component.parent
             nodes[label.first_node + c, 1] = component.detection
-            doubts[label.first_node + c] = packed_odds(doubt_of(step, label, component))
-    return np.asarray(nodes), np.asarray(doubts)
+            odds[label.first_node + c] = packed_odds(odds_against(step, label, component))
+    return np.asarray(nodes), np.asarray(odds)
 
 
 def likely_candidates(Density density, double least):
-    """Each unconfirmed label's first component, where it is that likely and has just taken a detection."""
+    """List the tentative tracks' first components that weigh at least `least` and were just detected.
+
+    A component that a detection has only just started is left out.
+    """
     cdef const FilterStep* step = &density.step
     cdef const Label* label
     cdef Py_ssize_t index, count = 0

@@ -2,7 +2,9 @@ from libc.math cimport NAN
 from libc.stdint cimport int32_t, uint64_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density.records cimport Cap, Descent, Detection, FilterStep, Gate, Label, Pair, Split
+from glmbx.filtering.density.records cimport (
+    Cap, Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
+)
 from glmbx.models.records cimport (
     NONE, Component, Prediction, StepModel, axis_count, component_at, has_attributes
 )
@@ -33,7 +35,7 @@ cdef class Density:
     cdef vector[Detection] detections
     cdef vector[Descent] descents
     cdef vector[ComponentPointer] sisters
-    cdef vector[int32_t] unsettled, shared, leaders, next_members, patches, partition_scratch
+    cdef vector[int32_t] unsettled, shared, leaders, next_members, buckets, partition_scratch
     cdef vector[int32_t] order, contested, group_leaders
 
     cdef int make_room(self, uint64_t seed) except -1
@@ -41,7 +43,7 @@ cdef class Density:
     cdef int select(self, const int32_t* keys, Py_ssize_t items, vector[int32_t]* chosen) except -1
 
 
-cdef inline void note_cut(FilterStep* step, Cap cap, double probability) noexcept nogil:
+cdef inline void note_truncation(FilterStep* step, Cap cap, double probability) noexcept nogil:
     atomic_add(&step.cut[<int>cap], <long long>(1e6 * probability))
 
 
@@ -55,7 +57,7 @@ cdef inline void start_label(Label* label, Component* only) noexcept nogil:
 
 
 cdef inline int32_t as_origin(int32_t mother) noexcept nogil:
-    """A mother's track, kept below the cells."""
+    """Encode a mother's track for `Label.origin`, as a number below NONE. Birth cells lie above it."""
     return NONE - 1 - mother if mother != NONE else NONE
 
 
@@ -63,12 +65,12 @@ cdef inline int32_t mother_of(const Label* label) noexcept nogil:
     return NONE - 1 - label.origin if label.origin < NONE else NONE
 
 
-cdef inline Split* splits_of(const Gate* gate) noexcept nogil:
-    return <Split*>(gate.pairs + gate.count)
+cdef inline DivisionHypothesis* divisions_of(const Gate* gate) noexcept nogil:
+    return <DivisionHypothesis*>(gate.pairs + gate.count)
 
 
-cdef inline double unclaimed_at(const Gate* gate, int pair) noexcept nogil:
-    return 1 if pair == NONE else gate.pairs[pair].unclaimed
+cdef inline double to_label_at(const Gate* gate, int pair) noexcept nogil:
+    return 1 if pair == NONE else gate.pairs[pair].to_label
 
 
 cdef inline int32_t parent_node(const FilterStep* step, const Label* label, int component) noexcept nogil:
@@ -103,12 +105,12 @@ cdef inline double detection_factor(
         &step.model, ahead, measurement_at(step, pair.detection), step.limits.gate
     )
     cdef const Detection* detection = &step.scan.detections[pair.detection]
-    return step.model.sensor.detection * density * detection.inverse_intensity * pair.unclaimed
+    return step.model.sensor.detection * density * detection.inverse_intensity * pair.to_label
 
 
-cdef inline int32_t patch_at(const FilterStep* step, const Component* component) noexcept nogil:
-    """Labels are stored by patches of 4 strips x 16 cells, so that they read the points nearly in order."""
-    cdef const Cells* cells = &step.patch_cells
+cdef inline int32_t bucket_at(const FilterStep* step, const Component* component) noexcept nogil:
+    """The bucket of 4 strips x 16 cells. Labels are sorted by it, to read the points nearly in order."""
+    cdef const Cells* cells = &step.bucket_cells
     cdef int32_t cell[3]
     cdef int a
     cell[1] = cell[2] = 0
@@ -118,13 +120,13 @@ cdef inline int32_t patch_at(const FilterStep* step, const Component* component)
     return (strip >> 2) * ((cells.count[0] >> 4) + 1) + (x_cell >> 4)
 
 
-cdef inline Py_ssize_t patch_count(const FilterStep* step) noexcept nogil:
-    cdef const Cells* cells = &step.patch_cells
+cdef inline Py_ssize_t bucket_count(const FilterStep* step) noexcept nogil:
+    cdef const Cells* cells = &step.bucket_cells
     return ((cells.count[1] * cells.count[2] >> 2) + 1) * ((cells.count[0] >> 4) + 1)
 
 
 cdef inline void look_ahead(const FilterStep* step, Py_ssize_t index) noexcept nogil:
-    """Components lie in last frame's order, which the processor cannot foresee."""
+    """Prefetch a label's components. They lie in last frame's order, which the processor cannot foresee."""
     if index < step.label_count:
         prefetch(step.labels[index].components)
         prefetch(<char*>step.labels[index].components + 64)
@@ -132,4 +134,4 @@ cdef inline void look_ahead(const FilterStep* step, Py_ssize_t index) noexcept n
 
 
 cdef inline double least_existence(const FilterStep* step, const Label* label) noexcept nogil:
-    return step.least_candidate if label.track == NONE else step.limits.prune_threshold
+    return step.least_tentative if label.track == NONE else step.limits.prune_threshold

@@ -19,7 +19,7 @@ from glmbx.native.grid import cell_counts
 
 
 cdef class Density:
-    """Labels stand in spatial order. Their components and joint hypotheses lie in one arena a thread."""
+    """Labels are kept in spatial order. Each thread has an arena for components and joint hypotheses."""
 
     def __init__(self, model, limits, int threads):
         self.step.model, self.step.limits = model, limits
@@ -43,7 +43,7 @@ cdef class Density:
     def set_model(self, model):
         self.step.model = model
 
-    def take_cuts(self):
+    def take_truncation_loss(self):
         """The probability that each of `limits.CAPS` has cut off since this was last called."""
         cuts = [self.step.cut[cap] / 1e6 for cap in range(<int>CAPS)]
         for cap in range(<int>CAPS):
@@ -62,7 +62,7 @@ cdef class Density:
         return self.max_threads
 
     def states(self):
-        """The components of a dense model, to be predicted or projected in place."""
+        """The components of a full-covariance model, to be predicted or projected in place."""
         cdef States states = States.__new__(States)
         cdef const Label* label
         cdef Py_ssize_t index, c
@@ -78,7 +78,7 @@ cdef class Density:
         return states
 
     def add_sites(self, States sites):
-        """Add a label for each, with its weight as the existence. The next update takes them as they are."""
+        """Add a label for each birth site, with its weight as the existence. Its first update skips P_S."""
         cdef Py_ssize_t k, count = self.step.label_count
         cdef Label* label
         self.labels.resize(max(self.labels.size(), count + sites.items.size() + 1))
@@ -94,14 +94,14 @@ cdef class Density:
     def load_scan(self, const double[:, ::1] points, bounds, uint64_t seed):
         """Sort a scan of positions and make room for its update. The density is not yet changed."""
         self.grid.fill(points, self.max_threads, bounds)
-        self.step.patch_cells = self.grid.cells
+        self.step.bucket_cells = self.grid.cells
         self.step.model.motion.flow_column = 0
         self.step.scan.measurements = <const double*>self.grid.cells.points
         self.step.scan.width = sizeof(Point) // sizeof(double)
         self.make_room(seed)
 
     def sorted_positions(self):
-        """Of the scan that was loaded. A view, until the next is."""
+        """The sorted positions of the loaded scan, as a view that is valid until the next is loaded."""
         cdef Py_ssize_t count = self.step.scan.count, width = sizeof(Point) // sizeof(double)
         if not count:
             return np.empty((0, self.step.model.dimensions))
@@ -112,7 +112,7 @@ cdef class Density:
         return self.grid.rows()
 
     def set_sorted_rows(self, const int32_t[::1] rows):
-        """Rows at one point may change places. The first of them is the one that counts."""
+        """Reorder the input rows of detections that lie at one point. Only the first of them counts."""
         cdef Py_ssize_t index
         if len(rows) != self.grid.size:
             raise ValueError("the rows do not fit the scan")
@@ -120,7 +120,7 @@ cdef class Density:
             self.grid.points[index].row = rows[index]
 
     def widen_scan(self, const double[:, ::1] measurements, double wide_uncertainty):
-        """For each sorted detection: its position, its further columns, and perhaps a newborn's velocity."""
+        """Set each sorted detection's position, attribute columns and perhaps a newborn's velocity."""
         self.measurements = measurements
         self.step.model.attributes.wide_uncertainty = wide_uncertainty
         note_width(&self.step.model, measurements.shape[1])
@@ -128,7 +128,7 @@ cdef class Density:
         self.step.scan.width = measurements.shape[1]
 
     def load_sensor_scan(self, measurements, noises, bounds, uint64_t seed):
-        """The same for any sensor. A row of `measurements` ends with its number, and they are kept sorted."""
+        """Sort any sensor's scan and make room for its update. Each measurement ends with its row number."""
         cdef const double[:, ::1] ordered
         cdef int axis
         self.grid.fill(
@@ -140,9 +140,9 @@ cdef class Density:
         extents = {axis: high - low for axis, (low, high) in enumerate(bounds)}
         counts = cell_counts(extents, self.step.label_count + 1)
         for axis in range(3):
-            self.step.patch_cells.count[axis] = counts.get(axis, 1)
-            self.step.patch_cells.low[axis] = bounds[axis][0] if axis in counts else 0
-            self.step.patch_cells.per_unit[axis] = counts[axis] / extents[axis] if axis in counts else 0
+            self.step.bucket_cells.count[axis] = counts.get(axis, 1)
+            self.step.bucket_cells.low[axis] = bounds[axis][0] if axis in counts else 0
+            self.step.bucket_cells.per_unit[axis] = counts[axis] / extents[axis] if axis in counts else 0
         self.make_room(seed)
 
     cdef int make_room(self, uint64_t seed) except -1:
@@ -163,7 +163,7 @@ cdef class Density:
             step.scan.descents = at_least(self.descents, step.scan.count)
             step.sisters = at_least(self.sisters, step.label_count)
             most_labels += step.label_count
-        step.patches = at_least(self.patches, most_labels)
+        step.buckets = at_least(self.buckets, most_labels)
         at_least(self.order, most_labels)
         for thread in range(self.max_threads):
             clear_arena(&self.pair_arenas[thread])
@@ -206,7 +206,7 @@ cdef class Density:
 cdef int32_t* list_zeros(
     const int32_t* keys, Py_ssize_t start, Py_ssize_t stop, int32_t* order
 ) noexcept nogil:
-    """Write them from `order[start]` on, without a branch to mispredict, and return their end."""
+    """List the items with key 0 from `order[start]` on, without branching, and return the list's end."""
     cdef int32_t* end = order + start
     cdef Py_ssize_t item
     for item in range(start, stop):

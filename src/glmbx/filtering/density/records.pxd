@@ -12,7 +12,7 @@ cdef extern from *:
 
 
 cdef enum Cap:
-    # The settings that may cut off what is not negligible.
+    # The caps whose truncation may drop hypotheses that are not negligible.
     PAIRS, COMPONENTS, HYPOTHESES, CAPS
 
 
@@ -30,11 +30,11 @@ cdef struct Label:
     double existence
     int32_t first_node  # the number of its first component, across the frame
     int32_t track  # NONE until confirmed
-    int32_t origin  # the cell of the birth map that it began in, NONE, or what `as_origin` makes of a mother
+    int32_t origin  # its cell of the birth map, NONE, or its mother as `as_origin` encodes her
     int32_t detection  # the one to report, or NONE
-    # With that detection, the probability that it follows the one last reported; else that no other came
-    # between.
-    # NaN before the first.
+    # If `detection` is set, this is the probability that it follows the last one reported.
+    # Otherwise it is the probability that the label has taken no detection since that one.
+    # It is NaN before the first report.
     float link_probability
     int16_t count  # of components; 0 once dropped
     uint8_t member  # its column in `joint`
@@ -44,32 +44,32 @@ cdef struct Label:
 cdef struct Pair:
     # A detection in a label's gate.
     double ratio  # weight of "the label took it" over "the label took none"
-    float claim  # belief propagation's message from the label to the detection
-    float unclaimed  # its message back: the chance that no other label (later, no other group) takes it
+    float to_detection  # belief propagation's message from the label to the detection
+    float to_label  # the message back: the chance that no other label (later, no other group) takes it
     int32_t label
     int32_t detection
     Pair* next  # the next pair on the same detection
 
 
-cdef struct Split:
+cdef struct DivisionHypothesis:
     # A component divides. Its label goes on as the first daughter, and the second gets a new one.
     double factor  # in a hypothesis's weight, given that the component is alive
-    double ratio  # as a pair's
+    double ratio  # as `Pair.ratio`
     int16_t component
     int16_t first  # among the gate's pairs, or NONE for a miss
     int16_t second
 
 
 cdef struct Gate:
-    Pair* pairs  # the splits follow them
+    Pair* pairs  # the divisions follow them in memory
     int32_t count
-    int32_t splits
+    int32_t divisions
 
 
 cdef struct Descent:
-    # Of a detection.
-    int64_t probability  # that it is a second daughter's, times CERTAIN
-    int64_t likeliest  # the weight of the likeliest such split in the upper half, and the mother's track + 1
+    # The evidence that a detection is that of a second daughter.
+    int64_t probability  # times CERTAIN
+    int64_t likeliest  # the likeliest division's weight in the upper 32 bits, then its mother's track + 1
 
 
 cdef struct Detection:
@@ -77,7 +77,7 @@ cdef struct Detection:
     double birth_share  # the part of that intensity that is new objects
     int64_t taken  # the probability that an existing label took it, times CERTAIN
     Pair* pairs
-    float strong_claim  # the largest claim of a likely label
+    float strongest_message  # the largest `to_detection` from a likely label
     int32_t reports  # how many reported labels name it
 
 
@@ -91,7 +91,7 @@ cdef struct Scan:
     Descent* descents  # for each detection, where objects divide
     int32_t* shared  # for each detection: NONE unless several labels gate it
     double largest_inverse_intensity
-    Component* newborns  # for a dense model: the object that each would start, weighted by its intensity
+    Component* newborns  # full covariance only: the object each would start, weighted by its intensity
 
 
 cdef struct Limits:
@@ -101,7 +101,7 @@ cdef struct Limits:
     double prune_threshold
     double component_threshold
     double candidate_threshold
-    bint scales_candidate_threshold  # by the share of a candidate's heaviest history
+    bint scales_candidate_threshold  # whether it is relative to the heaviest component
     double merge_distance
     double confirm_existence
     int max_group_size
@@ -119,19 +119,19 @@ cdef struct FilterStep:
     Scan scan
     uint64_t seed
     int threads
-    double least_candidate  # the existence below which an unconfirmed label is dropped
+    double least_tentative  # the existence below which a tentative track is dropped
     double coasting_existence  # what a missed track needs to be reported
     int64_t cut[3]  # for each cap, the probability that it has cut off, in millionths
     int32_t tracks_ended  # inside the window, in this step
     Py_ssize_t label_count
     Label* labels
     int32_t first_site_node  # components from this number on were born at a site for this scan
-    Cells patch_cells  # over positions
+    Cells bucket_cells  # over positions
     Gate* gates  # for each label
     Component** sisters  # for each label, where objects divide: a second daughter that was missed, or NULL
     int32_t* leaders  # for each label: the lowest label of its group
     int32_t* next_members  # for each label: the next in the ring of its group
     int32_t* unsettled  # for each label: 0 if belief propagation must iterate on it, else NONE
-    int32_t* patches  # for each label, then each detection: where it goes in the next order, or NONE
+    int32_t* buckets  # for each label, then each detection: its place in spatial order, or NONE
     Arena* pair_arenas  # for each thread
     Arena* posterior_arenas

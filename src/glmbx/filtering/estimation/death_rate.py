@@ -1,7 +1,7 @@
 """How long to go on reporting a track that is being missed.
 
 The filter keeps the model's survival probability. But a missed track is less likely to be alive while many
-are dying, so the bar for reporting it follows the rate at which tracks have lately ended.
+are dying, so the threshold for reporting it follows the rate at which tracks have lately ended.
 """
 
 import math

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from glmbx.filtering.density.product cimport patch_at
+from glmbx.filtering.density.product cimport bucket_at
 from glmbx.filtering.density.records cimport CERTAIN, FilterStep, Label
 from glmbx.models.records cimport NONE, Component, component_at
 from glmbx.models.state cimport earlier_row, is_inside
@@ -8,12 +8,12 @@ from glmbx.native.atomic cimport atomic_add
 
 
 cdef inline void drop_label(FilterStep* step, int32_t index) noexcept nogil:
-    """Call while the label still has its prior components."""
+    """Drop a label and count its track as ended. The label must still have its prior components."""
     cdef Label* label = &step.labels[index]
     if label.track != NONE and is_inside(&step.model, label.components):
         atomic_add(&step.tracks_ended, 1)
     label.count = 0
-    step.patches[index] = NONE
+    step.buckets[index] = NONE
 
 
 cdef inline bint is_reported(const FilterStep* step, const Label* label) noexcept nogil:
@@ -36,7 +36,7 @@ cdef inline double continuity(const Label* label, const Component* prior) noexce
 cdef inline void settle_label(
     FilterStep* step, int32_t index, bint in_best_hypothesis, bint may_report
 ) noexcept nogil:
-    """While a label's posterior is in the cache: note what it took, whether to report it, and its patch."""
+    """Record a label's detections, whether to report it, and its bucket, while it is in the cache."""
     cdef Label* label = &step.labels[index]
     cdef const Component* component
     cdef long long weight
@@ -56,4 +56,4 @@ cdef inline void settle_label(
             step.scan.detections[label.detection].reports = 1
         else:
             atomic_add(&step.scan.detections[label.detection].reports, 1)
-    step.patches[index] = patch_at(step, label.components)
+    step.buckets[index] = bucket_at(step, label.components)

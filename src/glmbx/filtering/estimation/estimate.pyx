@@ -157,7 +157,7 @@ def settle_disputes(Density density):
 
 
 def number_components(Density density):
-    """In place of `estimate`, after a scan that is not its frame's last. Writes each label's `first_node`."""
+    """Write each label's `first_node`. This replaces `estimate` after all but a frame's last scan."""
     cdef Py_ssize_t index, nodes = 0
     for index in range(density.step.label_count):
         density.step.labels[index].first_node = nodes

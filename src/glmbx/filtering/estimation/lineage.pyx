@@ -11,7 +11,7 @@ from glmbx.models.records cimport NONE
 
 
 def name_daughters(Density density, columns, int32_t first_new_track):
-    """After `estimate`, whose columns these are. Writes the daughters' tracks and origins, and `parent`.
+    """Write the daughters' tracks and origins, and `parent` in the columns that `estimate` returned.
 
     A second daughter whose sister is not reported with her has no parent.
     """

@@ -1,1 +1,1 @@
-"""Ready the density for each scan of a frame: predict it, and weigh the scan's detections."""
+"""Prepare the density for each scan of a frame: predict it, and weigh the scan's detections."""

@@ -1,4 +1,4 @@
-"""A dense model's frame: predict all states at once, then project them for each sensor's scan in turn."""
+"""A full-covariance model's frame: predict all states at once, then project them for each scan in turn."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -43,7 +43,7 @@ class FullCovarianceScans:
         return self.model.record(0, dt)
 
     def checked(self, points: Any, attributes: Arrays) -> Scans:
-        """From an array for each sensor that scanned, by name. A lone sensor's array may stand alone."""
+        """Check a dict of arrays by sensor name. A model with one sensor also takes a bare array."""
         sensors = self.model.sensors
         names = [sensor.name for sensor in sensors]
         if not isinstance(points, Mapping):
@@ -59,7 +59,7 @@ class FullCovarianceScans:
             array = checked_points(values, own.columns, f"{own.key} measures {', '.join(own.columns)}")
             own.check(array)
             scan = np.column_stack([own.wrapped(array), np.arange(rows, rows + len(array))])
-            # The grid sorts by as many columns as there are axes at most, and leaves ties in this order.
+            # The grid sorts by the first three columns at most, and leaves ties in this order.
             further = scan[:, len(AXES) : -1]
             scans[index] = scan[np.lexsort(further.T)] if further.size else scan
             rows += len(array)

@@ -1,7 +1,8 @@
 """A large scene that starts full is followed with coarser thresholds, until its velocities are known.
 
-Every detection is then a candidate with a wide gate, and the histories multiply for a few frames. The weak
-ones cost most of the time and decide little: an object that loses its own starts again a frame or two later.
+Every detection is then a tentative track with a wide gate, and the histories multiply for a few frames.
+The weak ones cost most of the time and decide little: an object whose true history is dropped starts again
+a frame or two later.
 """
 
 import math
@@ -16,10 +17,11 @@ from glmbx.models.births import second_gate_share
 
 # Fewer detections cost little anyway.
 LEAST_DETECTIONS = 20_000
-# In a candidate's gate. With fewer its histories do not multiply, and in a crowd the right one is often weak.
+# The thresholds are coarsened only if a tentative track's gate is expected to hold this many other
+# detections. With fewer its histories do not multiply, and with more the right one is often weak.
 RIVALS = (0.1, 2)
 PRUNE_FACTOR, COARSEST, LINK_FACTOR = 100, 0.02, 30
-# It lasts while this share of the objects has not had the detections that confirm a velocity.
+# They stay coarse while more than this share of the objects has too few detections to confirm a velocity.
 UNCONFIRMED_SHARE, CONFIRMING_DETECTIONS = 0.1, 3
 OVER = 0
 
@@ -28,7 +30,7 @@ class Haste:
     def __init__(self, model: Model, filter: Filter, window: Sequence[Sequence[float]]) -> None:
         self._model, self._filter, self._extents = model, filter, np.diff(window)[:, 0]
         self._frames = OVER
-        """Those that have passed since the start, with the first."""
+        """The number of frames since the full start, counting that one, or OVER."""
 
     @property
     def is_on(self) -> bool:
@@ -44,7 +46,7 @@ class Haste:
         return own.model_copy(update=coarser) if self.is_on else own
 
     def start(self, detections: int, usual_step: float) -> None:
-        """End a frame most of whose detections were taken for objects that were there already."""
+        """Decide whether to coarsen, after a frame that mostly held objects that were there already."""
         model = self._model
         may_hurry = model.motion != "random_walk" and self._filter.candidate_threshold is None
         if may_hurry and detections >= LEAST_DETECTIONS:
@@ -52,7 +54,7 @@ class Haste:
             self._frames = 1 if RIVALS[0] <= rivals <= RIVALS[1] else OVER
 
     def go_on(self) -> None:
-        """End any other frame."""
+        """Count a frame, and return to the usual thresholds once most velocities should be known."""
         if self.is_on:
             self._frames += 1
             if self._unconfirmed() <= UNCONFIRMED_SHARE:

@@ -26,15 +26,15 @@ class Timing(NamedTuple):
 class ReadyScan(NamedTuple):
     sensor: int
     is_last: bool
-    """Of its frame."""
+    """Whether this is the last scan of its frame."""
     present: float
     """The density of undetected objects that were there from the start."""
     is_hasty: bool = False
-    """See haste.py."""
+    """Whether the thresholds are coarsened for a full start; see haste.py."""
 
 
 def checked_points(points: ArrayLike, columns: Sequence[str], reason: str) -> Floats:
-    """A row for each detection. `reason` says why it has those columns."""
+    """Return the points as a row for each detection. `reason` explains the columns in an error."""
     try:
         array = np.ascontiguousarray(points, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -49,7 +49,7 @@ def checked_points(points: ArrayLike, columns: Sequence[str], reason: str) -> Fl
 
 
 def checked_attributes(key: str, values: ArrayLike, count: int) -> Floats:
-    """One of a frame's `glmbx.core.attributes`."""
+    """Return one of a frame's `glmbx.core.attributes` as a checked array."""
     name = key.replace("<", "").replace(">", " ").strip()
     try:
         array = np.asarray(values, dtype=np.float64)

@@ -1,4 +1,4 @@
-"""A separable model's frame is one scan of positions. The kernels predict each state as they need it."""
+"""A per-axis model's frame is one scan of positions. The kernels predict each state as they need it."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -45,7 +45,7 @@ class PerAxisScans:
         self._undetected, self._haste = PoissonIntensity(), Haste(model, filter, window)
         self._follows_view, self._extents = filter.follow_view, np.diff(window)[:, 0]
         self.shift = np.zeros(len(window))
-        """Of the whole view, into the last frame."""
+        """The shift of the whole view between the last two frames."""
         unit = flow_unit(model)
         self._flow = (
             Flow(unit, filter.learning_memory) if unit is not None and filter.learning_memory else None

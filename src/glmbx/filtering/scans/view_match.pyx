@@ -1,4 +1,4 @@
-"""How well a sample of the tracks fits a scan of a separable model."""
+"""How well a sample of the tracks fits a scan of a per-axis model."""
 
 from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t
@@ -54,7 +54,7 @@ cdef double best_match(const FilterStep* step, const Prediction* ahead, double* 
 
 
 def match_view(Density density):
-    """A row for each of some tracks that were just detected.
+    """Match a sample of the tracks that were just detected to the scan, and return a row for each.
 
     It has the scan's log-likelihood ratio; then, on each axis, the predicted position, its sd, and the offset
     of the likeliest detection. That is NaN where a miss is likelier.
@@ -87,7 +87,7 @@ def match_view(Density density):
 
 
 def is_in_place(const double[:, ::1] rows, double least_share, double most_sds):
-    """Whether that share of such rows has a detection, with a mean offset within so many sds."""
+    """Whether `least_share` of `match_view`'s rows have a detection, with a mean offset in `most_sds`."""
     cdef Py_ssize_t k, matched = 0
     cdef int a, axes = rows.shape[1] // 3
     cdef double sums[3]

@@ -7,16 +7,16 @@ from glmbx.filtering.density.product import Density
 from glmbx.filtering.scans.view_match import is_in_place, match_view
 
 LEAST_TRACKS = 5
-# A shift is looked for if fewer than this share of the expected detections are found, or their mean is this
-# far off.
+# A shift is sought if less than LEAST_FOUND of the expected detections are found, or if their mean offset
+# exceeds MOST_SDS.
 LEAST_FOUND, MOST_SDS = 0.6, 1.5
-# The shifts to so many detections about each track are tried.
-CANDIDATES = 300
+# The offsets from each track to this many of its nearest detections are tried as shifts.
+NEAREST_DETECTIONS = 300
 # The prior odds against a shift in any one frame, as a logarithm.
 LOG_ODDS_AGAINST = 10
 REFINEMENTS = 3
-# In a crowd, some shift fits by chance. It must beat wrong ones, this many sds away, by this many of their
-# own sds.
+# In a crowd, some shift fits by chance. So a shift must beat wrong ones, CONTROL_DISTANCES sds away,
+# by LEAST_LEAD sds of their log-likelihood.
 CONTROL_DISTANCES, LEAST_LEAD = (-17, -12, -8, 8, 12, 17), 6
 
 
@@ -40,7 +40,7 @@ def follow_view(density: Density, detection_probability: float, extents: Floats)
         offsets = shifted[:, -len(sd) :]
         if len(found := offsets[~np.isnan(offsets[:, 0])]):
             shift = shift + found.mean(axis=0)
-    # Any shift within the region was possible, and the tracks pin it down to about this much of that.
+    # Occam factor: any shift within the region was possible, and the tracks fix it to sd / sqrt(count).
     occam = np.log(np.maximum(extents * np.sqrt(len(shifted)) / sd, 1)).sum()
     is_likelier = (
         shifted[:, 0].sum() - max(unshifted[:, 0].sum(), _by_chance(density, shift, sd))
@@ -63,10 +63,10 @@ def _by_chance(density: Density, shift: Floats, sd: Floats) -> float:
 
 
 def _commonest_offset(predicted: Floats, points: Floats) -> Floats:
-    """From a predicted position to a detection, where both are in sds."""
+    """The commonest offset from a predicted position to a detection. All are in units of the sd."""
     from scipy.spatial import KDTree  # slow to import, and seldom needed
 
-    nearest = KDTree(points).query(predicted, list(range(1, min(CANDIDATES, len(points)) + 1)))[1]
+    nearest = KDTree(points).query(predicted, list(range(1, min(NEAREST_DETECTIONS, len(points)) + 1)))[1]
     offsets = (points[nearest] - predicted[:, None]).reshape(-1, points.shape[1])
     tree = KDTree(offsets)
     # The true offset is among those of nearly any track, so a few tracks' are enough to try.

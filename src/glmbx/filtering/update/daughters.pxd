@@ -1,4 +1,4 @@
-# What a group's splits leave: the first daughter's state, and the start of the second's label.
+# The results of a group's divisions: the first daughter's state, and the start of the second's label.
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -14,12 +14,12 @@ from glmbx.native.atomic cimport atomic_add, atomic_raise_to
 
 
 cdef inline void start_first_daughter(
-    const FilterStep* step, const Group* group, const LocalHypothesis* outcome, Component* born
+    const FilterStep* step, const Group* group, const LocalHypothesis* local, Component* born
 ) noexcept nogil:
-    if outcome.detection == NONE:
-        start_unseen_daughter(&step.model, &group.predictions[outcome.prediction], NULL, born)
+    if local.detection == NONE:
+        start_unseen_daughter(&step.model, &group.predictions[local.prediction], NULL, born)
     else:
-        start_at(&step.model, measurement_at(step, outcome.detection), born)
+        start_at(&step.model, measurement_at(step, local.detection), born)
         make_daughter(&step.model, born)
 
 
@@ -28,15 +28,15 @@ cdef inline int32_t likeliest_mother(const Descent* descent) noexcept nogil:
 
 
 cdef inline int note_missed_sister(
-    FilterStep* step, const Group* group, const LocalHypothesis* outcome, Arena* arena
+    FilterStep* step, const Group* group, const LocalHypothesis* local, Arena* arena
 ) except -1 nogil:
-    """All that one label may have left are matched by one Gaussian."""
-    cdef Component** kept = &step.sisters[outcome.label]
+    """Merge a missed second daughter into the one Gaussian that her mother's label keeps for them."""
+    cdef Component** kept = &step.sisters[local.label]
     cdef Component born
     start_unseen_daughter(
-        &step.model, &group.predictions[outcome.prediction], measurement_at(step, outcome.detection), &born
+        &step.model, &group.predictions[local.prediction], measurement_at(step, local.detection), &born
     )
-    born.weight, born.detection, born.parent = outcome.weight, NONE, NONE
+    born.weight, born.detection, born.parent = local.weight, NONE, NONE
     if kept[0] == NULL:
         kept[0] = <Component*>allocate(arena, step.model.stride)
         copy_component(&step.model, kept[0], &born)
@@ -46,20 +46,20 @@ cdef inline int note_missed_sister(
 
 
 cdef inline int note_second_daughters(FilterStep* step, const Group* group, Arena* arena) except -1 nogil:
-    """Once the outcomes are weighed. Writes the members' `sisters`, and adds to detections' `descents`."""
-    cdef const LocalHypothesis* outcome
+    """Write the members' `sisters` and add to `descents`. The local hypotheses must have been weighed."""
+    cdef const LocalHypothesis* local
     cdef Descent* descent
     cdef int64_t rank
     cdef size_t k
-    for k in range(group.outcomes.size()):
-        outcome = &group.outcomes[k]
-        if outcome.sister == UNDIVIDED or not outcome.weight:
+    for k in range(group.local_hypotheses.size()):
+        local = &group.local_hypotheses[k]
+        if local.sister == UNDIVIDED or not local.weight:
             continue
-        if outcome.sister == NONE:
-            note_missed_sister(step, group, outcome, arena)
+        if local.sister == NONE:
+            note_missed_sister(step, group, local, arena)
             continue
-        descent, rank = &step.scan.descents[outcome.sister], <int64_t>(outcome.weight * (1 << 30))
-        atomic_add(&descent.probability, <long long>(outcome.weight * CERTAIN))
-        rank = (rank << 32) + step.labels[outcome.label].track + 1
+        descent, rank = &step.scan.descents[local.sister], <int64_t>(local.weight * (1 << 30))
+        atomic_add(&descent.probability, <long long>(local.weight * CERTAIN))
+        rank = (rank << 32) + step.labels[local.label].track + 1
         atomic_raise_to(&descent.likeliest, rank)
     return 0

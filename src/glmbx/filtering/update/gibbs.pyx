@@ -1,4 +1,4 @@
-"""Gibbs sampling of a group's weighty assignments (Vo, Vo and Hoang, 2017).
+"""Gibbs sampling of a group's likely assignments (Vo, Vo and Hoang, 2017).
 
 The chain only finds hypotheses; their weights are then exact. So it is free to start at the best
 assignment, to flatten its target, and to keep away from negligible states.
@@ -43,7 +43,7 @@ cdef inline void choose(Search* search, int32_t member, int32_t option) noexcept
 
 
 cdef int start_at_best(Search* search) except -1 nogil:
-    """Bertsekas's auction: members outbid each other for detections until each is content. None divides."""
+    """Start the chain at the best assignment without divisions, as Bertsekas's auction finds it."""
     cdef vector[double] prices
     cdef const Option* option
     cdef int32_t first, member, index, best, column, outbid
@@ -101,7 +101,7 @@ cdef inline int32_t way_out(
 cdef int list_moves(
     Search* search, int32_t member, double log_weight, bint may_displace, vector[Move]* moves
 ) except -1 nogil:
-    """The member's options given all the others' choices.
+    """List the member's possible moves, given all the others' choices.
 
     With `may_displace` it may also take a detection that is held. Without that, two sure objects could
     swap only through a state in which one is missed, which the chain would hardly ever visit.
@@ -147,8 +147,8 @@ cdef inline void make_move(Search* search, int32_t member, const Move* move) noe
         choose(search, move.rival, move.rival_option)
 
 
-cdef int climb_by_splits(Search* search, vector[Move]* moves) except -1 nogil:
-    """Make each split that gains, or the start might seem negligible."""
+cdef int climb_by_divisions(Search* search, vector[Move]* moves) except -1 nogil:
+    """Let each member that can divide make its best move, or the chain's start might seem negligible."""
     cdef int32_t member, index
     cdef Move move, best
     for member in range(<int32_t>search.rows.size()):
@@ -168,7 +168,7 @@ cdef int climb_by_splits(Search* search, vector[Move]* moves) except -1 nogil:
 
 
 cdef double record_if_new(Search* search, unordered_set[uint64_t]* seen) except? -1 nogil:
-    """Returns the present assignment's log weight."""
+    """Record the present assignment unless it has been seen, and return its log weight."""
     cdef uint64_t signature = 0
     cdef double log_weight = search.log_prior
     cdef size_t member
@@ -188,7 +188,7 @@ cdef int sample_assignments(Search* search, int sweeps) except -1 nogil:
     cdef int32_t member
     cdef int sweep
     start_at_best(search)
-    climb_by_splits(search, &moves)
+    climb_by_divisions(search, &moves)
     cdef double log_weight = record_if_new(search, &seen)
     for sweep in range(0 if is_negligible(search, log_weight) else sweeps):
         for member in range(<int32_t>search.rows.size()):

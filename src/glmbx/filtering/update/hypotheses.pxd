@@ -24,7 +24,7 @@ cdef struct Rank:
 
 
 cdef struct LocalHypothesis:
-    # A member's component survives, and takes a detection or is missed. Or it divides, and a daughter does.
+    # One component survives and is detected or missed, or it divides and its first daughter is.
     int32_t label
     int32_t prediction
     int32_t parent
@@ -39,9 +39,9 @@ cdef struct LocalHypothesis:
 cdef struct Option:
     # A cell of the cost table.
     double log_weight
-    int32_t outcome  # NONE: the member does not exist
+    int32_t local  # NONE: the member does not exist
     int32_t column  # the detection's number within the group, or NONE
-    int32_t second  # that of a second daughter's, or NONE
+    int32_t second  # the column of a second daughter's detection, or NONE
 
 
 cdef struct Row:
@@ -57,7 +57,7 @@ cdef cppclass Search:
     double log_prior
     double log_best
     double log_threshold  # of a hypothesis's weight over the best one's
-    Hypotheses found  # log weights; entries are outcomes
+    Hypotheses found  # log weights; entries are local hypotheses
     vector[int32_t] chosen  # for each member: an option
     vector[int32_t] holders  # for each column: a member, or NONE
     vector[double] log_bounds  # for each member: the most that it and those after it can add
@@ -70,7 +70,7 @@ cdef cppclass Group:
     vector[char] is_joint  # whether the member depends on another member
     Hypotheses prior, factor, product  # entries are components
     vector[Prediction] predictions
-    vector[LocalHypothesis] outcomes
+    vector[LocalHypothesis] local_hypotheses
     vector[int32_t] columns  # detections
     vector[Row] rows
     vector[int32_t] first_rows
@@ -78,7 +78,7 @@ cdef cppclass Group:
     vector[Rank] ranks
     vector[char] states  # components
     vector[int32_t] kept_counts
-    vector[int32_t] kept_outcomes  # `max_components` for each member
+    vector[int32_t] kept_local  # `max_components` for each member
     Hypotheses posterior
     vector[double] count_weights
     vector[char] is_reported  # for each member
@@ -86,7 +86,7 @@ cdef cppclass Group:
 
 
 cdef inline cbool heavier(const Rank& a, const Rank& b) noexcept nogil:
-    # As floats, so that rounding in the last digits does not decide between equals.
+    # Weights are compared as floats, so that rounding in the last digits does not break ties.
     cdef float margin = <float>a.weight - <float>b.weight
     return margin > 0 if margin != 0 else a.hypothesis < b.hypothesis
 
@@ -125,7 +125,7 @@ cdef inline int record_chosen(Search* search, double log_weight) except -1 nogil
     search.log_best = max(search.log_best, log_weight)
     search.found.weights.push_back(log_weight)
     for member in range(search.chosen.size()):
-        search.found.entries.push_back(search.options[search.chosen[member]].outcome)
+        search.found.entries.push_back(search.options[search.chosen[member]].local)
     return 0
 
 
@@ -134,7 +134,7 @@ cdef inline bint is_free(const Search* search, int32_t column) noexcept nogil:
 
 
 cdef inline void hold_columns(Search* search, const Option* option, int32_t member) noexcept nogil:
-    """NONE lets them go."""
+    """Give the option's detections to `member`, or free them if that is NONE."""
     if option.column != NONE:
         search.holders[option.column] = member
     if option.second != NONE:

@@ -8,10 +8,10 @@ from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport (
-    Density, detection_factor, parent_node, splits_of, survival_of, unclaimed_at
+    Density, detection_factor, parent_node, divisions_of, survival_of, to_label_at
 )
 from glmbx.filtering.estimation.estimate cimport continuity
-from glmbx.filtering.density.records cimport FilterStep, Gate, Label, Split
+from glmbx.filtering.density.records cimport FilterStep, Gate, Label, DivisionHypothesis
 from glmbx.filtering.update.enumeration cimport enumerate_from
 from glmbx.filtering.update.gibbs cimport sample_assignments
 from glmbx.filtering.update.hypotheses cimport (
@@ -30,7 +30,7 @@ cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.2
 
 
 cdef int list_members(FilterStep* step, Group* group, int32_t leader) except -1 nogil:
-    """Likeliest first: the search then meets a good assignment early, and can cut more."""
+    """List the members, likeliest first, so that the search finds a good bound early."""
     cdef int32_t label = leader
     cdef size_t slot
     group.members.clear()
@@ -60,10 +60,10 @@ cdef inline int32_t column_of(Group* group, int32_t detection) except -1 nogil:
 
 
 cdef inline int add_option(
-    Group* group, double weight, int32_t outcome, int32_t column, int32_t second
+    Group* group, double weight, int32_t local, int32_t column, int32_t second
 ) except -1 nogil:
-    """Insert into the last row, which stays sorted."""
-    cdef Option option = Option(log(weight), outcome, column, second)
+    """Insert an option into the last row, which stays sorted."""
+    cdef Option option = Option(log(weight), local, column, second)
     cdef Row* row = &group.rows.back()
     cdef int32_t slot = row.stop
     group.search.options.push_back(option)
@@ -82,35 +82,35 @@ cdef inline int start_row(Group* group, double absent) except -1 nogil:
     return add_option(group, absent, NONE, NONE, NONE)
 
 
-cdef int add_split(
-    Group* group, const Gate* gate, const Split* split, double alive, LocalHypothesis outcome
+cdef int add_division(
+    Group* group, const Gate* gate, const DivisionHypothesis* division, double alive, LocalHypothesis local
 ) except -1 nogil:
-    cdef double weight = alive * split.factor
+    cdef double weight = alive * division.factor
     cdef int32_t column = NONE, second = NONE
-    weight *= unclaimed_at(gate, split.first) * unclaimed_at(gate, split.second)
-    outcome.detection, outcome.sister, outcome.continuity = NONE, NONE, 0
-    if split.first != NONE:
-        outcome.detection = gate.pairs[split.first].detection
-        column = column_of(group, outcome.detection)
-    if split.second != NONE:
-        outcome.sister = gate.pairs[split.second].detection
-        second = column_of(group, outcome.sister)
+    weight *= to_label_at(gate, division.first) * to_label_at(gate, division.second)
+    local.detection, local.sister, local.continuity = NONE, NONE, 0
+    if division.first != NONE:
+        local.detection = gate.pairs[division.first].detection
+        column = column_of(group, local.detection)
+    if division.second != NONE:
+        local.sister = gate.pairs[division.second].detection
+        second = column_of(group, local.sister)
     if weight > 0:
-        add_option(group, weight, group.outcomes.size(), column, second)
-        group.outcomes.push_back(outcome)
+        add_option(group, weight, group.local_hypotheses.size(), column, second)
+        group.local_hypotheses.push_back(local)
     return 0
 
 
-cdef int add_outcomes(
+cdef int add_local_hypotheses(
     FilterStep* step, Group* group, int32_t index, int c, double alive, double absent
 ) except -1 nogil:
-    """The options of a label's component c, which is alive in this frame with the given weight."""
+    """Add the options of a label's component `c`, which is alive in this frame with weight `alive`."""
     cdef const StepModel* model = &step.model
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
     cdef const Component* prior = component_at(model, label.components, c)
     cdef double weight, missed = alive * miss_probability(model, prior)
-    cdef LocalHypothesis outcome = LocalHypothesis(
+    cdef LocalHypothesis local = LocalHypothesis(
         index, group.predictions.size(), parent_node(step, label, c), NONE, NONE, 0, prior.detection,
         continuity(label, prior), UNDIVIDED,
     )
@@ -119,23 +119,23 @@ cdef int add_outcomes(
     predict(model, prior, &ahead)
     group.predictions.push_back(ahead)
     if missed > 0:
-        add_option(group, missed, group.outcomes.size(), NONE, NONE)
-        group.outcomes.push_back(outcome)
+        add_option(group, missed, group.local_hypotheses.size(), NONE, NONE)
+        group.local_hypotheses.push_back(local)
     for k in range(gate.count):
-        outcome.detection = gate.pairs[k].detection
+        local.detection = gate.pairs[k].detection
         weight = alive * detection_factor(step, &ahead, &gate.pairs[k])
-        # Any hypothesis with a lighter option is negligible beside its twin without a detection.
+        # A hypothesis with a lighter option is negligible beside the same one without the detection.
         if weight > step.limits.prune_threshold * max(missed, absent):
-            add_option(group, weight, group.outcomes.size(), column_of(group, outcome.detection), NONE)
-            group.outcomes.push_back(outcome)
-    for k in range(gate.splits):
-        if splits_of(gate)[k].component == c:
-            add_split(group, gate, &splits_of(gate)[k], alive, outcome)
+            add_option(group, weight, group.local_hypotheses.size(), column_of(group, local.detection), NONE)
+            group.local_hypotheses.push_back(local)
+    for k in range(gate.divisions):
+        if divisions_of(gate)[k].component == c:
+            add_division(group, gate, &divisions_of(gate)[k], alive, local)
     return 0
 
 
 cdef int build_cost_table(FilterStep* step, Group* group) except -1 nogil:
-    """One table serves all prior hypotheses: each picks one row of it for each member."""
+    """Build the cost table. It serves all prior hypotheses: each picks one row for each member."""
     cdef const StepModel* model = &step.model
     cdef const Label* label
     cdef size_t member
@@ -143,7 +143,7 @@ cdef int build_cost_table(FilterStep* step, Group* group) except -1 nogil:
     cdef double alive, absent, survival
     cdef int c
     group.predictions.clear()
-    group.outcomes.clear()
+    group.local_hypotheses.clear()
     group.columns.clear()
     group.rows.clear()
     group.first_rows.clear()
@@ -157,13 +157,13 @@ cdef int build_cost_table(FilterStep* step, Group* group) except -1 nogil:
             start_row(group, 1)
             for c in range(label.count):
                 start_row(group, 1 - survival)
-                add_outcomes(step, group, index, c, survival, 1 - survival)
+                add_local_hypotheses(step, group, index, c, survival, 1 - survival)
         else:
             absent = 1 - label.existence * survival
             start_row(group, absent)
             for c in range(label.count):
                 alive = component_at(model, label.components, c).weight * survival
-                add_outcomes(step, group, index, c, alive, absent)
+                add_local_hypotheses(step, group, index, c, alive, absent)
     return 0
 
 
@@ -193,7 +193,7 @@ cdef int start_search(Group* group) except -1 nogil:
 
 
 cdef int enumerate_group(FilterStep* step, Group* group) except -1 nogil:
-    """Returns whether the search ended within `enumeration_limit`."""
+    """Search the group exactly. Returns whether the search ended within `enumeration_limit`."""
     cdef size_t hypothesis
     start_search(group)
     group.search.steps_left = step.limits.enumeration_limit
@@ -206,7 +206,7 @@ cdef int enumerate_group(FilterStep* step, Group* group) except -1 nogil:
 
 
 cdef int sample_group(FilterStep* step, Group* group, int32_t leader) except -1 nogil:
-    """Prior hypotheses share the sweeps by the square roots of their weights."""
+    """Sample the group. Prior hypotheses share the sweeps by the square roots of their weights."""
     cdef size_t hypothesis
     cdef double total = 0, share
     start_search(group)
@@ -221,7 +221,7 @@ cdef int sample_group(FilterStep* step, Group* group, int32_t leader) except -1 
 
 
 cdef int update_group(FilterStep* step, int32_t leader, Group* group, Arena* arena) except -1 nogil:
-    """Returns whether the group was sampled."""
+    """Predict and update one group. Returns whether it was sampled."""
     list_members(step, group, leader)
     build_prior(step, group)
     build_cost_table(step, group)
@@ -233,9 +233,9 @@ cdef int update_group(FilterStep* step, int32_t leader, Group* group, Arena* are
 
 
 def update_groups(Density density):
-    """Returns how many groups there were, and how many of them were sampled.
+    """Update the listed groups. Returns how many there were, and how many of them were sampled.
 
-    Writes each member, its new components, joint hypotheses and patch, and adds to its detections' tallies.
+    Writes each member, its new components, joint hypotheses and bucket, and adds to its detections' tallies.
     """
     cdef FilterStep* step = &density.step
     cdef const int32_t* leaders = density.group_leaders.data()

@@ -1,12 +1,12 @@
-"""Joint prediction and update of a group of one label, in closed form."""
+"""Joint prediction and update of a singleton, a group of one label, in closed form."""
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport (
-    BATCH, LOOK_AHEAD, Density, detection_factor, least_existence, look_ahead, measurement_at, note_cut,
-    parent_node, survival_of
+    BATCH, LOOK_AHEAD, Density, detection_factor, least_existence, look_ahead, measurement_at,
+    note_truncation, parent_node, survival_of
 )
 from glmbx.filtering.estimation.estimate cimport continuity, drop_label, settle_label
 from glmbx.filtering.density.records cimport COMPONENTS, FilterStep, Gate, Label
@@ -23,14 +23,15 @@ cdef struct SingletonHypothesis:
 
 cdef cppclass SingletonScratch:
     vector[Prediction] predictions
-    vector[SingletonHypothesis] fates
+    vector[SingletonHypothesis] hypotheses
     char own_cache_line[128]
 
 
-cdef inline int weigh_fates(
-    FilterStep* step, const Label* label, const Gate* gate, Prediction* predictions, SingletonHypothesis* fates
+cdef inline int weigh_hypotheses(
+    FilterStep* step, const Label* label, const Gate* gate, Prediction* predictions,
+    SingletonHypothesis* hypotheses,
 ) noexcept nogil:
-    """Each history survives, and is then missed or takes one of the detections."""
+    """List and count the local hypotheses: each component survives, and is missed or detected."""
     cdef const StepModel* model = &step.model
     cdef Component* prior
     cdef double alive, weight, unseen
@@ -42,37 +43,37 @@ cdef inline int weigh_fates(
         unseen = 1 - alive * (1 - miss_probability(model, prior))
         for k in range(gate.count):
             if label.count == 1:  # the gating has weighed it already
-                weight = gate.pairs[k].ratio * unseen * gate.pairs[k].unclaimed
+                weight = gate.pairs[k].ratio * unseen * gate.pairs[k].to_label
             else:
                 weight = alive * detection_factor(step, &predictions[c], &gate.pairs[k])
-            fates[count] = SingletonHypothesis(weight, c, gate.pairs[k].detection)
+            hypotheses[count] = SingletonHypothesis(weight, c, gate.pairs[k].detection)
             count += weight > 0
-        fates[count] = SingletonHypothesis(alive * miss_probability(model, prior), c, NONE)
+        hypotheses[count] = SingletonHypothesis(alive * miss_probability(model, prior), c, NONE)
         count += 1
     return count
 
 
-cdef inline int keep_heavy(SingletonHypothesis* fates, int count, double least) noexcept nogil:
-    """Move the fates that weigh `least` or more to the front, heaviest first."""
-    cdef SingletonHypothesis fate
+cdef inline int keep_heavy(SingletonHypothesis* hypotheses, int count, double least) noexcept nogil:
+    """Move the hypotheses that weigh `least` or more to the front, heaviest first."""
+    cdef SingletonHypothesis hypothesis
     cdef int k, slot, kept = 0
     for k in range(count):
-        fate = fates[k]
-        if fate.weight >= least and fate.weight > 0:
+        hypothesis = hypotheses[k]
+        if hypothesis.weight >= least and hypothesis.weight > 0:
             slot = kept
             kept += 1
-            while slot > 0 and fates[slot - 1].weight < fate.weight:
-                fates[slot] = fates[slot - 1]
+            while slot > 0 and hypotheses[slot - 1].weight < hypothesis.weight:
+                hypotheses[slot] = hypotheses[slot - 1]
                 slot -= 1
-            fates[slot] = fate
+            hypotheses[slot] = hypothesis
     return kept
 
 
 cdef inline int write_components(
-    FilterStep* step, const Label* label, const Prediction* predictions, const SingletonHypothesis* fates, int count,
-    double total, Component* written,
+    FilterStep* step, const Label* label, const Prediction* predictions,
+    const SingletonHypothesis* hypotheses, int count, double total, Component* written,
 ) noexcept nogil:
-    """Correct each fate's Gaussian, and merge it into a heavier one or keep it."""
+    """Update each hypothesis's Gaussian, and merge it into a heavier one or keep it."""
     cdef const StepModel* model = &step.model
     cdef Component* fresh
     cdef int32_t detection
@@ -80,11 +81,11 @@ cdef inline int write_components(
     cdef double cut = 0
     for k in range(count):
         fresh = component_at(model, written, kept)
-        detection = fates[k].detection
-        correct(model, &predictions[fates[k].component], measurement_at(step, detection), fresh)
-        fresh.weight = fates[k].weight
+        detection = hypotheses[k].detection
+        correct(model, &predictions[hypotheses[k].component], measurement_at(step, detection), fresh)
+        fresh.weight = hypotheses[k].weight
         fresh.detection = detection
-        fresh.parent = parent_node(step, label, fates[k].component)
+        fresh.parent = parent_node(step, label, hypotheses[k].component)
         for other in range(kept):
             if can_merge(model, component_at(model, written, other), fresh, step.limits.merge_distance):
                 merge(model, component_at(model, written, other), fresh)
@@ -93,7 +94,7 @@ cdef inline int write_components(
             cut += fresh.weight if kept == step.limits.max_components else 0
             kept += kept < step.limits.max_components
     if cut:
-        note_cut(step, COMPONENTS, cut / total)
+        note_truncation(step, COMPONENTS, cut / total)
     return kept
 
 
@@ -120,17 +121,19 @@ cdef inline void normalise(const StepModel* model, Label* label) noexcept nogil:
         copy_component(model, label.components, &spare)
 
 
-cdef int update_label(FilterStep* step, int32_t index, SingletonScratch* scratch, Arena* arena) except -1 nogil:
+cdef int update_label(
+    FilterStep* step, int32_t index, SingletonScratch* scratch, Arena* arena
+) except -1 nogil:
     cdef const StepModel* model = &step.model
     cdef Label* label = &step.labels[index]
-    cdef SingletonHypothesis* fates = scratch.fates.data()
+    cdef SingletonHypothesis* hypotheses = scratch.hypotheses.data()
     cdef Prediction* predictions = scratch.predictions.data()
-    cdef int k, count = weigh_fates(step, label, &step.gates[index], predictions, fates)
+    cdef int k, count = weigh_hypotheses(step, label, &step.gates[index], predictions, hypotheses)
     cdef double present = 0, heaviest = 0, total, least
     cdef Component* written
     for k in range(count):
-        present += fates[k].weight
-        heaviest = max(heaviest, fates[k].weight)
+        present += hypotheses[k].weight
+        heaviest = max(heaviest, hypotheses[k].weight)
     total = present + (1 - label.existence * survival_of(step, label))
     if not present > least_existence(step, label) * total:
         drop_label(step, index)
@@ -140,9 +143,9 @@ cdef int update_label(FilterStep* step, int32_t index, SingletonScratch* scratch
     least = max(least * present, least_existence(step, label) * total)
     if label.track == NONE and step.limits.scales_candidate_threshold:
         least *= heaviest / present
-    count = keep_heavy(fates, count, min(least, heaviest))
+    count = keep_heavy(hypotheses, count, min(least, heaviest))
     written = <Component*>reserve(arena, min(count, step.limits.max_components + 1) * model.stride)
-    label.count = write_components(step, label, predictions, fates, count, total, written)
+    label.count = write_components(step, label, predictions, hypotheses, count, total, written)
     commit(arena, label.count * model.stride)
     cdef Component* priors = label.components
     label.components = written
@@ -151,31 +154,35 @@ cdef int update_label(FilterStep* step, int32_t index, SingletonScratch* scratch
     normalise(model, label)
     cdef double linked = 0, alike = 0
     for k in range(count):
-        if fates[k].detection == written.detection:
-            linked += fates[k].weight * continuity(label, component_at(model, priors, fates[k].component))
-            alike += fates[k].weight
+        if hypotheses[k].detection == written.detection:
+            linked += hypotheses[k].weight * continuity(
+                label, component_at(model, priors, hypotheses[k].component)
+            )
+            alike += hypotheses[k].weight
     label.link_probability = linked / (alike if written.detection == NONE else total)
     settle_label(step, index, True, True)
     return 0
 
 
-cdef int update_batch(FilterStep* step, Py_ssize_t start, SingletonScratch* scratch, Arena* arena) except -1 nogil:
+cdef int update_batch(
+    FilterStep* step, Py_ssize_t start, SingletonScratch* scratch, Arena* arena
+) except -1 nogil:
     cdef Py_ssize_t index
     for index in range(start, min(start + <Py_ssize_t>BATCH, step.label_count)):
         look_ahead(step, index + <Py_ssize_t>LOOK_AHEAD)
-        if step.next_members[index] == index and not (divides(&step.model) and step.gates[index].splits):
+        if step.next_members[index] == index and not (divides(&step.model) and step.gates[index].divisions):
             update_label(step, index, scratch, arena)
     return 0
 
 
 def update_lone_labels(Density density):
-    """Writes each lone label, its new components and its patch, and adds to its detections' tallies."""
+    """Update the singletons. Writes their components and buckets, and adds to their detections' tallies."""
     cdef FilterStep* step = &density.step
     cdef vector[SingletonScratch] scratches
     cdef Py_ssize_t index
     scratches.resize(step.threads)
     for index in range(step.threads):
         scratches[index].predictions.resize(step.limits.max_components)
-        scratches[index].fates.resize(step.limits.max_components * (step.limits.max_pairs + 1))
+        scratches[index].hypotheses.resize(step.limits.max_components * (step.limits.max_pairs + 1))
     for index in prange(0, step.label_count, BATCH, nogil=True, num_threads=step.threads, schedule="dynamic"):
         update_batch(step, index, &scratches[threadid()], &step.posterior_arenas[threadid()])

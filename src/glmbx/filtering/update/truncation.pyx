@@ -3,7 +3,7 @@
 from libc.math cimport exp
 from libc.stdint cimport int16_t, int32_t, uint64_t
 
-from glmbx.filtering.density.product cimport least_existence, measurement_at, note_cut
+from glmbx.filtering.density.product cimport least_existence, measurement_at, note_truncation
 from glmbx.filtering.estimation.estimate cimport drop_label, is_reported, settle_label
 from glmbx.filtering.density.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label
 from glmbx.filtering.update.daughters cimport note_second_daughters, start_first_daughter
@@ -20,12 +20,12 @@ cdef inline Component* state_at(const StepModel* model, const Group* group, int3
     return component_at(model, <Component*>group.states.data(), state)
 
 
-cdef void weigh_outcomes(Group* group) noexcept nogil:
-    """Turn log weights into probabilities, and sum them for each outcome."""
+cdef void weigh_local_hypotheses(Group* group) noexcept nogil:
+    """Turn log weights into probabilities, and sum them for each local hypothesis."""
     cdef Hypotheses* found = &group.search.found
     cdef size_t h, member, members = group.members.size()
     cdef double total = 0
-    cdef int32_t outcome
+    cdef int32_t local
     for h in range(found.weights.size()):
         if is_negligible(&group.search, found.weights[h]):
             found.weights[h] = 0
@@ -35,46 +35,49 @@ cdef void weigh_outcomes(Group* group) noexcept nogil:
     for h in range(found.weights.size()):
         found.weights[h] /= total
         for member in range(members):
-            outcome = found.entries[h * members + member]
-            if outcome != NONE:
-                group.outcomes[outcome].weight += found.weights[h]
+            local = found.entries[h * members + member]
+            if local != NONE:
+                group.local_hypotheses[local].weight += found.weights[h]
 
 
-cdef int correct_outcomes(FilterStep* step, Group* group) except -1 nogil:
-    """Give each outcome a Gaussian. Near-equal ones share it; across labels, only on one detection."""
+cdef int correct_local_hypotheses(FilterStep* step, Group* group) except -1 nogil:
+    """Give each local hypothesis a Gaussian.
+
+    Near-equal ones are merged. Those of different labels are merged only if they took the same detection.
+    """
     cdef const StepModel* model = &step.model
-    cdef LocalHypothesis* outcome
+    cdef LocalHypothesis* local
     cdef Component* fresh
     cdef Component* kept
     cdef const double* point
     cdef size_t k
     cdef int32_t state, states = 0
     group.ranks.clear()
-    for k in range(group.outcomes.size()):
-        if group.outcomes[k].weight > 0:
-            group.ranks.push_back(Rank(group.outcomes[k].weight, 0, k))
+    for k in range(group.local_hypotheses.size()):
+        if group.local_hypotheses[k].weight > 0:
+            group.ranks.push_back(Rank(group.local_hypotheses[k].weight, 0, k))
     sort_ranks(&group.ranks)
     if group.states.size() < group.ranks.size() * model.stride:
         group.states.resize(group.ranks.size() * model.stride)
     for k in range(group.ranks.size()):
-        outcome = &group.outcomes[group.ranks[k].hypothesis]
+        local = &group.local_hypotheses[group.ranks[k].hypothesis]
         fresh = state_at(model, group, states)
-        if outcome.sister == UNDIVIDED:
-            point = measurement_at(step, outcome.detection)
-            correct(model, &group.predictions[outcome.prediction], point, fresh)
+        if local.sister == UNDIVIDED:
+            point = measurement_at(step, local.detection)
+            correct(model, &group.predictions[local.prediction], point, fresh)
         else:
-            start_first_daughter(step, group, outcome, fresh)
-        fresh.weight, fresh.detection = outcome.weight, outcome.detection
+            start_first_daughter(step, group, local, fresh)
+        fresh.weight, fresh.detection = local.weight, local.detection
         # Until it is stored, a state's parent is the label that may share it, or NONE for any.
-        fresh.parent = outcome.label if outcome.detection == NONE else NONE
+        fresh.parent = local.label if local.detection == NONE else NONE
         for state in range(states):
             kept = state_at(model, group, state)
             if kept.parent == fresh.parent and can_merge(model, kept, fresh, step.limits.merge_distance):
                 merge(model, kept, fresh)
-                outcome.state = state
+                local.state = state
                 break
         else:
-            outcome.state = states
+            local.state = states
             states += 1
     return 0
 
@@ -87,49 +90,49 @@ cdef int rank_hypotheses(Group* group) except -1 nogil:
     cdef const Hypotheses* found = &group.search.found
     cdef size_t h, member, members = group.members.size()
     cdef uint64_t signature
-    cdef int32_t outcome
+    cdef int32_t local
     group.ranks.clear()
     for h in range(found.weights.size()):
         if found.weights[h] > 0:
             signature = 0
             for member in range(members):
-                outcome = found.entries[h * members + member]
-                if outcome != NONE:
-                    signature += scramble(group.outcomes[outcome].state)
+                local = found.entries[h * members + member]
+                if local != NONE:
+                    signature += scramble(group.local_hypotheses[local].state)
             group.ranks.push_back(Rank(found.weights[h], signature, h))
     return collapse(&group.ranks)
 
 
 cdef inline int32_t component_for(
-    const FilterStep* step, Group* group, size_t member, int32_t outcome
+    const FilterStep* step, Group* group, size_t member, int32_t local
 ) noexcept nogil:
-    """The member's kept component with this outcome's Gaussian; else the next free place."""
-    cdef const int32_t* kept = &group.kept_outcomes[member * step.limits.max_components]
+    """The member's kept component with this local hypothesis's Gaussian, or else the next free index."""
+    cdef const int32_t* kept = &group.kept_local[member * step.limits.max_components]
     cdef int32_t c
-    if outcome == NONE:
+    if local == NONE:
         return NONE
     for c in range(group.kept_counts[member]):
-        if group.outcomes[kept[c]].state == group.outcomes[outcome].state:
+        if group.local_hypotheses[kept[c]].state == group.local_hypotheses[local].state:
             return c
     return group.kept_counts[member]
 
 
 cdef int keep_hypotheses(FilterStep* step, Group* group) except -1 nogil:
-    """Take the heaviest that fit under `max_hypotheses` and `max_components`, and normalise them."""
+    """Keep the heaviest hypotheses that fit `max_hypotheses` and `max_components`, and normalise them."""
     cdef Hypotheses* kept = &group.posterior
     cdef size_t k, member, start, members = group.members.size()
-    cdef const int32_t* outcomes
+    cdef const int32_t* entries
     cdef int32_t component
     cdef double total = 0, cut = 0
     clear_hypotheses(kept)
     group.kept_counts.assign(members, 0)
-    if group.kept_outcomes.size() < members * step.limits.max_components:
-        group.kept_outcomes.resize(members * step.limits.max_components)
+    if group.kept_local.size() < members * step.limits.max_components:
+        group.kept_local.resize(members * step.limits.max_components)
     for k in range(group.ranks.size()):
-        outcomes = &group.search.found.entries[group.ranks[k].hypothesis * members]
+        entries = &group.search.found.entries[group.ranks[k].hypothesis * members]
         start = kept.entries.size()
         for member in range(members):
-            component = component_for(step, group, member, outcomes[member])
+            component = component_for(step, group, member, entries[member])
             if component == step.limits.max_components:
                 kept.entries.resize(start)
                 cut += group.ranks[k].weight
@@ -139,15 +142,15 @@ cdef int keep_hypotheses(FilterStep* step, Group* group) except -1 nogil:
             for member in range(members):
                 component = kept.entries[start + member]
                 if component == group.kept_counts[member]:
-                    group.kept_outcomes[member * step.limits.max_components + component] = outcomes[member]
+                    group.kept_local[member * step.limits.max_components + component] = entries[member]
                     group.kept_counts[member] += 1
             kept.weights.push_back(group.ranks[k].weight)
             total += group.ranks[k].weight
             if kept.weights.size() == <size_t>step.limits.max_hypotheses:
                 break
     if kept.weights.size() < group.ranks.size():
-        note_cut(step, COMPONENTS, cut)
-        note_cut(step, HYPOTHESES, max(1 - total - cut, 0.0))
+        note_truncation(step, COMPONENTS, cut)
+        note_truncation(step, HYPOTHESES, max(1 - total - cut, 0.0))
     for k in range(kept.weights.size()):
         kept.weights[k] /= total
     return 0
@@ -168,20 +171,23 @@ cdef Joint* store_joint(const Group* group, Arena* arena) except NULL nogil:
 
 
 cdef double link_probability(const Group* group, int32_t index, const Label* label) noexcept nogil:
-    """Once the label has its new components, but not its new detection. Any member may make the same link."""
+    """The probability of the label's last link, whichever member of the group makes it.
+
+    The label must have its new components, but still its old `detection`.
+    """
     cdef int32_t detection = label.components.detection
-    cdef const LocalHypothesis* outcome
+    cdef const LocalHypothesis* local
     cdef double linked = 0, alike = 0
     cdef size_t k
-    for k in range(group.outcomes.size()):
-        outcome = &group.outcomes[k]
-        if outcome.detection != detection or outcome.sister != UNDIVIDED:
+    for k in range(group.local_hypotheses.size()):
+        local = &group.local_hypotheses[k]
+        if local.detection != detection or local.sister != UNDIVIDED:
             continue
-        if outcome.label == index:
-            linked += outcome.weight * outcome.continuity
-            alike += outcome.weight
-        elif detection != NONE and label.detection != NONE and outcome.earlier == label.detection:
-            linked += outcome.weight
+        if local.label == index:
+            linked += local.weight * local.continuity
+            alike += local.weight
+        elif detection != NONE and label.detection != NONE and local.earlier == label.detection:
+            linked += local.weight
     return linked / alike if detection == NONE and alike else linked
 
 
@@ -228,7 +234,7 @@ cdef int store_member(
     cdef const Hypotheses* kept = &group.posterior
     cdef int32_t c, index = group.members[member]
     cdef Label* label = &step.labels[index]
-    cdef const LocalHypothesis* outcome
+    cdef const LocalHypothesis* local
     cdef Component* component
     cdef double existence = 0
     cdef size_t h
@@ -241,10 +247,10 @@ cdef int store_member(
     label.count = group.kept_counts[member]
     label.components = <Component*>allocate(arena, label.count * model.stride)
     for c in range(label.count):
-        outcome = &group.outcomes[group.kept_outcomes[member * step.limits.max_components + c]]
+        local = &group.local_hypotheses[group.kept_local[member * step.limits.max_components + c]]
         component = component_at(model, label.components, c)
-        copy_component(model, component, state_at(model, group, outcome.state))
-        component.parent, component.weight = outcome.parent, 0
+        copy_component(model, component, state_at(model, group, local.state))
+        component.parent, component.weight = local.parent, 0
     for h in range(kept.weights.size()):
         c = kept.entries[h * group.members.size() + member]
         if c != NONE:
@@ -257,10 +263,10 @@ cdef int store_member(
 cdef int store_posterior(FilterStep* step, Group* group, Arena* arena) except -1 nogil:
     cdef Joint* joint = NULL
     cdef size_t member
-    weigh_outcomes(group)
+    weigh_local_hypotheses(group)
     if divides(&step.model):
         note_second_daughters(step, group, arena)
-    correct_outcomes(step, group)
+    correct_local_hypotheses(step, group)
     rank_hypotheses(group)
     keep_hypotheses(step, group)
     if group.posterior.weights.size() > 1:

@@ -1,5 +1,5 @@
-# A feature of one object, as a Gaussian: its mean, then its variance. Over all objects it is N(0, 1).
-# It drifts as a random walk. An outlier is any object's value: either a passing fault or a lasting jump.
+# One object's feature is a Gaussian, stored as its mean and variance. Over all objects it is N(0, 1).
+# It drifts as a random walk. An outlier is drawn from N(0, 1), and is a passing fault or a lasting jump.
 
 from libc.math cimport exp, isnan, sqrt
 
@@ -19,9 +19,11 @@ cdef inline void drift_feature(double variance, double* state) noexcept nogil:
     state[1] += min(variance, max(1 - state[1], 0.0))
 
 
-cdef inline void split_feature(const Feature* feature, const double* mother, double* daughter) noexcept nogil:
-    daughter[0] = feature.split_gain * mother[0] + feature.split_shift
-    daughter[1] = feature.split_gain * feature.split_gain * mother[1] + feature.split_variance
+cdef inline void inherit_feature(
+    const Feature* feature, const double* mother, double* daughter
+) noexcept nogil:
+    daughter[0] = feature.daughter_gain * mother[0] + feature.daughter_shift
+    daughter[1] = feature.daughter_gain * feature.daughter_gain * mother[1] + feature.daughter_variance
 
 
 cdef inline double faithful_ratio(const Feature* feature, const double* state, double value) noexcept nogil:
@@ -31,7 +33,7 @@ cdef inline double faithful_ratio(const Feature* feature, const double* state, d
 
 
 cdef inline double feature_ratio(const Feature* feature, const double* state, double value) noexcept nogil:
-    """How much likelier the value is for this object than for any."""
+    """The likelihood of the value for this object, over that for an object drawn at random."""
     return 1 if isnan(value) else faithful_ratio(feature, state, value) + feature.outlier_share
 
 

@@ -2,7 +2,7 @@ from glmbx.models.records cimport Component, Prediction, StepModel
 
 
 cdef struct Gains:
-    # Of a Kalman update, on each axis.
+    # The terms of a Kalman update, for each axis.
     double pull[3]  # innovation / its variance
     double position[3]
     double velocity[3]

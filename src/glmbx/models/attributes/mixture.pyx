@@ -1,4 +1,4 @@
-"""A separable model with more than Gaussian noises and one chance of detection. terms.pxd has its state."""
+"""The filter of one object under a per-axis model with attributes. terms.pxd describes its state."""
 
 from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memcpy, memset
@@ -16,7 +16,7 @@ from glmbx.models.attributes.terms cimport (
 
 # The weight of a miss that passes the longest gap. With 0, the smoother could not weigh such tracks at all.
 cdef double OVERDUE = 1e-15
-# Of a term's posterior probability.
+# A term whose posterior probability is below this is left out of the update.
 cdef double NEGLIGIBLE = 1e-16
 
 
@@ -42,7 +42,10 @@ cdef inline void forget_gap_noise(const StepModel* model, double* further) noexc
 cdef inline void move_axis(
     const StepModel* model, Axis* axis, double* further, double mode_variance, int a
 ) noexcept nogil:
-    """Before process noise. One level serves a whole gap, so the gap's noise is taken out and carried on."""
+    """Move one axis, without process noise.
+
+    Where one motion mode serves a whole gap, the gap's noise is taken out and propagated separately.
+    """
     cdef const Attributes* attributes = &model.attributes
     cdef double* noise = gap_noise_in(attributes, further, a)
     cdef Axis moved
@@ -88,7 +91,7 @@ cdef inline void weigh_detection(const Attributes* attributes, double* further) 
 
 
 cdef inline double weigh_miss(const Attributes* attributes, double* further, double in_view) noexcept nogil:
-    """Returns the probability of the miss, and of not dividing."""
+    """Update the detection modes for a miss. Returns the probability of a miss without a division."""
     cdef double total = 0, gap = further[attributes.detection_modes]
     cdef int k
     for k in range(attributes.detection_modes):
@@ -101,7 +104,7 @@ cdef inline double weigh_miss(const Attributes* attributes, double* further, dou
 
 
 cdef void start_at(const StepModel* model, const double* point, Component* born) noexcept nogil:
-    """Complete a plain start."""
+    """Add the attributes to a new object whose axes have been set."""
     cdef const Attributes* attributes = &model.attributes
     cdef double* further = further_of(model, born)
     cdef int k
@@ -111,7 +114,9 @@ cdef void start_at(const StepModel* model, const double* point, Component* born)
         further[k] = attributes.detection_share[k]
     weigh_detection(attributes, further)
     for k in range(attributes.features):
-        start_feature(&attributes.feature[k], point[attributes.feature_column + k], feature_in(attributes, further, k))
+        start_feature(
+            &attributes.feature[k], point[attributes.feature_column + k], feature_in(attributes, further, k)
+        )
     forget_gap_noise(model, further)
     if attributes.age_entry:
         further[attributes.age_entry] = INFINITY
@@ -139,13 +144,14 @@ cdef double miss_probability(const StepModel* model, const Component* prior) noe
 cdef inline double beyond_position(
     const StepModel* model, const Prediction* ahead, const double* point
 ) noexcept nogil:
-    """This object's chance of detection over the mean one, that of not dividing, and the features' ratios."""
+    """The likelihood's other factors: P_D over the mean P_D, the chance of no division, and features."""
     cdef const Attributes* attributes = &model.attributes
     cdef double total = chance_of_detection(attributes, ahead.further) / model.sensor.detection
     cdef int k
     for k in range(attributes.features):
         total *= feature_ratio(
-            &attributes.feature[k], feature_in(attributes, ahead.further, k), point[attributes.feature_column + k]
+            &attributes.feature[k], feature_in(attributes, ahead.further, k),
+            point[attributes.feature_column + k],
         )
     return total * (1 - chance_to_divide(attributes, ahead.further))
 
@@ -160,7 +166,7 @@ cdef double likelihood(
 cdef double reach(
     const StepModel* model, const Prediction* ahead, double least, double gate, double* half_widths
 ) noexcept nogil:
-    """Write the box outside which no term's likelihood is `least`. Returns a bound on the likelihood."""
+    """Write the box outside which each term's likelihood is below `least`. Returns an upper bound."""
     cdef const Attributes* attributes = &model.attributes
     cdef double variances[3]
     cdef double peak, distance, volume, total = 0
@@ -190,13 +196,13 @@ cdef double reach(
 cdef inline double weigh_terms(
     const StepModel* model, const Prediction* ahead, const double* point, double gate, double* weights
 ) noexcept nogil:
-    """Write their posterior probabilities, and return the density of the position."""
+    """Write the terms' posterior probabilities, and return the density of the position."""
     cdef double density = 0
     cdef int term, count = term_count(model)
     for term in range(count):
         weights[term] = term_density(model, ahead, term, point, NULL, gate)
         density += weights[term]
-    for term in range(count):  # the tiny addend decides for a point too far out for any term
+    for term in range(count):  # 1e-300 avoids 0 / 0 for a point far from every term
         weights[term] = (weights[term] + 1e-300) / (density + count * 1e-300)
     return density
 
@@ -205,7 +211,7 @@ cdef inline Axis corrected_axis(
     const StepModel* model, const Prediction* ahead, const double* point, const double* weights, int count,
     int a,
 ) noexcept nogil:
-    """The moments of the terms' Kalman updates."""
+    """Update one axis under each term, and match the results by one Gaussian (GPB1)."""
     cdef Axis terms[MAX_TERMS]
     cdef Axis mean = Axis(0, 0, 0, 0, 0)
     cdef Axis* own
@@ -266,7 +272,7 @@ cdef inline void correct_terms(
 cdef double correct(
     const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
 ) noexcept nogil:
-    """Returns the density of the position alone."""
+    """Update with `point`, or with a miss if it is NULL. Returns the density of the position alone."""
     cdef double weights[MAX_TERMS]
     if point == NULL:
         correct_terms(model, ahead, point, ahead.mode_weight, posterior)
@@ -279,7 +285,7 @@ cdef double correct(
 cdef double correct_in_gate(
     const StepModel* model, const Prediction* ahead, const double* point, double gate, Component* posterior
 ) noexcept nogil:
-    """`likelihood`, and unless the point lies outside a gate, `correct` too. That weighs the terms once."""
+    """Return `likelihood` and, for a point in the gate, also `correct`. The terms are weighed only once."""
     cdef double weights[MAX_TERMS]
     cdef double density = weigh_terms(model, ahead, point, gate, weights)
     if density or gate >= NO_GATE:
@@ -290,7 +296,7 @@ cdef double correct_in_gate(
 cdef void mean_gains(
     const StepModel* model, const Prediction* ahead, const double* point, Gains* gains
 ) noexcept nogil:
-    """Add to `gains` the mean of the terms'."""
+    """Add the terms' gains to `gains`, weighted by their posterior probabilities."""
     cdef double weights[MAX_TERMS]
     cdef double precision
     cdef Axis axis
@@ -326,19 +332,19 @@ cdef void pass_unseen(const StepModel* model, Component* state) noexcept nogil:
 
 
 cdef void commit_gap_noise(const StepModel* model, Component* state) noexcept nogil:
-    """Keep the noise so far at its mean level, whatever the next detection shows."""
+    """Fix the gap's process noise so far at its mean over the modes, whatever the next detection shows."""
     forget_gap_noise(model, further_of(model, state))
 
 
 cdef double note_miss(const StepModel* model, Component* state, double in_view) noexcept nogil:
-    """Returns its probability."""
+    """Update the state for a miss, and return the miss's probability."""
     return weigh_miss(&model.attributes, further_of(model, state), in_view)
 
 
 cdef double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light
 ) noexcept nogil:
-    """Of the features."""
+    """The squared distance between two components' features, in the sds of `heavy`."""
     cdef const double* own
     cdef double shift, distance = 0
     cdef int k
@@ -352,7 +358,7 @@ cdef double squared_separation(
 cdef void blend(
     const StepModel* model, Component* heavy, const Component* light, double share
 ) noexcept nogil:
-    """The further entries. The gap and the age stay those of `heavy`, whose history goes on."""
+    """Merge the attributes. The gap and the age stay those of `heavy`, whose history goes on."""
     cdef const Attributes* attributes = &model.attributes
     cdef double* own = further_of(model, heavy)
     cdef const double* other = further_of(model, light)

@@ -1,4 +1,4 @@
-"""What a separable model makes of outliers, misses that come in runs, scores, features and patchy clutter."""
+"""A per-axis model's parameters for outliers, detection modes, scores, features and clutter patches."""
 
 import math
 from typing import Any
@@ -15,14 +15,14 @@ from glmbx.core.frame import Arrays, Floats
 LEAST_PROBABILITY = 1e-9
 # Gates leave room for this share of a frame's uncertainties, so that one absurd value does not widen all.
 COVERED_UNCERTAINTIES = 0.99
-# Where false detections gather, objects may too. So much of the births is taken to lie as the clutter does.
+# Where false detections gather, objects may too. This share of the births is distributed as the clutter is.
 PATCH_BIRTHS = 0.3
-# Of an sd, so that its square is a number.
+# A detection's own sd is capped at this, so that its square is finite.
 LARGEST_UNCERTAINTY = 1e30
 POINTS_AT_ONCE = 4096
 
 NO_FEATURE = dict.fromkeys(
-    ("drift", "noise", "outlier_share", "split_gain", "split_shift", "split_variance"), 0
+    ("drift", "noise", "outlier_share", "daughter_gain", "daughter_shift", "daughter_variance"), 0
 )
 NO_DIVISION: dict[str, Any] = {
     **dict.fromkeys(("probability", "maturity", "spread"), 0),
@@ -46,7 +46,7 @@ def used_features(model: Model) -> dict[str, FeatureModel]:
 
 
 def has_attributes(model: Model) -> bool:
-    """Whether a state or a measurement needs more than the plain kernels keep."""
+    """Whether a state or a measurement needs more than the kinematics and motion modes."""
     keys = model.outlier_share, model.time_noise, model.uncertainty_scale, model.detection_modes
     return (
         any((*keys, model.divisions, used_features(model)))
@@ -68,7 +68,7 @@ def detection_paces(model: Model) -> Floats:
 
 
 def level_changes(persistence: ArrayLike, shares: Floats, paces: Floats) -> tuple[Floats, Floats]:
-    """The chance of keeping each level, and of drawing it otherwise, so that the shares stay the same."""
+    """The chance of keeping each mode, and of drawing it otherwise, such that the shares are stationary."""
     kept = np.power.outer(persistence, paces)
     leaving = shares * np.maximum(1 - kept, 1e-300)
     return kept, leaving / leaving.sum(axis=-1, keepdims=True)
@@ -86,13 +86,13 @@ def usual_gap(model: Model, step: float) -> float:
 
 
 def attributes_record(model: Model, dt: float) -> dict[str, Any]:
-    """The fields of `Attributes` in records.pxd."""
+    """The fields of `Attributes` in models/records.pxd."""
     axes, features = len(model.region or ()), used_features(model).values()
     probabilities, shares = (np.resize(values, MAX_MOTION_MODES) for values in detection_levels(model))
     detection_modes = len(model.detection_modes or ()) or 1
     persistence = model.lasts(model.detection_persistence, dt)
     kept, drawn = level_changes(persistence, shares[:detection_modes], detection_paces(model))
-    # The further entries of a state, as terms.pxd lists them.
+    # Count the attribute entries of a state, which terms.pxd lists.
     entries = detection_modes + 1 + 2 * len(features)
     gap_noise_entry = entries if holds_levels(detection_modes, len(model.motion_modes or ())) else 0
     entries += 3 * axes * bool(gap_noise_entry)
@@ -122,7 +122,7 @@ def attributes_record(model: Model, dt: float) -> dict[str, Any]:
 
 
 def holds_levels(detection_modes: int, motion_modes: int) -> bool:
-    """Whether one level of process noise serves a whole gap. Over long ones, the mean would hide them."""
+    """Whether one motion mode serves a whole gap. Over a long gap, the modes' mean would hide them."""
     return detection_modes > 1 and motion_modes > 1
 
 
@@ -133,9 +133,9 @@ def _feature_record(feature: FeatureModel, dt: float) -> dict[str, float]:
         "drift": dt * (feature.drift / spread) ** 2,
         "noise": max((feature.noise / spread) ** 2, LEAST_PROBABILITY),
         "outlier_share": max(feature.outlier_share, LEAST_PROBABILITY),
-        "split_gain": 1 if feature.log else ratio,
-        "split_shift": (math.log(ratio) if feature.log else (ratio - 1) * feature.mean) / spread,
-        "split_variance": 1 if feature.split_noise is None else (feature.split_noise / spread) ** 2,
+        "daughter_gain": 1 if feature.log else ratio,
+        "daughter_shift": (math.log(ratio) if feature.log else (ratio - 1) * feature.mean) / spread,
+        "daughter_variance": 1 if feature.split_noise is None else (feature.split_noise / spread) ** 2,
     }
 
 
@@ -166,7 +166,7 @@ def further_columns(model: Model, attributes: Arrays, count: int) -> Floats:
 
 
 def preference_keys(attributes: Arrays) -> list[Floats]:
-    """Keys for `np.lexsort` that put first the one of several rows at a point that is to count.
+    """Keys for `np.lexsort` that put first, among rows at one point, the row that counts.
 
     It has the highest score, then the least uncertainty, and then the lowest features by name. NaN is last.
     """
@@ -176,7 +176,7 @@ def preference_keys(attributes: Arrays) -> list[Floats]:
 
 
 def own_variances(uncertainties: Floats, scale: float) -> Floats:
-    """A missing one is taken to be typical of the others."""
+    """Each detection's own variance. A missing uncertainty is replaced by the median of the others."""
     known = ~np.isnan(uncertainties)
     if not known.all():
         uncertainties = np.where(known, uncertainties, np.median(uncertainties[known]) if known.any() else 0)
@@ -189,7 +189,7 @@ def wide_uncertainty(variances: Floats) -> float:
 
 
 def gaussian_densities(points: Floats, centres: Floats, sds: Floats) -> Floats:
-    """A row for each Gaussian, whose axes are independent."""
+    """The densities at the points, in a row for each Gaussian. The axes are independent."""
     squares = sum(np.square((axis - centres[:, [a]]) / sds[:, [a]]) for a, axis in enumerate(points.T))
     return np.exp(-0.5 * np.minimum(squares, 1000)) / (math.sqrt(2 * math.pi) * sds).prod(axis=1)[:, None]
 
@@ -209,7 +209,7 @@ class Clutter:
         self.varies = bool(patches or len(odds))
 
     def at(self, points: Floats, attributes: Arrays) -> Floats:
-        """Two columns: that, and how many times more births than elsewhere are allowed for."""
+        """For each point, return the clutter intensity over the score's odds, and a factor on births."""
         intensity = np.full(len(points), self._uniform)
         for start in range(0, len(points) if len(self._rates) else 0, POINTS_AT_ONCE):
             some = slice(start, start + POINTS_AT_ONCE)

@@ -1,8 +1,8 @@
-# A detailed state, and the mixture that it predicts.
+# A state with attributes, and the mixture that it predicts.
 #
-# After its axes and motion modes, a state has *further* entries: the probability of each detection mode, the
+# The attributes, `further` in the code, follow the axes and motion modes: each detection mode's chance, the
 # time since the last detection, each feature, any process noise since that detection, and any age.
-# A *term* is a motion mode with either kind of measurement noise.
+# A *term* of the mixture pairs a motion mode with the usual or the outlier measurement noise.
 
 from libc.math cimport exp, floor, sqrt
 
@@ -13,7 +13,7 @@ cdef enum:
     MAX_TERMS = 8
 
 cdef extern from *:
-    # So that one wrong division does not rule out the right one after it.
+    # Even a newborn may divide, so that one wrong division does not rule out the right one after it.
     const double LEAST_READINESS "0.01"
 
 
@@ -26,12 +26,12 @@ cdef inline double* feature_in(const Attributes* attributes, const double* furth
 
 
 cdef inline double* gap_noise_in(const Attributes* attributes, const double* further, int a) noexcept nogil:
-    """pp, pv and vv, at the scale 1."""
+    """One axis's process noise since the last detection: pp, pv and vv, for a mode of scale 1."""
     return <double*>further + attributes.gap_noise_entry + 3 * a
 
 
 cdef inline double readiness(const Attributes* attributes, double age) noexcept nogil:
-    """To divide, from 0 to 1."""
+    """The factor on the division probability at this age. It rises to 1 at `maturity`."""
     cdef double share = age / attributes.division.maturity if age < attributes.division.maturity else 1
     return LEAST_READINESS + (1 - LEAST_READINESS) * share * share * share * share
 
@@ -108,7 +108,7 @@ cdef inline double term_density(
     const StepModel* model, const Prediction* ahead, int term, const double* point, const double* widening,
     double gate,
 ) noexcept nogil:
-    """Times the term's weight. `widening` is a further variance for each axis, or NULL."""
+    """The term's density times its weight. `widening` is an extra variance for each axis, or NULL."""
     cdef double offset, variance, distance = 0, volume = 1
     cdef int a
     for a in range(model.dimensions):

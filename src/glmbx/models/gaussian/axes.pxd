@@ -1,4 +1,4 @@
-# A separable state: an `Axis` for each axis, then the probability of each motion mode if there are any.
+# A per-axis state: an `Axis` for each axis, then the probability of each motion mode if there are any.
 
 from glmbx.models.records cimport Axis, Component, Motion, StepModel, axis_count, period_of, wrapped
 
@@ -15,7 +15,7 @@ cdef inline double* mode_weights(const StepModel* model, const Component* compon
 
 
 cdef inline Axis moved_axis(const Motion* motion, const Axis* axis, int a) noexcept nogil:
-    """Before process noise."""
+    """Apply the transition and any shift of the view to one axis, without process noise."""
     cdef double cross = axis.pv + motion.drift * axis.vv
     return Axis(
         axis.position + motion.drift * axis.velocity + motion.shift[a],

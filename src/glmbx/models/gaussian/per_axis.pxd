@@ -1,10 +1,12 @@
 # The Kalman filter of a model whose noises are diagonal, so that each axis is a Gaussian of its own.
-# The plain cases are inlined here. A detailed model is left to mixture.pyx.
+# Models without attributes are inlined here. The others are left to attributes/mixture.pyx.
 
 from libc.math cimport exp, sqrt
 
 from glmbx.models.attributes cimport mixture
-from glmbx.models.gaussian.axes cimport NO_GATE, axes_of, blend_axes, mode_weights, moved_axis, predicted_mode_weight
+from glmbx.models.gaussian.axes cimport (
+    NO_GATE, axes_of, blend_axes, mode_weights, moved_axis, predicted_mode_weight
+)
 from glmbx.models.records cimport (
     Axis, Component, Motion, Prediction, StepModel, axis_count, has_attributes, mode_count, period_of, wrapped
 )
@@ -52,7 +54,7 @@ cdef inline double innovation_variance(
 
 
 cdef inline bint is_plain(const StepModel* model) noexcept nogil:
-    """The commonest model gets loops of fixed length, which the compiler unrolls."""
+    """Whether the model is 2-D, with one mode and no attributes. Its loops can then be unrolled."""
     return (axis_count(model) == 2) & (mode_count(model) == 1) & (has_attributes(model) == 0)
 
 
@@ -155,7 +157,7 @@ cdef inline void correct_modes(
     cdef double total = 0
     cdef int mode, axes = axis_count(model)
     for mode in range(mode_count(model)):
-        # The tiny term decides for a point too far out for any mode.
+        # The 1e-300 avoids 0 / 0 for a point far from every mode.
         weights[mode] = 1e-300 + (
             ahead.mode_weight[mode] if point == NULL else mode_likelihood(axes, ahead, mode, point, NO_GATE)
         )
@@ -216,7 +218,7 @@ cdef inline void blend_means(
 cdef inline double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light, bint with_velocity
 ) noexcept nogil:
-    """In the sds of `heavy`."""
+    """The squared distance between two components' means, in the sds of `heavy`."""
     cdef int a
     cdef double shift, speedup, distance = 0
     for a in range(axis_count(model)):

@@ -28,7 +28,7 @@ def constant_velocity(dt: float, usual_step: float) -> Transition:
 def fading_velocity(dt: float, usual_step: float, kept: float) -> Transition:
     """As `constant_velocity`, but a step keeps only this share of the velocity: a persistent random walk.
 
-    An acceleration k steps ago has left kept^k of itself in the velocity, and `whole - left` x kept^k in the
+    An acceleration k steps ago has left kept^k of itself in the velocity, and whole - left * kept^k in the
     position. Q sums the squares and products of those.
     """
     if kept > 1 - 1e-4:  # the sums would cancel

@@ -1,4 +1,4 @@
-"""The motions of axis.py on a dense state, whose process noise may couple the axes."""
+"""The motions of axis.py on a full-covariance state, whose process noise may couple the axes."""
 
 import numpy as np
 from numpy.typing import ArrayLike

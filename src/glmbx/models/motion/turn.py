@@ -10,7 +10,7 @@ from glmbx.models.motion.linear import LinearMotion
 
 
 class CoordinatedTurn:
-    """Constant velocity, but that the velocity turns in the plane of x and y at `turn_rate`.
+    """Motion at a constant speed, whose velocity turns in the plane of x and y at `turn_rate`.
 
     The rate is in radians for a unit of time, anticlockwise. Its own acceleration has the sd `turn_noise`,
     and is constant for a usual step.

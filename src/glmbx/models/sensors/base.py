@@ -20,7 +20,10 @@ SCHEDULE_TOLERANCE = 0.01
 
 
 class SensorModel(ABC):
-    """`key` names its settings in messages. `natural` bounds the columns that need no setting to do so."""
+    """The base of all sensors.
+
+    `key` names its settings in messages. `natural` has default bounds of the clutter, by column.
+    """
 
     can_locate = True
     is_fixed = True
@@ -83,7 +86,7 @@ class SensorModel(ABC):
         """Write each Gaussian's projection."""
 
     def wrapped(self, measurements: Floats) -> Floats:
-        """With each column that has a period within half of it from 0."""
+        """Return a copy with each periodic column wrapped to within half a period of 0."""
         measurements = measurements.copy()
         for column in np.flatnonzero(self.periods):
             period = self.periods[column]

@@ -15,14 +15,14 @@ from glmbx.models.sensors.base import SensorModel
 
 
 def measured_columns(sensors: Sequence[SensorModel]) -> list[str]:
-    """All that the sensors measure, but for the axes."""
+    """The names of the columns that the sensors measure, except the axes."""
     return list(dict.fromkeys(name for sensor in sensors for name in sensor.columns if name not in AXES))
 
 
 def located(
     sensor: SensorModel, measurements: Floats, time: float, region: Sequence[Sequence[float]]
 ) -> Floats:
-    """The `position` of a sensor's rows: the middle of the region, if it cannot tell."""
+    """The `position` of a sensor's rows. It is the middle of the region if the sensor cannot locate."""
     if sensor.can_locate:
         position = sensor.locate(measurements, time).copy()
     else:
@@ -39,7 +39,7 @@ def join_sensors(
     sensors: Sequence[SensorModel],
     region: Sequence[Sequence[float]],
 ) -> Frame:
-    """From the measurements of each sensor that scanned, in that order."""
+    """Make one frame from the measurements of each sensor that scanned, in the order of `scans`."""
     which = np.repeat(np.array(list(scans), np.int16), [len(values) for values in scans.values()])
     position = np.empty((len(which), len(region)))
     columns: Arrays = {"sensor": which} | {
@@ -60,7 +60,8 @@ def split_by_sensor(
 ) -> tuple[dict[str, Floats], NDArray[np.intp]]:
     """The measurements of each sensor that scanned, by name, and the frame's rows in that order.
 
-    A sensor scanned if it has rows, is among `scanned`, is due by its schedule, or is alone and has none.
+    A sensor scanned if it has rows, is among `scanned`, is scheduled now, or is the only sensor and
+    has no period.
     """
     which = frame.columns.get("sensor", np.zeros(len(frame), np.int16))
     order, counts = np.argsort(which, kind="stable"), np.bincount(which, minlength=len(sensors))

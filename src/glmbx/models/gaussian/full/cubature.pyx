@@ -1,4 +1,4 @@
-"""Moments of a user's function of dense Gaussians, by the third-degree cubature rule.
+"""Moments of a user's function of full-covariance Gaussians, by the third-degree cubature rule.
 
 A Gaussian of n entries has 2 n points, sqrt(n) sds to either side along each column of its Cholesky factor.
 Their weights are equal, so a covariance comes out positive, and a linear function comes out exact.
@@ -14,7 +14,7 @@ from glmbx.models.records cimport MAX_ENTRIES, NONE, Component, StepModel, wrapp
 
 import numpy as np
 
-# So many keep the arrays of a user's function in the processor's cache.
+# A user's function gets this many states in a call, so that its arrays stay in the processor's cache.
 STATES_A_CALL = 2048
 
 cdef enum:
@@ -22,7 +22,7 @@ cdef enum:
 
 
 cdef struct Cloud:
-    # The points of all Gaussians and their images, an entry a row.
+    # The cubature points of all Gaussians and their images under the function, with a row for each entry.
     const double* points
     const double* images
     Py_ssize_t row_length
@@ -45,7 +45,7 @@ cdef void place_points(
 
 
 def cubature_points(States states):
-    """A row for each entry of the state, and 2 n columns for each Gaussian."""
+    """Return the cubature points: a row for each entry of the state, and 2 n columns for each Gaussian."""
     cdef Py_ssize_t k, count = len(states), each = 2 * states.model.entries
     cdef double[:, ::1] points = np.empty((states.model.entries, each * count))
     for k in prange(count, nogil=True, num_threads=states.threads, schedule="static"):
@@ -56,7 +56,7 @@ def cubature_points(States states):
 cdef void match_moments(
     const Cloud* cloud, Py_ssize_t index, int n, double* mean, double* covariance, double* cross
 ) noexcept nogil:
-    """The images' mean, their covariance with noise, and unless `cross` is NULL that with the state."""
+    """Write the images' mean and covariance with noise, and their cross-covariance unless that is NULL."""
     cdef double offsets[2 * SQUARE]
     cdef double spans[SQUARE]
     cdef double total, scale = sqrt(0.5 / n)

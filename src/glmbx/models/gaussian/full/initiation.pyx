@@ -17,8 +17,9 @@ cdef double initiate_one(
     const StepModel* model, const double* measurement, const double* position, const double* expected,
     const double* jacobian, const double* variances, Component* born,
 ) noexcept nogil:
-    """With the sensor z = expected + Hp (p - position) + Hr r + noise, and the rest r of zero mean:
+    """Write one newborn, for the sensor z = expected + Hp (p - position) + Hr r + noise.
 
+    Here p is the position, and r is the rest of the state, with mean 0 and covariance Pr. Let
     N = R + Hr Pr Hr', W = N^(-1/2), A = W Hp and B = Pr Hr' W'. The position is the least-squares fit of the
     whitened innovation by A, and the rest takes up what is left of that, through B.
     """
@@ -73,7 +74,7 @@ def initiate(
     States born, const double[:, ::1] measurements, const double[:, ::1] positions,
     const double[:, ::1] expected, const double[:, :, ::1] jacobians, const double[::1] variances,
 ):
-    """Write each detection's newborn. Its weight is the density there of objects of unit density in space.
+    """Write each detection's newborn. Its weight is the measurement's intensity for a unit density in space.
 
     The sensor gives `expected` at `positions`, with these `jacobians`. `variances` are 0 for the position.
     """

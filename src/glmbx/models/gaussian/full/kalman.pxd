@@ -71,7 +71,7 @@ cdef inline void set_projection(
     const StepModel* model, Component* component, const double* mean, const double* spread,
     const double* cross,
 ) noexcept nogil:
-    """From the measurement's mean, its covariance S with noise, and its covariance with the state."""
+    """Store the projection, given the measurement's mean, covariance S and covariance with the state."""
     cdef int a, columns = model.sensor.columns
     cdef double in_view = 1
     cdef double* white = whitener_of(model, component)
@@ -120,7 +120,7 @@ cdef inline double likelihood(
 cdef inline void correct(
     const StepModel* model, const Component* prior, const double* measurement, Component* posterior
 ) noexcept nogil:
-    """With a measurement, `posterior` may be `prior`."""
+    """The Kalman update, or a copy if `measurement` is NULL. If it is not, `posterior` may be `prior`."""
     cdef double innovation[MAX_COLUMNS]
     cdef int k, entries = model.entries, columns = model.sensor.columns
     cdef const double* gain = gain_of(model, prior)
@@ -139,7 +139,7 @@ cdef inline void correct(
 cdef inline double squared_separation(
     const StepModel* model, const Component* heavy, const Component* light, int entries
 ) noexcept nogil:
-    """Over the first entries of the state, each in the sds of `heavy`."""
+    """The squared distance between the means over the first `entries`, each in the sds of `heavy`."""
     cdef double shift, variance, distance = 0
     cdef int k
     for k in range(entries):

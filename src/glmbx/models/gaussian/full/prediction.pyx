@@ -1,4 +1,4 @@
-"""Move dense Gaussians on in time, in place, and smooth them back.
+"""Predict full-covariance Gaussians in place, and smooth them backwards.
 
 Each prediction can also write `cross`: the covariance of each state before the move with that after it.
 """
@@ -99,7 +99,7 @@ def predict_turn(
     States states, double dt, const double[:, ::1] straight, const double[:, ::1] noise,
     double[:, :, ::1] cross=None,
 ):
-    """Linearised about each mean. `straight` is the transition at a turn rate of 0."""
+    """Predict a turn, linearised about each mean (EKF). `straight` is the transition at a rate of 0."""
     cdef Py_ssize_t k, count = len(states)
     cdef bint wanted = cross is not None
     for k in prange(count, nogil=True, num_threads=states.threads, schedule="static"):

@@ -1,4 +1,4 @@
-"""Project dense Gaussians onto the measurements of a built-in sensor. Each kernel writes the projections."""
+"""Project full-covariance Gaussians onto the measurements of a built-in sensor, in place."""
 
 from cython.parallel cimport prange
 from libc.math cimport atan2, sqrt
@@ -11,7 +11,7 @@ from glmbx.models.records cimport MAX_ENTRIES, Component, StepModel
 cdef struct Radar:
     double x
     double y
-    double unit  # of bearings, in a radian
+    double unit  # units of bearing in one radian
     bint clockwise_from_y
 
 
@@ -64,7 +64,7 @@ def project_position(States states):
 
 
 def project_range_bearing(States states, double x, double y, double unit, bint clockwise_from_y):
-    """Linearised about each mean, for a sensor at (x, y)."""
+    """Project for a sensor at (x, y), linearised about each mean (EKF)."""
     cdef Radar radar = Radar(x, y, unit, clockwise_from_y)
     cdef Py_ssize_t k, count = len(states)
     for k in prange(count, nogil=True, num_threads=states.threads, schedule="dynamic", chunksize=256):

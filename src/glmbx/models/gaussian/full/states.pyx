@@ -1,4 +1,4 @@
-"""Many dense Gaussians, wherever they are stored, for a motion or a sensor to work on in place."""
+"""Many full-covariance Gaussians, wherever they are stored, for a motion or a sensor to work on in place."""
 
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
@@ -43,11 +43,11 @@ cdef class States:
             put_out_of_view(&self.model, self.items[k])
 
     def miss_probabilities(self):
-        """After a projection."""
+        """The probability that each state is missed. The states must have been projected."""
         return np.array([projection_of(&self.model, self.items[k]).miss for k in range(self.items.size())])
 
     def correct(self, const double[:, ::1] measurements):
-        """After a projection, update each with its row of `measurements`."""
+        """Update each state with its row of `measurements`. The states must have been projected."""
         cdef Py_ssize_t k, count = self.items.size()
         for k in prange(count, nogil=True, num_threads=self.threads, schedule="static"):
             if projection_of(&self.model, self.items[k]).peak:

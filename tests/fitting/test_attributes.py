@@ -81,7 +81,7 @@ def test_one_mover_among_still_objects_gets_its_track(random):
     assert (f1, tracks["track"].nunique()) == (1, 80)
 
 
-def test_a_doubt_that_given_keys_leave_is_told(random):
+def test_a_misfit_that_given_keys_cause_is_reported(random):
     steps = np.where(np.arange(40) < 3, 4.0, 0)[:, None]
     table = table_of(random, walks(random, 40, 40, 900, steps), 0.1, seen=1)
     with pytest.warns(InputWarning, match="seem to form tracks of their own"):

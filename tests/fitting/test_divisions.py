@@ -11,7 +11,7 @@ import glmbx
 from glmbx.errors import InputWarning
 
 
-def test_the_rate_the_geometry_and_the_split_of_an_area_are_found():
+def test_the_rate_the_geometry_and_the_inherited_share_of_an_area_are_found():
     table, _ = cells(4, **SPARSE)
     random, sizes = np.random.default_rng(0), {}
     for track, parent in table.groupby("track")["parent"].first().items():

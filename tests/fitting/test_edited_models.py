@@ -113,7 +113,7 @@ def test_objects_that_drift_and_jitter_keep_their_wander_beside_a_birth_site(see
 
 
 def test_a_fit_beside_a_birth_site_looks_for_nothing_that_it_cannot_keep(caplog):
-    """The times are uncertain, which a separable model would call `time_noise`."""
+    """The times are uncertain, which a per-axis model would call `time_noise`."""
     random = np.random.default_rng(0)
     velocities = random.normal(0, 4, (30, 2))
     paths = (

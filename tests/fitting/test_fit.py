@@ -199,9 +199,9 @@ def test_pure_clutter_gives_a_warning_and_no_tracks():
 def test_a_mode_and_a_wander_that_have_vanished_are_dropped(monkeypatch):
     best = NoiseFit.best
 
-    def with_remnants(self, motions, previous, freedom):
-        found = best(self, motions, previous, freedom)
-        if freedom is FreeParameters.SHAPE:
+    def with_remnants(self, motions, previous, free):
+        found = best(self, motions, previous, free)
+        if free is FreeParameters.SHAPE:
             return replace(found.with_wider_mode(10, 1e-4, 0.2), wander=np.full(2, 1e-4))
         return found
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from glmbx.fitting.estimators.dynamics import Dynamics, densities_of
-from glmbx.fitting.estimators.likelihood import feature_likelihood, presence_likelihood
+from glmbx.fitting.estimators.likelihood import detection_likelihood, feature_likelihood
 from glmbx.fitting.estimators.maximum import maximise
 from glmbx.fitting.sample.tracklets import TimeSteps, Tracklets
 from glmbx.models.attributes.parameters import level_changes
@@ -12,17 +12,19 @@ DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
 
 
-def chains_of(ticks, first):
-    points = np.random.default_rng(0).normal(size=(len(ticks), 2))
-    clock, rows = TimeSteps(DT, *np.zeros((3, len(DT)), int)), len(ticks)
-    return Tracklets(clock, points, points, np.array(ticks), np.array(first), np.zeros(rows), np.ones(rows))
+def tracklets_of(step_indices, first):
+    points = np.random.default_rng(0).normal(size=(len(step_indices), 2))
+    clock, rows = TimeSteps(DT, *np.zeros((3, len(DT)), int)), len(step_indices)
+    return Tracklets(
+        clock, points, points, np.array(step_indices), np.array(first), np.zeros(rows), np.ones(rows)
+    )
 
 
-def joint_gaussian(motion, ticks, points):
-    """The density of a chain's displacements from its first detection, with no filter."""
+def joint_gaussian(motion, step_indices, points):
+    """The density of a tracklet's displacements from its first detection, with no filter."""
     times = DT.cumsum()
-    elapsed = times[ticks[1:]] - times[ticks[0]]
-    since = times[ticks[1:], None] - np.arange(times[ticks[0]] + 1, times[-1] + 1)
+    elapsed = times[step_indices[1:]] - times[step_indices[0]]
+    since = times[step_indices[1:], None] - np.arange(times[step_indices[0]] + 1, times[-1] + 1)
     effect = 1 if motion == "random_walk" else 1 / 2 + since
     effect = effect * (since >= 0)
     total = 0
@@ -35,14 +37,20 @@ def joint_gaussian(motion, ticks, points):
 
 @pytest.mark.parametrize("motion", ["random_walk", "constant_velocity"])
 def test_one_mode_equals_the_joint_gaussian(motion):
-    chains = chains_of([0, 1, 4, 5, 3, 1, 2, 3], [True, False, False, False, True, True, False, False])
-    expected = sum(joint_gaussian(motion, chains.tick[k], chains.point[k]) for k in (slice(4), slice(5, 8)))
-    assert np.log(densities_of(chains, motion)(Dynamics(motion, *NOISES))).sum() == pytest.approx(expected)
+    tracklets = tracklets_of([0, 1, 4, 5, 3, 1, 2, 3], [True, False, False, False, True, True, False, False])
+    expected = sum(
+        joint_gaussian(motion, tracklets.step_index[k], tracklets.point[k]) for k in (slice(4), slice(5, 8))
+    )
+    assert np.log(densities_of(tracklets, motion)(Dynamics(motion, *NOISES))).sum() == pytest.approx(expected)
 
 
 def test_a_fading_velocity_with_wander_equals_the_joint_gaussian():
-    chains, kept, wander = chains_of([0, 1, 4, 5], [True, False, False, False]), 0.7, np.array([0.4, 0.1])
-    times, expected = DT.cumsum()[chains.tick] - DT[0], 0
+    tracklets, kept, wander = (
+        tracklets_of([0, 1, 4, 5], [True, False, False, False]),
+        0.7,
+        np.array([0.4, 0.1]),
+    )
+    times, expected = DT.cumsum()[tracklets.step_index] - DT[0], 0
     for axis, (process, measurement, speed) in enumerate(zip(*NOISES, strict=True)):
         # Each column is one independent cause: the first velocity, then each step's push and its wander.
         state, positions = np.zeros((2, 1 + 2 * times[-1])), []
@@ -53,9 +61,11 @@ def test_a_fading_velocity_with_wander_equals_the_joint_gaussian():
             positions.append(state[0])
         effect = np.array(positions)[times[1:] - 1]
         covariance = effect @ effect.T + measurement**2 * (1 + np.eye(3))
-        expected += multivariate_normal(cov=covariance).logpdf(chains.point[1:, axis] - chains.point[0, axis])
+        expected += multivariate_normal(cov=covariance).logpdf(
+            tracklets.point[1:, axis] - tracklets.point[0, axis]
+        )
     dynamics = Dynamics("constant_velocity", *NOISES, wander=wander, velocity_persistence=kept)
-    assert np.log(densities_of(chains, "constant_velocity")(dynamics)).sum() == pytest.approx(expected)
+    assert np.log(densities_of(tracklets, "constant_velocity")(dynamics)).sum() == pytest.approx(expected)
 
 
 def test_the_maximum_of_a_bounded_likelihood_is_found():
@@ -68,14 +78,14 @@ def test_the_maximum_of_a_bounded_likelihood_is_found():
 
 
 def test_modes_of_an_exactly_measured_walk_equal_the_hidden_markov_sum():
-    chains = chains_of(range(6), [True] + [False] * 5)
+    tracklets = tracklets_of(range(6), [True] + [False] * 5)
     scales, shares, persistence = np.array([0.5, 3]), np.array([0.8, 0.2]), 0.6
     forward = shares
-    for step, dt in zip(chains.steps(), DT[1:], strict=True):
+    for step, dt in zip(tracklets.steps(), DT[1:], strict=True):
         forward = persistence**dt * forward + (1 - persistence**dt) * shares * forward.sum()
         forward = forward * norm.pdf(step, scale=np.outer(scales, NOISES[0]) * np.sqrt(dt)).prod(axis=1)
     dynamics = Dynamics("random_walk", NOISES[0], np.full(2, 1e-9), NOISES[2], scales, shares, persistence)
-    assert densities_of(chains, "random_walk")(dynamics).prod() == pytest.approx(forward.sum())
+    assert densities_of(tracklets, "random_walk")(dynamics).prod() == pytest.approx(forward.sum())
 
 
 def test_hits_misses_and_an_end_equal_a_product_of_matrices():
@@ -89,9 +99,9 @@ def test_hits_misses_and_an_end_equal_a_product_of_matrices():
     forward = np.append(shares * detection / (shares @ detection), 0)
     for detected in (True, False, False, True, False, False):
         forward = forward @ step * (np.append(detection, 0) if detected else np.append(1 - detection, 1))
-    chain = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
-    found = presence_likelihood(
-        *chain, np.full(7, survival), *level_changes(np.full(7, kept), shares, paces), detection, shares
+    tracklet = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
+    found = detection_likelihood(
+        *tracklet, np.full(7, survival), *level_changes(np.full(7, kept), shares, paces), detection, shares
     )
     assert found.sum() == pytest.approx(np.log(forward.sum()))
 

@@ -17,7 +17,7 @@ def tracked(table, model, **options):
 
 
 def likeliest_divisions(model, mothers, points):
-    """By trying every fate of each mother, who stood still for three frames. The next frame is the last."""
+    """Enumerate each mother's local hypotheses. She stood still for three frames; the next is the last."""
     naive, intensity = NaiveDividingGlmb(model), (model.clutter_rate + model.birth_rate) / 900
     naive.sisters, naive.gaussians[()] = {}, None
     fates = []

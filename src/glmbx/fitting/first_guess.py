@@ -41,7 +41,7 @@ class Excess:
 
 
 def find_excess(clips: list[Clip], motion: str) -> Excess | None:
-    """None if the clips have no run of frames that shows it."""
+    """Fit the excess of small displacements. Returns None if the clips have too few frames with rows."""
     length = 2 if motion == "random_walk" else 3
     runs = []
     for clip in clips:
@@ -56,7 +56,7 @@ def find_excess(clips: list[Clip], motion: str) -> Excess | None:
 
     def search(shape: Floats) -> Excess:
         unit = shape * np.exp(np.log(spacing / shape).mean())
-        parts = [_candidates(frames, window, unit, MAX_SOURCES // len(runs)) for frames, window in runs]
+        parts = [_displacements(frames, window, unit, MAX_SOURCES // len(runs)) for frames, window in runs]
         squares, density = (np.concatenate(part) for part in zip(*parts, strict=True))
         found = _fit_both(squares, density, len(unit))
         return Excess(found.sd * np.tile(unit, length - 1), found.share, found.gain, found.sources)
@@ -67,13 +67,13 @@ def find_excess(clips: list[Clip], motion: str) -> Excess | None:
 
 
 def _nearest(points: Floats, queries: Floats, count: int) -> Floats:
-    """Each query's nearest points, with ones far away where there are too few."""
+    """Return each query's nearest points, padded with distant ones where there are too few."""
     _, index = cKDTree(points).query(queries, list(range(1, count + 1)))
     return np.vstack([points, points[:1] + 1e6])[index]
 
 
-def _candidates(frames: list[Frame], window: Floats, unit: Floats, most: int) -> tuple[Floats, Floats]:
-    """Squared displacements (sources, candidates, columns), and the density that chance gives them."""
+def _displacements(frames: list[Frame], window: Floats, unit: Floats, most: int) -> tuple[Floats, Floats]:
+    """Return squared displacements (sources, neighbours, columns), and their density by chance."""
     before, here, *after = ((frame.position - window[:, 0]) / unit for frame in frames)
     stretch = np.diff([frame.time for frame in frames])
     axes = len(unit)
@@ -89,7 +89,7 @@ def _candidates(frames: list[Frame], window: Floats, unit: Floats, most: int) ->
 
 
 def _density(points: Floats, queries: Floats, extents: Floats) -> Floats:
-    """Of the points near each query, counted in a cube clipped to the window; at least their mean density."""
+    """Return the points' density near each query, in a cube clipped to the window; at least their mean."""
     mean = np.full(len(queries), len(points) / extents.prod())
     if len(points) <= DENSITY_NEIGHBOURS:
         return mean
@@ -99,7 +99,7 @@ def _density(points: Floats, queries: Floats, extents: Floats) -> Floats:
 
 
 def _ratios(squares: Floats, density: Floats, sd: Floats) -> Floats:
-    """How much likelier each candidate is as the source's own than by chance."""
+    """Return the likelihood ratio of each neighbour being the source's own object, against chance."""
     peak = 1 / (math.sqrt(2 * math.pi) * sd).prod()
     return np.exp((squares @ (-0.5 / sd**2)).clip(-200)) * (peak / density[:, None])
 
@@ -122,7 +122,7 @@ def _fit_one(squares: Floats, density: Floats, axes: int) -> Excess:
 
 
 def _fit_both(squares: Floats, density: Floats, axes: int) -> Excess:
-    """Still objects would hide moving ones, so what the first excess leaves is searched for a second."""
+    """Fit one excess, and then a second to the sources that it leaves, since still objects hide movers."""
     first = _fit_one(squares, density, axes)
     left = first.share * _ratios(squares, density, first.sd).sum(axis=1) < 1 - first.share
     if left.sum() < 20:

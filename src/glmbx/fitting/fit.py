@@ -21,7 +21,7 @@ from glmbx.fitting.sample.time_steps import StepUnit
 from glmbx.fitting.search import LEAST_LINKS, Search
 from glmbx.models.attributes.parameters import wrapped_into_region
 
-# Given these values, the fit does not look for what a dense model lacks.
+# Holding these keys keeps the fit from looking for what a full-covariance model lacks.
 HELD_FOR_FULL_COVARIANCE: dict[str, Any] = {
     "motion_modes": (MotionMode(scale=1, share=1),),
     "detection_modes": (DetectionMode(scale=1, share=1),),
@@ -42,7 +42,7 @@ def fit_model(
     clock: Clock | None = None,
     attributes: Sequence[str] = (),
 ) -> Model:
-    """`given`, with every key that it lacks estimated. `frames` is called twice, for a pass each.
+    """Return `given` with every key that it lacks estimated. `frames` is called twice, for a pass each.
 
     Without a `clock`, that of the frames is inferred if anything is to be fitted. `attributes` are those of
     `glmbx.core.attributes` that the frames have.
@@ -76,7 +76,7 @@ def fit_model(
 
 
 def _ignoring(attributes: Sequence[str]) -> dict[str, Any]:
-    """The keys that say so, for where the data do not call for these columns."""
+    """Return the keys that tell the tracker to ignore these attributes."""
     keys: dict[str, Any] = {"score_odds": []} if SCORE in attributes else {}
     keys |= {"uncertainty_scale": 0} if UNCERTAINTY in attributes else {}
     features = dict.fromkeys(key.removeprefix(FEATURE) for key in attributes if key.startswith(FEATURE))
@@ -90,7 +90,7 @@ def _with_birth_places(
     threads: int | None,
     clock: Clock | None,
 ) -> Model:
-    """Fit a separable model that has only what a dense one can follow, and add the places to it."""
+    """Fit a per-axis model with only what a full-covariance one supports, and add the places of birth."""
     plain = given.model_copy(update={"birth_sites": None, "birth_mixture": None})
     if not plain.is_separable or given.motion is None:
         raise InputError(
@@ -107,11 +107,11 @@ def _with_birth_places(
         "clutter patches and shifts of the view%s",
         ". Objects start only at those places; model.birth_rate lets them start anywhere" if unused else "",
     )
-    # The separable tracker has no places, so its objects must be free to start anywhere.
+    # The per-axis tracker has no places of birth, so its objects must be free to start anywhere.
     plain = plain.model_copy(update=held | {"birth_rate": given.birth_rate or None})
     filter = (filter or Filter()).model_copy(update={"follow_view": False})
     fitted = fit_model(frames, plain, filter=filter, threads=threads, clock=clock)
-    # All else is passed on, so a key that a dense model cannot follow is refused and not dropped.
+    # All else is passed on, so a key that a full-covariance model lacks is refused and not dropped.
     found = {key: value for key, value in fitted if value is not None and key not in (*held, *unused)}
     return Model(**dict(given) | found)
 
@@ -135,7 +135,7 @@ def _listed(keys: Sequence[str]) -> str:
 
 
 def _fallbacks(table: Survey, given: Model, region: Floats, detections: float) -> dict[str, Any]:
-    """For a table too small to learn from. The motion and the noises must have been given."""
+    """Return default keys for a table too small to fit. The motion and the noises must have been given."""
     needed = [key for key in given.missing_keys() if key in ("motion", "process_noise", "measurement_noise")]
     if needed:
         where = " inside model.region" if given.region else ""
@@ -144,8 +144,8 @@ def _fallbacks(table: Survey, given: Model, region: Floats, detections: float) -
             f"in {np.count_nonzero(table.counts)} frame(s); rows at one point count once): "
             f"give {_listed(needed)}"
         )
-    presence, keys = guess_rates(detections, 1)
-    keys |= presence.keys()
+    detection_model, keys = guess_rates(detections, 1)
+    keys |= detection_model.keys()
     if given.motion != "random_walk":
         keys["birth_speed"] = np.diff(region).max() / detections ** (1 / len(region)) / 2
     if guessed := [key for key in given.missing_keys() if key in keys]:

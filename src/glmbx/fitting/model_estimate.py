@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from glmbx.core.frame import Frame
-from glmbx.fitting.estimators.detection import LONGER, Presence
+from glmbx.fitting.estimators.detection import LONGER, DetectionModel
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, TAIL_SHARE, Dynamics
 from glmbx.fitting.first_guess import Excess, find_excess
 from glmbx.fitting.sample.clips import Clip
@@ -18,68 +18,75 @@ from glmbx.fitting.sample.tracklets import Tracklets
 GUESSED_SCALES, GUESSED_SHARES = (0.7, 3.0), (0.93, 0.07)
 GUESSED_DETECTION, GUESSED_TURNOVER = 0.85, 0.02
 GUESSED_RATES = (2, 0.3, 0.02)
-# So many frames at a time are searched for a detection's predecessor. That counts if most have none in the
-# frame before, or only one that is much further off, which is then a neighbour.
+# So many frames at a time are pooled in the search for a detection's predecessor. The result is used if most
+# detections have none in the frame before, or only a much more distant one, which is then another object.
 POOLED_FRAMES, LEAST_POOLS, NEARER = (4, 16, 64), 12, 0.2
 
 
 @dataclass(frozen=True)
 class ModelEstimate:
     dynamics: Dynamics
-    presence: Presence
+    detection_model: DetectionModel
     others: dict[str, Any]
     """Keys of `Model`: the rates of births and clutter, and any patches, score odds and features."""
     score: float = -math.inf
-    """The joint log-likelihood of the sample and the `chains` that these values were estimated from."""
-    chains: Tracklets | None = field(default=None, repr=False)
+    """The joint log-likelihood of the sample and its `tracklets`, as search.py defines it."""
+    tracklets: Tracklets | None = field(default=None, repr=False)
 
     @property
     def links(self) -> int:
-        return self.chains.links if self.chains else 0
+        return self.tracklets.links if self.tracklets else 0
 
     def keys(self) -> dict[str, Any]:
-        return self.dynamics.keys() | self.presence.keys() | self.others
+        return self.dynamics.keys() | self.detection_model.keys() | self.others
 
     def with_probes(self) -> "ModelEstimate":
-        """Allowing for outliers, manoeuvres and hiding, since what is never linked cannot be learned."""
+        """Allow for outliers, manoeuvres and hiding, since what is never linked cannot be learned."""
         dynamics = self.dynamics.with_outliers()
         # For a random walk, a wider mode would only join the ends of tracks to other objects' starts.
         if len(dynamics.scales) == 1 and dynamics.motion != "random_walk":
             dynamics = dynamics.with_wider_mode(PROBING_SDS, TAIL_SHARE, 0.5)
-        return replace(self, dynamics=dynamics, presence=self.presence.with_hiding())
+        return replace(self, dynamics=dynamics, detection_model=self.detection_model.with_hiding())
 
     def with_longer_gaps(self) -> "ModelEstimate":
-        presence = self.presence.with_longer_gaps()
-        if presence is self.presence or not presence.is_seldom:
-            return replace(self, presence=presence)
+        detection_model = self.detection_model.with_longer_gaps()
+        if detection_model is self.detection_model or not detection_model.is_seldom:
+            return replace(self, detection_model=detection_model)
         # Still objects that report so seldom have passed for patches of clutter.
         others = self.others | {
             "clutter_patches": None,
             "clutter_rate": self.others["clutter_rate"] / LONGER**2,
         }
-        return replace(self, presence=presence, others=others)
+        return replace(self, detection_model=detection_model, others=others)
 
     def with_divisions(self, divisions: dict[str, Any]) -> "ModelEstimate":
-        """A fit without them has taken daughters for births, or joined them to the tracks of the dead."""
-        survival = min(self.presence.survival, 1 - divisions["rate"] / 2)
+        """Add divisions, and lower the birth rate and the survival.
+
+        A fit without divisions has taken daughters for births, or joined them to the tracks of the dead.
+        """
+        survival = min(self.detection_model.survival, 1 - divisions["rate"] / 2)
         others = self.others | {"divisions": divisions, "birth_rate": self.others["birth_rate"] / 3}
-        return ModelEstimate(self.dynamics, replace(self.presence, survival=survival), others)
+        return ModelEstimate(self.dynamics, replace(self.detection_model, survival=survival), others)
 
 
-def guess_rates(detections: float, linked_share: float, steps: int = 1) -> tuple[Presence, dict[str, Any]]:
-    """For frames of so many detections, of which that share has a predecessor within so many steps."""
-    presence = Presence(math.exp(-GUESSED_TURNOVER / steps), np.array([GUESSED_DETECTION / steps]))
+def guess_rates(
+    detections: float, linked_share: float, steps: int = 1
+) -> tuple[DetectionModel, dict[str, Any]]:
+    """Guess the rates for frames of so many detections, if that share has a predecessor within `steps`."""
+    detection_model = DetectionModel(
+        math.exp(-GUESSED_TURNOVER / steps), np.array([GUESSED_DETECTION / steps])
+    )
     if steps > 1:  # the excess shows only those that report most often
         rates = np.array(GUESSED_RATES) / steps
-        presence = Presence(
+        detection_model = DetectionModel(
             math.exp(-GUESSED_TURNOVER * rates[-1]), rates, np.full(3, 1 / 3), 1 - rates[-1] / 10, np.ones(3)
         )
     clutter = detections * max(0.9 - linked_share, 0.05) / steps
-    return presence, {"clutter_rate": clutter, "birth_rate": GUESSED_TURNOVER * detections}
+    return detection_model, {"clutter_rate": clutter, "birth_rate": GUESSED_TURNOVER * detections}
 
 
 def first_guesses(clips: list[Clip], motions: Sequence[str], detections: float) -> Iterator[ModelEstimate]:
-    """One for each motion; and one more for each if objects seem to report seldom."""
+    """Yield a guess for each motion, and one more for each if objects seem to be detected seldom."""
     most, least_sd = 0.0, math.inf
     for motion in motions:
         if excess := find_excess(clips, motion):
@@ -107,7 +114,7 @@ def _each_frame(motion: str, excess: Excess) -> Dynamics:
 
 
 def _seldom(motion: str, excess: Excess, steps: int) -> Dynamics:
-    """Each part of the motion alone would move an object by the excess in so many steps."""
+    """Set the process noise and the speed so that either alone moves an object by the excess in `steps`."""
     process = excess.sd / steps ** (0.5 if motion == "random_walk" else 1.5)
     return Dynamics(motion, process, excess.sd / steps, excess.sd / steps)
 

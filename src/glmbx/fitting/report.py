@@ -17,12 +17,12 @@ ASSUMED_KEYS = ("recurring_clutter",)
 
 
 def rounded(keys: dict[str, Any]) -> dict[str, Any]:
-    """Fitted keys with short numbers, so that the printed model is exactly the one that is used."""
+    """Round the fitted keys, so that the printed model is exactly the one that is used."""
     return {key: _rounded(key, value) for key, value in keys.items()}
 
 
 def converted(value: Any) -> Any:
-    """Keys without the last digits that a change of unit leaves."""
+    """Round away the floating-point error that a change of unit leaves in the keys."""
     if isinstance(value, dict):
         return {key: each if key == "region" else converted(each) for key, each in value.items()}
     if isinstance(value, tuple | list):
@@ -60,14 +60,14 @@ def _rounded(key: str, value: Any) -> Any:
 
 
 def _about(middle: str, spread: str, keys: dict[str, Any]) -> dict[str, Any]:
-    """The key `middle` is as exact as `spread`, however far from 0 it lies."""
+    """Round the keys, and `middle` to the precision of `spread`, however far from 0 it lies."""
     places = RATE_DIGITS - math.floor(math.log10(np.min(keys[spread])))
     others = {key: value for key, value in keys.items() if key != middle}
     return {middle: np.round(keys[middle], places).tolist()} | rounded(others)
 
 
 def model_yaml(model: Model, given: Model) -> str:
-    """The `model` section, each key under its meaning and marked as given, fitted or assumed."""
+    """Return the `model` section, with each key under its description and marked given, fitted or assumed."""
     lines = [
         "# Units are those of the table's coordinates and times. Delete a key to have it fitted again;",
         "# but a model that lacks only optional keys, such as modes or their persistence, is used as it is.",

@@ -1,4 +1,16 @@
-"""Alternate tracking a sample and estimating the model from its links; then check the result."""
+"""Alternate tracking a sample and estimating the model from its links (hard EM); then check the result.
+
+The objective, `ModelEstimate.score`, is the joint log-likelihood of the detections and their links:
+
+    score = sum_links log(g(z) + r(z)) + log P(hits, misses, ends) + sum_c n_c (log(n_c / V_c) - 1) + G
+
+g is the density that a tracklet's earlier detections predict for z, and r the density if its object was
+missed and z is false. P includes a weak prior and the BIC penalty of the detection modes. c runs over births,
+objects present at the start, and clutter, with the count n_c and the exposure V_c. G is what clutter patches,
+scores, features and divisions add, less the BIC penalties of all but the features.
+
+The parts are fitted in turn. The penalties of the motion and the noises apply only within noises.py.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -60,7 +72,7 @@ class Search:
         self._estimation = Estimation(unit, region, filter, threads, spacing, least_noise)
 
     def run(self) -> dict[str, Any] | None:
-        """Try each first guess on a short clip, and go on from the best. None if there is no guess."""
+        """Try each first guess on a short clip, and refine the best. Returns None if there is no guess."""
         if sum(possible_links([len(frame) for frame in clip.frames]) for clip in self._clips) < LEAST_LINKS:
             return None
         short, odds, trials = [shortened(self._clips)], self._guessed_odds(), []
@@ -78,103 +90,112 @@ class Search:
 
     def _round(
         self,
-        candidate: ModelEstimate,
-        freedom: FreeParameters,
+        current: ModelEstimate,
+        free: FreeParameters,
         motions: Sequence[str] = (),
         clips: list[Clip] | None = None,
     ) -> ModelEstimate:
         clips = clips or self._clips
-        return self._estimation.estimate(self._estimation.link(candidate, clips), clips, freedom, motions)
+        return self._estimation.estimate(self._estimation.link(current, clips), clips, free, motions)
 
-    def _gains(self, candidate: ModelEstimate, before: ModelEstimate, least: float = LEAST_GAIN) -> bool:
-        return candidate.score - before.score > least * self._rows
+    def _gains(self, current: ModelEstimate, before: ModelEstimate, least: float = LEAST_GAIN) -> bool:
+        return current.score - before.score > least * self._rows
 
-    def _shaped(self, candidate: ModelEstimate) -> ModelEstimate:
-        """A shape is of no use while the sizes are far from settled, so it is free until they are."""
-        candidate = self._round(candidate.with_probes(), FreeParameters.SHAPE, self._motions)
+    def _shaped(self, current: ModelEstimate) -> ModelEstimate:
+        """Repeat model selection until the log-likelihood stops rising quickly.
+
+        A selection is unreliable while the values are far from settled.
+        """
+        current = self._round(current.with_probes(), FreeParameters.SHAPE, self._motions)
         for _ in range(MAX_ROUNDS):
-            probing = candidate.with_probes()
+            probing = current.with_probes()
             if (
-                len(candidate.presence.shares) > 1
+                len(current.detection_model.shares) > 1
                 and max(len(clip.frames) for clip in self._clips) > LONG_CLIP
             ):
                 probing = probing.with_longer_gaps()
-            before, candidate = candidate, self._round(probing, FreeParameters.SHAPE)
-            if not self._gains(candidate, before, UNSETTLED_GAIN):
+            before, current = current, self._round(probing, FreeParameters.SHAPE)
+            if not self._gains(current, before, UNSETTLED_GAIN):
                 break
-        return candidate
+        return current
 
-    def _refined(self, candidate: ModelEstimate, motions: Sequence[str] = ()) -> ModelEstimate:
-        """With its shape kept. In a crowd, the last links are the smoother's."""
+    def _refined(self, current: ModelEstimate, motions: Sequence[str] = ()) -> ModelEstimate:
+        """Re-estimate the values until they settle. In a crowd, the last round uses the smoother's links."""
         for _ in range(MAX_ROUNDS):
-            before, candidate = candidate, self._round(candidate, FreeParameters.SIZES, motions)
-            if not self._gains(candidate, before):
+            before, current = current, self._round(current, FreeParameters.SIZES, motions)
+            if not self._gains(current, before):
                 break
-        if is_crowded(self._estimation.model(candidate)):
-            candidate = self._estimation.link(candidate, self._clips, revise=True)
-        return self._estimation.estimate(candidate, self._clips, FreeParameters.LAST)
+        if is_crowded(self._estimation.model(current)):
+            current = self._estimation.link(current, self._clips, revise=True)
+        return self._estimation.estimate(current, self._clips, FreeParameters.LAST)
 
     def _dividing(self, plain: ModelEstimate) -> ModelEstimate:
         """Go on with divisions, and keep them if they are likelier than none or their rate is given."""
-        assert plain.chains and self._given.divisions
-        guess = guess_divisions(plain.chains)
-        candidate = first = plain.with_divisions(guess)
+        assert plain.tracklets and self._given.divisions
+        guess = guess_divisions(plain.tracklets)
+        current = first = plain.with_divisions(guess)
         for number in range(MAX_DIVIDING_ROUNDS):
-            freedom = FreeParameters.SHAPE if number in (1, 3) else FreeParameters.SIZES
-            before, candidate = (
-                candidate,
-                self._round(candidate, freedom, self._motions if number == 1 else ()),
+            free = FreeParameters.SHAPE if number in (1, 3) else FreeParameters.SIZES
+            before, current = (
+                current,
+                self._round(current, free, self._motions if number == 1 else ()),
             )
-            if not candidate.others.get("divisions") or (number > 2 and not self._gains(candidate, before)):
+            if not current.others.get("divisions") or (number > 2 and not self._gains(current, before)):
                 break
-        if candidate.others.get("divisions"):
-            candidate = self._estimation.estimate(candidate, self._clips, FreeParameters.LAST)
+        if current.others.get("divisions"):
+            current = self._estimation.estimate(current, self._clips, FreeParameters.LAST)
         if self._given.divisions.rate is not None:
-            return candidate if candidate.others.get("divisions") else replace(plain, others=first.others)
-        if candidate.score > plain.score:
-            return candidate
+            return current if current.others.get("divisions") else replace(plain, others=first.others)
+        if current.score > plain.score:
+            return current
         _warn(
             "no divisions stood out in the detections, so none is sought: model.divisions can describe them"
         )
         return replace(plain, others=plain.others | {"divisions": guess | {"rate": 0.0}})
 
     def _checked(self, best: ModelEstimate) -> ModelEstimate:
-        """If its links raise a doubt, start again from a model that would answer it. Warn if one remains."""
-        loose, broken = self._doubts(best)
+        """On a misfit, refit with a wider motion mode and keep the likelier model. Warn if one remains."""
+        loose, broken = self._misfits(best)
         if (loose or broken) and self._given.process_noise is None and not self._given.motion_modes:
             other = self._refined(self._with_livelier_mode(best, loose), self._motions)
             if other.score > best.score:
-                best, (loose, broken) = other, self._doubts(other)
-        assert best.chains
-        doubts = {
+                best, (loose, broken) = other, self._misfits(other)
+        assert best.tracklets
+        misfits = {
             "some detections that are in no track seem to form tracks of their own": loose,
             f"{broken:.0%} of the tracks begin beside another's end, so some may be in pieces": broken,
-            "its tracks are so short that their links may be chance": are_short(best.chains),
+            "its tracks are so short that their links may be chance": are_short(best.tracklets),
         }
-        for doubt in filter(doubts.get, doubts):
-            _warn(f"the fitted model is in doubt: {doubt}. Look at a plot of the tracks, or give {ADVICE}")
-        if not self._given.divisions and seem_to_divide(best.chains):
+        for misfit in filter(misfits.get, misfits):
+            _warn(f"the fitted model is in doubt: {misfit}. Look at a plot of the tracks, or give {ADVICE}")
+        if not self._given.divisions and seem_to_divide(best.tracklets):
             _warn(
                 "many tracks begin as if an object had divided in two: --divisions would follow the lineages"
             )
         return best
 
-    def _doubts(self, candidate: ModelEstimate) -> tuple[Excess | None, float]:
-        chains = candidate.chains
-        assert chains
-        odds = Clutter(self._estimation.model(candidate)).odds(chains.attributes, len(chains.tick))
-        recurs = candidate.others.get("recurring_clutter")  # and so forms tracks
-        loose = None if recurs else loose_steps(chains, chains.lone & (odds > LEAST_LOOSE_ODDS), self._clips)
-        return loose, broken_share(chains, self._estimation.volume)
+    def _misfits(self, current: ModelEstimate) -> tuple[Excess | None, float]:
+        tracklets = current.tracklets
+        assert tracklets
+        odds = Clutter(self._estimation.model(current)).odds(tracklets.attributes, len(tracklets.step_index))
+        recurs = current.others.get("recurring_clutter")  # such clutter forms tracks too
+        loose = (
+            None
+            if recurs
+            else loose_steps(tracklets, tracklets.lone & (odds > LEAST_LOOSE_ODDS), self._clips)
+        )
+        return loose, broken_share(tracklets, self._estimation.volume)
 
-    def _with_livelier_mode(self, candidate: ModelEstimate, loose: Excess | None) -> ModelEstimate:
-        """For the objects that the unused detections are, or else for the jumps that broke tracks."""
-        dynamics, chains = candidate.dynamics, candidate.chains
-        assert chains
+    def _with_livelier_mode(self, current: ModelEstimate, loose: Excess | None) -> ModelEstimate:
+        """Add a motion mode for objects among the unused detections, or else for jumps that broke tracks."""
+        dynamics, tracklets = current.dynamics, current.tracklets
+        assert tracklets
         step = loose.sd if loose else PROBING_SDS * dynamics.innovation_sd()
-        share = (loose.share * chains.lone.mean()) if loose else (chains.first & ~chains.lone).mean()
-        others = candidate.others | {"clutter_patches": None}
-        return ModelEstimate(dynamics.with_livelier_mode(step, min(share, 0.5)), candidate.presence, others)
+        share = (loose.share * tracklets.lone.mean()) if loose else (tracklets.first & ~tracklets.lone).mean()
+        others = current.others | {"clutter_patches": None}
+        return ModelEstimate(
+            dynamics.with_livelier_mode(step, min(share, 0.5)), current.detection_model, others
+        )
 
     def _guessed_odds(self) -> dict[str, Any]:
         frames = [frame for clip in self._clips for frame in clip.frames]

@@ -1,1 +1,1 @@
-"""Trajectories that use later frames too."""
+"""The fixed-lag smoother, which revises the filter's links and states with later frames."""

@@ -1,4 +1,4 @@
-"""How far the smoother looks, from the model alone, so that all tiles of a run hand out the same frames."""
+"""The smoother's lag and memory. They depend on the model alone, so all tiles emit the same frames."""
 
 import math
 
@@ -18,7 +18,7 @@ SHORTEST_MEMORY, LONGEST_MEMORY, MEMORY_OVER_SETTLING = 4, 12, 3
 
 
 def smoothing_lag(model: Model, filter: Filter, usual_step: float) -> int:
-    """In a crowd a track takes longer to confirm, so it must be followed further back. Gaps must fit too."""
+    """Return the lag in frames. It grows in a crowd, where tracks confirm late, and with long gaps."""
     if filter.smoothing_lag or not model.is_separable:
         return filter.smoothing_lag or USUAL_LAG
     for_gaps = min(LAG_OVER_GAP * usual_gap(model, usual_step), LONGEST_LAG)
@@ -30,20 +30,20 @@ def batch_frames(lag: int) -> int:
 
 
 def longest_wait(model: Model, filter: Filter) -> int:
-    """The most frames that follow one before it is handed out, where they are a unit of time apart."""
+    """Return the most frames that can follow a frame before it is emitted, at one frame per time step."""
     lag = smoothing_lag(model, filter, model.time_step or 1)
     return lag + batch_frames(lag)
 
 
 def link_memory(model: Model, usual_step: float) -> int:
-    """How many detections the weight of a link looks back on, and forward to.
+    """Return how many detections before and after a link enter its weight.
 
     A Kalman filter forgets in about as many steps as its process noise needs to add up to the sensor's.
     """
     model = model.in_unit_of_time(usual_step)
     calmest = min(mode.scale for mode in model.motion_modes) if model.motion_modes else 1
     index = np.min(calmest * np.asarray(model.process_noise) / np.asarray(model.measurement_noise))
-    if model.wander:  # a velocity adds little where it is lost in a walk
+    if model.wander:  # the velocity matters little where a random walk dominates it
         index = max(index, np.min(np.asarray(model.wander) / np.asarray(model.measurement_noise)) ** 2 / 4)
     settling = max(index, 1e-6) ** (-1 if model.motion == "random_walk" else -0.5)
     return int(
@@ -52,12 +52,12 @@ def link_memory(model: Model, usual_step: float) -> int:
 
 
 def is_crowded(model: Model) -> bool:
-    """For a model in usual steps: whether the filter's links leave the smoother much to do."""
+    """True if the filter's links leave the smoother much to revise. The model must be in usual steps."""
     return _effort(model) > 1
 
 
 def _effort(model: Model) -> float:
-    """The root of how many false and new detections a new object's second one must be told from."""
+    """Return the square root of the clutter and births expected in a new object's second gate, clipped."""
     share = second_gate_share(model, np.diff(model.region or ())[:, 0])
     rivals = ((model.clutter_rate or 0) + (model.birth_rate or 0)) * share
     return min(max(math.sqrt(rivals), 1), MOST_EFFORT)

@@ -17,14 +17,14 @@ from glmbx.smoothing.window.scan_buffer import ScanBuffer
 
 
 class Smoother:
-    """Hands out frames in batches, each time a batch and the lag after it are in."""
+    """The smoother emits a batch of frames each time it holds that batch and a lag of later frames."""
 
     def __init__(self, glmb: GlmbFilter, revise: bool) -> None:
-        """Without `revise` it keeps the filter's links, as it always does for a dense model."""
+        """Without `revise` it keeps the filter's links, as it always does for a full-covariance model."""
         self._glmb = glmb
         self._lag = smoothing_lag(glmb.model, glmb.filter, glmb.usual_step)
         self._batch = batch_frames(self._lag)
-        self._past = (
+        self._buffer = (
             ScanBuffer(glmb, glmb.scans.model)
             if isinstance(glmb.scans, FullCovarianceScans)
             else LagBuffer(glmb, revise)
@@ -37,7 +37,7 @@ class Smoother:
 
     def note_scan(self, rows: NDArray[np.int64], scan: ReadyScan) -> None:
         """Note the update that the filter has just made. `rows` number the frame's detections."""
-        self._past.note_scan(
+        self._buffer.note_scan(
             len(self._times), rows, scan, scan.is_last and len(self._times) % self._batch == 0
         )
 
@@ -50,20 +50,20 @@ class Smoother:
         )
         self._times.append(time)
         self._dts.append(dt)
-        return self._hand_out(self._batch) if len(self._times) == self._batch + self._lag else []
+        return self._emit(self._batch) if len(self._times) == self._batch + self._lag else []
 
     def finish(self) -> list[Frame]:
-        return self._hand_out(len(self._times)) if self._times else []
+        return self._emit(len(self._times)) if self._times else []
 
     def end_tracks(self) -> list[Frame]:
-        """Hand out all frames, and link no later detection to them."""
+        """Emit all frames, and link no later detection to them."""
         frames = self.finish()
-        if isinstance(self._past, LagBuffer):  # a dense model has only the filter's links
-            self._past.forget_carried()
+        if isinstance(self._buffer, LagBuffer):  # a full-covariance model has only the filter's links
+            self._buffer.forget_carried()
         return frames
 
-    def _hand_out(self, ready: int) -> list[Frame]:
-        # The tracks that are reported now, in spatial order, and then those that have ended within the
+    def _emit(self, ready: int) -> list[Frame]:
+        # List the tracks that are reported now, in spatial order, and then those that ended within the
         # window.
         steps, newest = self._table.entries["step"], self._first_step + len(self._times) - 1
         places = np.concatenate(
@@ -71,7 +71,7 @@ class Smoother:
         )
         entries = self._table.entries.take(places)
         entries["step"] -= self._first_step
-        columns, going_on = self._past.emit(entries, self._times, self._dts, ready)
+        columns, going_on = self._buffer.emit(entries, self._times, self._dts, ready)
         names = self._glmb.scans.names
         for own in columns:
             own["position"] = wrapped_into_region(self._glmb.model, own["position"])
@@ -96,11 +96,11 @@ class Smoother:
             "smoother_times": np.array(self._times),
             "smoother_dts": np.array(self._dts, float),
         }
-        return state | self._table.state() | self._past.state()
+        return state | self._table.state() | self._buffer.state()
 
     def restore(self, state: Arrays) -> None:
         self._first_step = int(state["smoother_first_step"][0])
         self._newest_places = state["smoother_newest_places"]
         self._times, self._dts = state["smoother_times"].tolist(), state["smoother_dts"].tolist()
         self._table.restore(state)
-        self._past.restore(state)
+        self._buffer.restore(state)

@@ -20,7 +20,7 @@ FURTHER_NOISES = ("outlier_share", "uncertainty_scale", "wander", "time_noise", 
 
 
 class Diagnosis:
-    """Keeps a few sums, whatever the length of the run."""
+    """The diagnosis keeps only a few sums, whatever the length of the run."""
 
     def __init__(self, model: Model, clock: Clock | None = None, groups: int = 1) -> None:
         self._groups = groups
@@ -65,7 +65,7 @@ class Diagnosis:
         )
 
     def _variance(self, dt: float) -> Floats:
-        """Of a detection about a settled track after the update: R² / S, the most that the model expects."""
+        """Return R² / S, the largest variance expected of a settled track's residual after an update."""
         model, ones = self._model, np.ones(len(self._region))
         calmest = min((mode.scale for mode in model.motion_modes or ()), default=1)
         process = calmest * ones * (model.process_noise or 0)

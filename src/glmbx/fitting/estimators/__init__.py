@@ -1,1 +1,1 @@
-"""Each part of the model, estimated from the sample's tracklets."""
+"""Estimate each part of the model from the sample's tracklets."""

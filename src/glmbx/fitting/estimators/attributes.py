@@ -1,4 +1,4 @@
-"""What a detection's score says of its being real, and its features of whose it is."""
+"""Fit how a detection's score tells objects from clutter, and how its features tell objects apart."""
 
 import math
 from typing import Any
@@ -12,21 +12,21 @@ from glmbx.config.model_parts import FeatureModel
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.divisions import LEAST_DIVISIONS
 from glmbx.fitting.estimators.likelihood import feature_likelihood
-from glmbx.fitting.estimators.maximum import Blocks, Parts, maximise, price
+from glmbx.fitting.estimators.maximum import Blocks, Parts, bic_penalty, maximise
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.step_model import possible
 from glmbx.tracking.false_tracks import seems_false
 
 Knots = list[tuple[float, float]]
 
-# The odds are counted between the quantiles, at so many equal steps, of real and of false detections.
+# The odds are counted in bins, whose edges are this many quantile steps of real and of false detections.
 QUANTILE_STEPS = 5
 # At first the lowest score is taken to be this unlikely for an object, and the upper half to say nothing.
 GUESSED_LEAST_ODDS = 1e-3
 # A feature must add this much log-likelihood a link, or it is not worth its time.
 LEAST_FEATURE_GAIN = 0.05
-# Where so many tracks have the scores of clutter, this share of all is taken to be false. No truth is at hand
-# to fit it to, and a low one withholds only the plain cases.
+# If LEAST_RECURRING tracks have the scores of clutter, RECURRING_SHARE of all tracks is taken to be false.
+# There is no truth to fit that share to, and a low one withholds only the clear cases.
 LEAST_RECURRING, RECURRING_SHARE, RECURRING_ROUNDS = 5, 0.2, 4
 
 
@@ -40,7 +40,7 @@ def guess_score_odds(scores: Floats) -> Knots:
 
 
 def fit_score_odds(scores: Floats, is_real: NDArray[np.bool_]) -> tuple[Knots, float]:
-    """As `Model.score_odds`, rising with the score; and the log-likelihood they add, less their price."""
+    """Fit `Model.score_odds` by isotonic regression. Also returns their gain, less the BIC penalty."""
     scores, is_real = scores[~np.isnan(scores)], is_real[~np.isnan(scores)]
     if is_real.all() or not is_real.any():
         return [], 0.0
@@ -52,20 +52,20 @@ def fit_score_odds(scores: Floats, is_real: NDArray[np.bool_]) -> tuple[Knots, f
     counts, real, sums = (
         np.add.reduceat(values, pooled) for values in (counts, real, np.bincount(bins, scores))
     )
-    # One more detection in each bin, of the usual kind, so that no score rules anything out.
+    # Each bin gets one pseudo-detection at the overall share of real ones, so that no score is decisive.
     share = is_real.mean()
     chances = (real + share) / (counts + 1)
     gain = (xlogy(real, chances / share) + xlogy(counts - real, (1 - chances) / (1 - share))).sum()
-    gain -= price(len(counts), len(scores))
+    gain -= bic_penalty(len(counts), len(scores))
     odds = chances / (1 - chances) * (1 - share) / share
     return (list(zip((sums / counts).tolist(), odds.tolist(), strict=True)), gain) if gain > 0 else ([], 0.0)
 
 
-def fit_scores(scores: Floats, chains: Tracklets, may_recur: bool) -> tuple[dict[str, Any], float]:
-    """`score_odds` and any `recurring_clutter`, and the log-likelihood that the odds add."""
-    odds, gain = fit_score_odds(scores, ~chains.lone)
+def fit_scores(scores: Floats, tracklets: Tracklets, may_recur: bool) -> tuple[dict[str, Any], float]:
+    """Return `score_odds` and any `recurring_clutter`, and the log-likelihood that the odds add."""
+    odds, gain = fit_score_odds(scores, ~tracklets.lone)
     plain = {"score_odds": odds}
-    track, known = np.cumsum(chains.first) - 1, ~np.isnan(scores)
+    track, known = np.cumsum(tracklets.first) - 1, ~np.isnan(scores)
     lengths = np.bincount(track)
     is_false = np.zeros(len(lengths), bool)
     for _ in range(RECURRING_ROUNDS * may_recur):
@@ -74,7 +74,7 @@ def fit_scores(scores: Floats, chains: Tracklets, may_recur: bool) -> tuple[dict
         knots, values = np.transpose(odds)
         sums = np.bincount(track, np.where(known, np.interp(scores, knots, np.log(values)), 0))
         is_false = seems_false(sums, np.bincount(track, known), RECURRING_SHARE) & (lengths > 1)
-        odds, _ = fit_score_odds(scores, ~chains.lone & ~is_false[track])
+        odds, _ = fit_score_odds(scores, ~tracklets.lone & ~is_false[track])
     # Objects that are merely faint would last as long as the others.
     false, real = lengths[is_false], lengths[~is_false & (lengths > 1)]
     if not odds or min(len(false), len(real)) < LEAST_RECURRING or false.mean() > real.mean() / 2:
@@ -83,11 +83,11 @@ def fit_scores(scores: Floats, chains: Tracklets, may_recur: bool) -> tuple[dict
 
 
 def fit_feature(
-    values: Floats, chains: Tracklets, given: FeatureModel | None = None
+    values: Floats, tracklets: Tracklets, given: FeatureModel | None = None
 ) -> tuple[dict[str, Any] | None, float]:
-    """As an entry of `Model.features`, and the log-likelihood that it adds.
+    """Return an entry of `Model.features`, and the log-likelihood that it adds.
 
-    A feature that is `given` in part, in steps, is kept even if it adds little.
+    A feature that is partly `given`, with time in steps, is kept even if it adds little.
     """
     if given and given.log:
         values = np.where(values > 0, values, np.nan)
@@ -95,18 +95,21 @@ def fit_feature(
     if not len(known) or not np.ptp(known):
         return None, 0.0
     if given:
-        keys, gain, _ = _fit_on_scale(values, chains, given.log, given)
+        keys, gain, _ = _fit_on_scale(values, tracklets, given.log, given)
         return {key: keys[key] for key in ("mean", "spread", "noise")}, gain
-    fits = [_fit_on_scale(values, chains, log) for log in ([False, True] if known.min() > 0 else [False])]
+    fits = [_fit_on_scale(values, tracklets, log) for log in ([False, True] if known.min() > 0 else [False])]
     keys, gain, _ = max(fits, key=lambda fit: fit[1] + fit[2])
-    is_useful = gain > LEAST_FEATURE_GAIN * chains.links + price(3, chains.links)
+    is_useful = gain > LEAST_FEATURE_GAIN * tracklets.links + bic_penalty(3, tracklets.links)
     return (keys, gain) if is_useful else (None, 0.0)
 
 
 def _fit_on_scale(
-    values: Floats, chains: Tracklets, log: bool, given: FeatureModel | None = None
+    values: Floats, tracklets: Tracklets, log: bool, given: FeatureModel | None = None
 ) -> tuple[dict[str, Any], float, float]:
-    """The last result is the log-likelihood of the values with no links, by which the scales compare."""
+    """Fit a feature on a linear or a log scale. Returns its keys, its gain, and its unlinked log-likelihood.
+
+    The sum of the last two compares the scales.
+    """
     values = np.log(values) if log else values
     mean, spread, count = (
         float(np.nanmean(values)),
@@ -115,14 +118,14 @@ def _fit_on_scale(
     )
     if given:
         mean, spread = mean if given.mean is None else given.mean, given.spread or spread
-    standard, times = (values - mean) / spread, chains.time
+    standard, times = (values - mean) / spread, tracklets.time
 
     def gain(parts: Parts) -> Floats:
         (noise, drift), outliers = np.exp(2 * parts["sds"]), expit(parts["outliers"][0])
         if given:
             noise = (given.noise / spread) ** 2 if given.noise else noise
             drift, outliers = (given.drift / spread) ** 2, possible(given.outlier_share)
-        return feature_likelihood(standard, times, chains.first, noise, drift, outliers)
+        return feature_likelihood(standard, times, tracklets.first, noise, drift, outliers)
 
     # Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds.
     blocks: Blocks = {"sds": ((-2, -3), (-5, -8), 0), "outliers": (-4, -7, 0)}
@@ -131,11 +134,11 @@ def _fit_on_scale(
     keys = {"mean": mean, "spread": spread, "noise": noise, "drift": drift, "log": log}
     unlinked = -count * math.log(spread) - log * count * mean
     keys |= {"outlier_share": float(expit(parts["outliers"][0]))}
-    return keys | _fit_split(values[chains.divisions], log, noise), best, unlinked
+    return keys | _fit_inheritance(values[tracklets.divisions], log, noise), best, unlinked
 
 
-def _fit_split(values: Floats, log: bool, noise: float) -> dict[str, float]:
-    """From the values of mothers and their two daughters, by medians, since some divisions are wrong."""
+def _fit_inheritance(values: Floats, log: bool, noise: float) -> dict[str, float]:
+    """Fit how a feature passes from mother to daughters, by quantiles, since some divisions are wrong."""
     mothers, daughters = np.repeat(values[:, 0], 2), values[:, 1:].ravel()
     known = ~np.isnan(mothers + daughters)
     mothers, daughters = mothers[known], daughters[known]

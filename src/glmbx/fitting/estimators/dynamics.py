@@ -15,9 +15,9 @@ from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.attributes.parameters import holds_levels, own_variances
 from glmbx.models.motion.axis import transition_of
 
-# What is linked only under wide tails cannot show them. So while it fits, the tracker is told of outliers...
+# Outliers are linked only by a model that allows them. So during the fit, the tracker is told of these.
 PROBING_OUTLIERS, PROBING_SDS = 0.005, 6
-# ...and beyond a mixture of modes there is always one this much wider and rarer than its widest.
+# Several motion modes get one more, which is this much wider and rarer than their widest.
 TAIL_SCALE, TAIL_SHARE = 2.5, 0.03
 # A mode this much calmer than another is as good as still.
 LIVELIEST = 1e4
@@ -41,7 +41,7 @@ class Dynamics:
     velocity_persistence: float = 1.0
 
     def keys(self) -> dict[str, Any]:
-        """As keys of `Model`."""
+        """Return these values as keys of `Model`."""
         keys: dict[str, Any] = {key: tuple(getattr(self, key).tolist()) for key in PER_AXIS_KEYS}
         if self.motion == "random_walk":
             del keys["birth_speed"]
@@ -59,7 +59,7 @@ class Dynamics:
         return keys | {"motion": self.motion}
 
     def innovation_sd(self) -> Floats:
-        """Roughly, of a settled track."""
+        """Return the approximate sd of a settled track's innovation."""
         return np.hypot(np.hypot(self.process_noise, self.wander), 2 * self.measurement_noise)
 
     def with_mode(self, scale: float, share: float) -> "Dynamics":
@@ -67,12 +67,12 @@ class Dynamics:
         return replace(self, scales=np.append(self.scales, scale), shares=shares)
 
     def with_wider_mode(self, times: float, share: float, persistence: float) -> "Dynamics":
-        """One that is so many times as wide as the widest. `persistence` is for where there was none."""
+        """Add a mode `times` as wide as the widest. `persistence` is used only if there was none."""
         wider = self.with_mode(times * self.scales.max(), share)
         return replace(wider, persistence=self.persistence or persistence)
 
     def with_livelier_mode(self, step: Floats, share: float) -> "Dynamics":
-        """A lasting one, whose steps have these sds."""
+        """Add a persistent mode whose steps have these sds."""
         dynamics = self.with_fewer_modes() if len(self.scales) >= MAX_MOTION_MODES - 1 else self
         scale = min(float(np.exp(np.log(step / np.hypot(self.process_noise, self.wander)).mean())), LIVELIEST)
         # Where all keep still, the process noise says nothing of how the axes compare.
@@ -91,7 +91,7 @@ class Dynamics:
         return replace(self, outlier_share=PROBING_OUTLIERS, outlier_noise=PROBING_SDS * self.innovation_sd())
 
     def with_fewer_modes(self) -> "Dynamics":
-        """The two that are most alike become one."""
+        """Merge the two modes that are most alike."""
         order = self.scales.argsort()
         scales, shares = self.scales[order], self.shares[order]
         pair = (np.diff(np.log(scales)) ** 2 * np.minimum(shares[1:], shares[:-1])).argmin() + np.arange(2)
@@ -102,14 +102,14 @@ class Dynamics:
         ).normalised()
 
     def normalised(self) -> "Dynamics":
-        """With `process_noise` as the rms of the modes."""
+        """Rescale the modes so that `process_noise` is their rms."""
         rms = np.sqrt(self.shares @ self.scales**2)
         return replace(
             self, process_noise=self.process_noise * rms, wander=self.wander * rms, scales=self.scales / rms
         )
 
     def with_given(self, given: Model) -> "Dynamics":
-        """With the values that the user gave in place of its own. A noise that is given has no tails."""
+        """Return a copy with the user's values. A given noise turns off its fitted modes or outliers."""
         axes = len(self.process_noise)
         changes: dict[str, Any] = {
             key: np.ones(axes) * value for key in LENGTH_KEYS if (value := getattr(given, key)) is not None
@@ -132,15 +132,15 @@ class Dynamics:
         return replace(self.with_outliers() if has_outliers else self, **changes)
 
 
-def densities_of(chains: Tracklets, motion: str, detection_modes: int = 1) -> Callable[[Dynamics], Floats]:
-    """The density of each of the chains' detections, as a function of dynamics with that motion."""
-    last = chains.ticks.dt[chains.tick]
-    has_gap = ~chains.first & (np.diff(chains.tick, prepend=0) > 1)
-    gaps = np.where(has_gap, np.diff(chains.time, prepend=0) - last, last)
+def densities_of(tracklets: Tracklets, motion: str, detection_modes: int = 1) -> Callable[[Dynamics], Floats]:
+    """Return a function from dynamics with this motion to the density of each of the detections."""
+    last = tracklets.time_steps.dt[tracklets.step_index]
+    has_gap = ~tracklets.first & (np.diff(tracklets.step_index, prepend=0) > 1)
+    gaps = np.where(has_gap, np.diff(tracklets.time, prepend=0) - last, last)
     dts, index = np.unique(np.append(gaps, last), return_inverse=True)
     rows = np.column_stack([np.where(has_gap, index[: len(last)], -1), index[len(last) :]])
-    own = own_variances(chains.attributes[UNCERTAINTY], 1) if UNCERTAINTY in chains.attributes else None
-    rival = np.maximum(chains.rival, np.finfo(float).tiny)
+    own = own_variances(tracklets.attributes[UNCERTAINTY], 1) if UNCERTAINTY in tracklets.attributes else None
+    rival = np.maximum(tracklets.rival, np.finfo(float).tiny)
 
     @lru_cache(maxsize=2)
     def moves(kept: float) -> Floats:
@@ -149,10 +149,10 @@ def densities_of(chains: Tracklets, motion: str, detection_modes: int = 1) -> Ca
     def evaluate(dynamics: Dynamics) -> Floats:
         transitions = moves(dynamics.velocity_persistence)
         transitions[:, -1] = dynamics.persistence**dts
-        points = chains.point
+        points = tracklets.point
         if dynamics.uncertainty_scale and own is not None:
             points = np.column_stack([points, dynamics.uncertainty_scale**2 * own])
-        variances = np.empty((5, chains.point.shape[1]))
+        variances = np.empty((5, tracklets.point.shape[1]))
         for row, key in enumerate(
             ("measurement_noise", "outlier_noise", "birth_speed", "process_noise", "wander")
         ):
@@ -160,7 +160,7 @@ def densities_of(chains: Tracklets, motion: str, detection_modes: int = 1) -> Ca
         return link_densities(
             points,
             rows,
-            chains.first,
+            tracklets.first,
             rival,
             transitions,
             dynamics.scales,

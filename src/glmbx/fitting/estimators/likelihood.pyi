@@ -16,8 +16,8 @@ def link_densities(
     time_noise: float,
     holds_levels: bool,
 ) -> Floats: ...
-def presence_likelihood(
-    tick: NDArray[np.int64],
+def detection_likelihood(
+    step_index: NDArray[np.int64],
     first: NDArray[np.bool_],
     watched: NDArray[np.int64],
     rival: Floats,

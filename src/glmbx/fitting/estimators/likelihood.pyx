@@ -1,4 +1,4 @@
-"""The likelihood of linked detections, part by part. A row's `rival` weighs its link being wrong."""
+"""Likelihoods of linked detections. A row's `rival` is the weight of its link being wrong."""
 
 from libc.math cimport log, pi
 from libc.stdint cimport int64_t, uint8_t
@@ -38,11 +38,12 @@ def link_densities(
     const double[:, ::1] transitions, const double[::1] scales, const double[::1] shares,
     const double[:, ::1] variances, double outlier_share, double time_noise, bint holds_levels,
 ):
-    """Of each detection, given its chain's earlier ones, by the tracker's own single-object filter.
+    """Return each detection's density given its tracklet's earlier ones, by the tracker's own filter.
 
-    A row of `point` may end with its own further variance. Its `moves` are the rows of `transitions` for
-    its gap, or NONE, and for its last step. The enums above name the columns of that, and the rows of
-    `variances`. The rival is that the object was missed.
+    A row of `point` may end with that detection's extra variance. A row of `moves` names two rows of
+    `transitions`: one for the gap before the detection, or NONE, and one for its last step. The enums above
+    name the columns of `transitions` and the rows of `variances`. `rival` is the density if the object was
+    missed and the detection is false.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
     cdef double[::1] densities = np.ones(len(point))
@@ -83,86 +84,87 @@ def link_densities(
                 enter_step(&model, &transitions[entered, 0], variances)
             mixture.predict(&model, &state, &ahead)
             densities[row] = mixture.correct(&model, &ahead, &point[row, 0], &state) + rival[row]
-            if rival[row] > NEGLIGIBLE * densities[row]:  # from there on, so that the result has no step
+            if rival[row] > NEGLIGIBLE * densities[row]:  # the blend starts at 0 here, so is continuous
                 mixture.correct(&model, &ahead, NULL, &missed)
                 blend(&model, &state, &missed, rival[row] / densities[row] - NEGLIGIBLE)
     return np.asarray(densities)
 
 
-cdef struct Presence:
+cdef struct ModeWeights:
     int modes
     double alive[MAX_MODES]
     double ended
 
 
-cdef inline void pass_tick(
-    Presence* presence, double survival, const double* kept, const double* drawn
+cdef inline void advance(
+    ModeWeights* weights, double survival, const double* kept, const double* drawn
 ) noexcept nogil:
     cdef double drawing = 0
     cdef int k
-    for k in range(presence.modes):
-        drawing += (1 - kept[k]) * presence.alive[k]
-        presence.ended += (1 - survival) * presence.alive[k]
-    for k in range(presence.modes):
-        presence.alive[k] = survival * (kept[k] * presence.alive[k] + drawing * drawn[k])
+    for k in range(weights.modes):
+        drawing += (1 - kept[k]) * weights.alive[k]
+        weights.ended += (1 - survival) * weights.alive[k]
+    for k in range(weights.modes):
+        weights.alive[k] = survival * (kept[k] * weights.alive[k] + drawing * drawn[k])
 
 
-cdef inline double observe(Presence* presence, const double* detection, bint detected) noexcept nogil:
+cdef inline double observe(ModeWeights* weights, const double* detection, bint detected) noexcept nogil:
     cdef double total = 0
     cdef int k
-    for k in range(presence.modes):
-        presence.alive[k] *= detection[k] if detected else 1 - detection[k]
-        total += presence.alive[k]
+    for k in range(weights.modes):
+        weights.alive[k] *= detection[k] if detected else 1 - detection[k]
+        total += weights.alive[k]
     return total
 
 
-def presence_likelihood(
-    const int64_t[::1] tick, first, const int64_t[::1] watched, const double[::1] rival,
+def detection_likelihood(
+    const int64_t[::1] step_index, first, const int64_t[::1] watched, const double[::1] rival,
     const double[::1] survival, const double[:, ::1] kept, const double[:, ::1] drawn,
     const double[::1] detection, const double[::1] shares,
 ):
-    """The log-likelihood of each row's hit, the misses before it, and any ticks `watched` after its end.
+    """Return the log-likelihood of each row's hit, the misses before it, and `watched` steps after an end.
 
-    `survival` is by tick, `detection` and `shares` by mode, and `kept` and `drawn` by both. The rival is that
-    the object ended and a new one began.
+    This is the forward algorithm over the detection modes. `survival` is by time step, `detection` and
+    `shares` by mode, and `kept` and `drawn` by both. `rival` weighs the object having ended and a new one
+    begun.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
-    cdef Presence presence
-    cdef Py_ssize_t row, step, count = len(tick)
+    cdef ModeWeights weights
+    cdef Py_ssize_t row, step, count = len(step_index)
     cdef double[::1] terms = np.zeros(count)
     cdef double alive
     cdef int k
     if len(shares) > MAX_MODES:
         raise ValueError("too many modes")
-    presence.modes = len(shares)
+    weights.modes = len(shares)
     with nogil:
         for row in range(count):
             if row == 0 or starts[row]:
-                for k in range(presence.modes):
-                    presence.alive[k] = shares[k]
-                alive = observe(&presence, &detection[0], True)
+                for k in range(weights.modes):
+                    weights.alive[k] = shares[k]
+                alive = observe(&weights, &detection[0], True)
             else:
-                for step in range(tick[row - 1] + 1, tick[row] + 1):
-                    pass_tick(&presence, survival[step], &kept[step, 0], &drawn[step, 0])
-                    alive = observe(&presence, &detection[0], step == tick[row])
-                terms[row] = log(alive + presence.ended * rival[row] + 1e-300)
-            for k in range(presence.modes):
-                presence.alive[k] = presence.alive[k] / alive if alive else shares[k]
-            presence.ended, alive = 0, 1
+                for step in range(step_index[row - 1] + 1, step_index[row] + 1):
+                    advance(&weights, survival[step], &kept[step, 0], &drawn[step, 0])
+                    alive = observe(&weights, &detection[0], step == step_index[row])
+                terms[row] = log(alive + weights.ended * rival[row] + 1e-300)
+            for k in range(weights.modes):
+                weights.alive[k] = weights.alive[k] / alive if alive else shares[k]
+            weights.ended, alive = 0, 1
             if row + 1 == count or starts[row + 1]:
-                for step in range(tick[row] + 1, tick[row] + watched[row] + 1):
-                    pass_tick(&presence, survival[step], &kept[step, 0], &drawn[step, 0])
-                    alive = observe(&presence, &detection[0], False)
-                    if alive < NEGLIGIBLE * NEGLIGIBLE * presence.ended:
+                for step in range(step_index[row] + 1, step_index[row] + watched[row] + 1):
+                    advance(&weights, survival[step], &kept[step, 0], &drawn[step, 0])
+                    alive = observe(&weights, &detection[0], False)
+                    if alive < NEGLIGIBLE * NEGLIGIBLE * weights.ended:
                         break
-                terms[row] += log(alive + presence.ended + 1e-300)
+                terms[row] += log(alive + weights.ended + 1e-300)
     return np.asarray(terms)
 
 
 def feature_likelihood(
     const double[::1] values, const double[::1] times, first, double noise, double drift, double outlier_share
 ):
-    """The log-likelihood ratio of each of the standardised values. `noise` and `drift` are variances."""
+    """Return the log-likelihood ratio of each standardised value. `noise` and `drift` are variances."""
     cdef const uint8_t[::1] starts = first.view(np.uint8)
     cdef Feature feature = Feature(drift, noise, outlier_share, 1, 0, 0)
     cdef double state[2]

@@ -1,4 +1,4 @@
-"""Maximum likelihood over named blocks of bounded parameters, and the price of a parameter."""
+"""Maximum likelihood over named blocks of bounded parameters, and the BIC penalty."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from glmbx.core.frame import Floats
 
 Blocks = Mapping[str, tuple[ArrayLike, ArrayLike, ArrayLike]]
-"""For each: where to start, and the lowest and highest values. All are logarithms or logits."""
+"""Each block has a start, a lower bound and an upper bound. All are logarithms or logits."""
 Parts = dict[str, Floats]
 
 # The search stops at a gain of this much log-likelihood an observation, or after so many steps.
@@ -21,10 +21,10 @@ LENGTHS = (1, 2.5, 6, 16, 50), (0.3,), (0.08,)
 def maximise(
     terms: Callable[[Parts], Floats], blocks: Blocks, weights: Floats, informative: float | None = None
 ) -> tuple[Parts, float]:
-    """The values at which the weighted log-likelihoods of the observations have the highest sum, and that.
+    """Return the parameters that maximise the weighted sum of the log-likelihood `terms`, and that sum.
 
-    The steps are Newton's, with the outer product of the observations' gradients for the curvature (Berndt,
-    Hall, Hall and Hausman, 1974). That needs a third of the evaluations that SciPy's methods do.
+    The steps are Newton's, with the outer product of the observations' gradients for the curvature (BHHH:
+    Berndt, Hall, Hall and Hausman, 1974). That needs a third of the evaluations that SciPy's methods do.
     `informative` counts the observations that tell anything, if not all do.
     """
     if not blocks:
@@ -45,7 +45,7 @@ def maximise(
         slopes = np.array([evaluate(values + DIFFERENCE * unit) - here for unit in np.eye(len(values))])
         step = _newton_step(slopes / DIFFERENCE, weights, values <= low, values >= high)
         origin, before = values, weights @ here
-        # Ever longer steps while they gain, or else shorter ones until one does.
+        # The line search tries ever longer steps while they gain, or else shorter ones until one does.
         for lengths in LENGTHS:
             for length in lengths:
                 tried = (origin + (length * step).clip(-LONGEST_STEP, LONGEST_STEP)).clip(low, high)
@@ -73,6 +73,6 @@ def _newton_step(
     return step
 
 
-def price(parameters: int, count: float) -> float:
-    """The log-likelihood that more parameters must add, by Schwarz's criterion."""
+def bic_penalty(parameters: int, count: float) -> float:
+    """Return the log-likelihood that so many more parameters must add, by Schwarz's criterion (BIC)."""
     return parameters * math.log(count + 1) / 2

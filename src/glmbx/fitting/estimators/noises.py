@@ -14,27 +14,27 @@ from glmbx.config.model import MAX_MOTION_MODES, PER_AXIS_KEYS
 from glmbx.core.attributes import UNCERTAINTY
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.dynamics import SCALAR_KEYS, Dynamics, densities_of
-from glmbx.fitting.estimators.maximum import Parts, maximise, price
+from glmbx.fitting.estimators.maximum import Parts, bic_penalty, maximise
 from glmbx.fitting.sample.time_steps import StepUnit
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.attributes.parameters import own_variances
 
 MAX_LINKS, LONGEST_PIECE = 2500, 60
-# Some links are wrong, and that looks like a tail. So a tail must also add this much log-likelihood a link.
+# Wrong links look like heavy tails. So a mode or an extra noise must also add this log-likelihood a link.
 LEAST_TAIL_GAIN = 0.004
 LEAST_EXACT_SHARE = 0.05
-# Of the rms speed of all objects, for `birth_speed`.
+# `birth_speed` is at least this share of the rms speed of all objects.
 LEAST_SPEED_SHARE = 0.5
 # A logarithm or a logit stays within this of its middle.
 RANGE = 8
-# A part that has shrunk to about that bound must pay its price again.
+# A mode or a wander that has shrunk to about that bound must pass the BIC test again.
 VANISHED = 2 * math.exp(-RANGE)
 # The sd of a time that was rounded to a step.
 ROUNDED_TIME = 12**-0.5
 
 
 class FreeParameters(Enum):
-    """What a round may change."""
+    """Each member says what a round of the fit may change."""
 
     SIZES = "the values, with the axes in their ratios, which is quickest"
     AXES = "those ratios too"
@@ -43,29 +43,29 @@ class FreeParameters(Enum):
 
 
 class NoiseFit:
-    """Maximum likelihood over what is not given. Simpler dynamics win unless the data object."""
+    """Fit by maximum likelihood what is not given, and choose among the dynamics by BIC."""
 
     def __init__(
-        self, chains: Tracklets, unit: StepUnit, least_noise: Floats, spacing: Floats, detection_modes: int
+        self, tracklets: Tracklets, unit: StepUnit, least_noise: Floats, spacing: Floats, detection_modes: int
     ) -> None:
         self._detection_modes = detection_modes
-        self._chains, self._links = chains.thinned(MAX_LINKS, LONGEST_PIECE), chains.links
+        self._chains, self._links = tracklets.thinned(MAX_LINKS, LONGEST_PIECE), tracklets.links
         self._given, self._given_for = unit.given, unit.given_for
-        steps = chains.steps()
+        steps = tracklets.steps()
         step = np.sqrt((steps**2).mean(axis=0))
         self._step = np.where(step > 1e-9 * spacing, step, spacing / 100)
         # Noise-free input has no likeliest noise. The fewer the links, the less we trust a small one.
-        floor = self._step / np.clip(chains.links, 10, 1000)
-        floors = floor, least_noise, _rounding_noise(steps, self._step), _hidden_noise(chains)
+        floor = self._step / np.clip(tracklets.links, 10, 1000)
+        floors = floor, least_noise, _rounding_noise(steps, self._step), _hidden_noise(tracklets)
         self._floor = np.max(floors, axis=0)
-        # What is taken to start slowly cannot be found if it starts fast, so the estimate would only fall.
-        self._least_speed = LEAST_SPEED_SHARE * np.sqrt((chains.velocities() ** 2).mean(axis=0))
-        self._penalty = price(1, self._chains.links) * chains.links / self._chains.links
-        uncertainties = chains.attributes.get(UNCERTAINTY, np.zeros(1))
+        # Too low a birth speed misses the objects that start fast, so without a floor it would only fall.
+        self._least_speed = LEAST_SPEED_SHARE * np.sqrt((tracklets.velocities() ** 2).mean(axis=0))
+        self._penalty = bic_penalty(1, self._chains.links) * tracklets.links / self._chains.links
+        uncertainties = tracklets.attributes.get(UNCERTAINTY, np.zeros(1))
         self._uncertainty = float(np.sqrt(np.median(own_variances(uncertainties, 1))))
 
-    def best(self, motions: Sequence[str], previous: Dynamics, freedom: FreeParameters) -> Dynamics:
-        tied = freedom not in (FreeParameters.AXES, FreeParameters.LAST)
+    def best(self, motions: Sequence[str], previous: Dynamics, free: FreeParameters) -> Dynamics:
+        tied = free not in (FreeParameters.AXES, FreeParameters.LAST)
         best = max((self._maximise(self._start(m, previous), tied) for m in motions), key=lambda fit: fit[1])
         kinds = (
             self._other_fading,
@@ -78,7 +78,7 @@ class NoiseFit:
             FreeParameters.SHAPE: (*kinds, self._other_uncertainty),
             FreeParameters.LAST: (self._without_vanished_wander, self._without_vanished_mode),
         }
-        for reshaped in tried.get(freedom, ()):
+        for reshaped in tried.get(free, ()):
             options = [self._maximise(start, tied) for start in reshaped(best[0])]
             best = max([best, *options], key=lambda fit: fit[1])
         return best[0] if tied else self._pool_axes(best[0])
@@ -161,7 +161,7 @@ class NoiseFit:
             changed = replace(dynamics, uncertainty_scale=0) if dynamics.uncertainty_scale else changed
             yield changed.with_given(self._given_for(dynamics.motion))
 
-    def _price(self, dynamics: Dynamics) -> float:
+    def _complexity_penalty(self, dynamics: Dynamics) -> float:
         tails = len(dynamics.scales) - 1 + bool(dynamics.outlier_share)
         tails += bool(dynamics.time_noise) + bool(dynamics.wander.any()) + (dynamics.velocity_persistence < 1)
         others = (dynamics.motion != "random_walk") + bool(dynamics.uncertainty_scale)
@@ -174,7 +174,7 @@ class NoiseFit:
         return keys + ["outlier_noise"] * bool(dynamics.outlier_share and self._given.outlier_noise is None)
 
     def _maximise(self, start: Dynamics, tied: bool) -> tuple[Dynamics, float]:
-        """The best of this shape, and its log-likelihood less its price."""
+        """Fit the values of `start`, keeping its parts. Also returns the log-likelihood less the penalty."""
         given, modes, step = self._given, len(start.scales), self._step
         blocks: dict[str, Any] = {}
         bounded: dict[str, Floats] = {}
@@ -213,7 +213,7 @@ class NoiseFit:
 
         densities = densities_of(self._chains, start.motion, self._detection_modes)
         parts, score = maximise(lambda parts: np.log(densities(decoded(parts))), blocks, self._chains.weight)
-        return decoded(parts), score - self._price(start)
+        return decoded(parts), score - self._complexity_penalty(start)
 
     def _pool_axes(self, dynamics: Dynamics) -> Dynamics:
         """Give all axes one value of a key where that explains the data about as well."""
@@ -229,19 +229,20 @@ class NoiseFit:
         return dynamics
 
 
-def _hidden_noise(chains: Tracklets) -> Floats:
-    """Frozen objects and interpolated stretches have no noise, and would have the others credited with none.
+def _hidden_noise(tracklets: Tracklets) -> Floats:
+    """Return a noise floor for data with frozen objects or interpolated stretches; else 0.
 
-    Where there are such, the noise is at least what would cause half the variance of a second difference.
+    Those have no noise, and would pull the estimate for all objects to 0. The floor is the noise that would
+    cause half the variance of a second difference.
     """
-    squares = chains.second_differences() ** 2
+    squares = tracklets.second_differences() ** 2
     mean = squares.sum(axis=0) / max(len(squares), 1)
     exact = np.count_nonzero((squares <= 1e-12 * mean).all(axis=1))
     return np.sqrt(mean / 12) * (exact > LEAST_EXACT_SHARE * len(squares))
 
 
 def _rounding_noise(steps: Floats, typical: Floats) -> Floats:
-    """For each axis whose steps are multiples of a pixel, the sd of rounding to it; else 0."""
+    """Return the sd of rounding for each axis whose steps are multiples of a pixel, and 0 for the others."""
     noise = np.zeros(steps.shape[1])
     for axis, lengths in enumerate(np.abs(steps).T):
         moving = lengths[lengths > 1e-3 * typical[axis]]

@@ -1,4 +1,4 @@
-"""Where false detections gather: Gaussians beside a uniform part, added while they pay their price."""
+"""Fit the clutter as a uniform part and Gaussian patches, which are added while BIC favours them."""
 
 import math
 from typing import Any
@@ -7,16 +7,16 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from glmbx.core.frame import Floats
-from glmbx.fitting.estimators.maximum import price
+from glmbx.fitting.estimators.maximum import bic_penalty
 from glmbx.models.attributes.parameters import gaussian_densities
 
 MAX_POINTS, MAX_PATCHES, ITERATIONS = 2000, 12, 12
-# A patch is started where this many points lie closest, beside what the others explain.
+# A patch starts where this many points are densest, relative to the mixture so far.
 NEIGHBOURS = 12
 
 
 def fit_patches(points: Floats, region: Floats, least_sd: Floats) -> tuple[list[dict[str, Any]], float]:
-    """As `Model.clutter_patches`, and the log-likelihood that they add, less their price."""
+    """Return `Model.clutter_patches`, and the log-likelihood that they add, less the BIC penalty."""
     if len(points) < 2 * NEIGHBOURS:
         return [], 0.0
     low, extents, stride = region[:, 0], np.diff(region)[:, 0], math.ceil(len(points) / MAX_POINTS)
@@ -30,8 +30,8 @@ def fit_patches(points: Floats, region: Floats, least_sd: Floats) -> tuple[list[
         share = NEIGHBOURS / len(points)
         start = np.vstack([centres, points[seed]]), np.vstack([sds, np.maximum(radii[seed], least_sd)])
         *mixture, more = _refined(points, *start, np.append(shares * (1 - share), share), least_sd)
-        # Picking the densest place is as good as fitting twice as many parameters.
-        gain = np.log(more).sum() - 2 * price((2 * axes + 1) * (len(centres) + 1), len(points))
+        # The penalty is doubled, because the patch was started at the densest place.
+        gain = np.log(more).sum() - 2 * bic_penalty((2 * axes + 1) * (len(centres) + 1), len(points))
         if gain <= best:
             break
         (centres, sds, shares), densities, best = mixture, more, gain
@@ -49,7 +49,7 @@ def fit_patches(points: Floats, region: Floats, least_sd: Floats) -> tuple[list[
 def _refined(
     points: Floats, centres: Floats, sds: Floats, shares: Floats, least_sd: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """By expectation-maximisation in the unit cube. The last result is the density at each point."""
+    """Refine the mixture in the unit cube by EM. The last result is the density at each point."""
     for _ in range(ITERATIONS):
         parts = np.vstack([np.ones(len(points)), gaussian_densities(points, centres, sds)])
         densities = shares @ parts

@@ -23,13 +23,13 @@ LEAST_GUIDE_POINTS = 100
 
 @dataclass(frozen=True)
 class Clip:
-    """A run of frames inside a window. Rows are in an order that only their positions decide."""
+    """A clip is a run of frames inside a box. Its rows are sorted by position, whatever the input's order."""
 
     frames: list[Frame]
     window: Floats
     """The bounds of each axis: shape (axes, 2)."""
     cut: Floats
-    """The same, but infinite at the sides where the region ends too."""
+    """The same bounds, but infinite at the sides that were not cropped."""
 
 
 def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[Clip]:
@@ -44,7 +44,7 @@ def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[
         for index, frame in source:
             if index == start and share < 1:
                 window = _window(frame.position, region, share)
-            # A window that fills up later is cut short in time.
+            # If the box later holds too many rows, the clip ends early.
             if index >= start and (rows < 2 * budget or len(kept) < 3):
                 kept.append(_within(frame, window))
                 rows += len(kept[-1])
@@ -55,7 +55,7 @@ def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[
 
 
 def _by_group(clips: list[Clip]) -> list[Clip]:
-    """A clip for each group in each, from its first row to its last, as far as `MAX_FRAMES` allows."""
+    """Make a clip of each group in each clip, from its first row to its last, up to about `MAX_FRAMES`."""
     parts = []
     for clip in clips:
         frames: dict[int, list[Frame]] = defaultdict(list)
@@ -67,7 +67,7 @@ def _by_group(clips: list[Clip]) -> list[Clip]:
 
 
 def shortened(clips: list[Clip]) -> Clip:
-    """The end of the fullest clip: enough to compare first guesses."""
+    """Return the end of the fullest clip, which is enough to compare first guesses."""
     clip = max(clips, key=lambda clip: sum(map(len, clip.frames)))
     rows_from_end = np.cumsum([len(frame) for frame in reversed(clip.frames)])
     frames = max(int(np.searchsorted(rows_from_end, TRIAL_ROWS)), LEAST_TRIAL_FRAMES)
@@ -75,7 +75,7 @@ def shortened(clips: list[Clip]) -> Clip:
 
 
 def _runs(survey: Survey) -> list[tuple[int, int]]:
-    """Ranges of frames, centred where the rows are."""
+    """Return the ranges of frames to sample, centred where the rows are."""
     frames, total = len(survey.counts), survey.counts.cumsum()
     if frames <= CLIPS * LEAST_CLIP_FRAMES or (frames <= MAX_FRAMES and total[-1] <= MAX_ROWS):
         return [(0, frames)]
@@ -93,7 +93,7 @@ def _runs(survey: Survey) -> list[tuple[int, int]]:
 
 
 def _within(frame: Frame, window: Floats) -> Frame:
-    """The distinct points of each group in a window, in sorted order, with their attributes."""
+    """Return the distinct points of each group inside the box, sorted, with their attributes."""
     columns = attributes_of(frame.columns) | {
         key: frame.columns[key] for key in {GROUP} & frame.columns.keys()
     }
@@ -106,7 +106,7 @@ def _within(frame: Frame, window: Floats) -> Frame:
 
 
 def _window(points: Floats, region: Floats, share: float) -> Floats:
-    """A box about the middle of the crowd that holds `share` of it. It is cut along x and y only."""
+    """Return a box about the middle of the crowd that holds `share` of it. Only x and y are cropped."""
     extents = region[:2, 1] - region[:2, 0]
     if len(points) < LEAST_GUIDE_POINTS:
         centre, reach = region[:2].mean(axis=1), share ** (1 / len(extents)) / 2

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from glmbx.core.frame import AXES, Floats, Frame
 from glmbx.errors import InputWarning
 
-# At each end of an axis, this many values at most, and this share of them, may be set aside as wild.
+# At each end of an axis, at most this many values, and this share of them, are set aside as wild outliers.
 MAX_WILD, MAX_WILD_SHARE = 200, 0.01
 # A value is wild beyond an empty stretch this long, as a share of the span of the others.
 WILD_GAP = 0.5
 # Among fewer rows than this, the stretch must be longer in proportion: a short walk has long steps.
 MANY_ROWS = 200
 PADDING = 0.01
-# So few objects show how far they went, and not how far the view reaches. It is taken to be this much wider.
+# The span of so few objects is less than the view. So the region gets a margin of this many spans.
 FEW_OBJECTS, FEW_OBJECTS_PADDING = 2, 5
 MERGE_EVERY_ROWS = 50_000
 
@@ -46,7 +46,7 @@ class Survey:
 
 
 def possible_links(counts: ArrayLike) -> int:
-    """Between successive frames of so many rows."""
+    """Return the most links that successive frames of so many rows could hold."""
     counts = np.asarray(counts)
     counts = counts[counts > 0]
     return int(np.minimum(counts[1:], counts[:-1]).sum())

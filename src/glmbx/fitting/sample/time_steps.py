@@ -14,7 +14,7 @@ LEAST_PROBABILITY, LEAST_COMPLEMENT = 1e-100, 1e-8
 
 
 def completed(given: dict[str, Any], fitted: dict[str, Any]) -> dict[str, Any]:
-    """Each key of a feature or of divisions counts as a key of its own."""
+    """Merge the fitted keys under the given ones, and likewise within each feature and the divisions."""
     nested = {
         key: completed(value, fitted[key])
         for key, value in given.items()
@@ -24,7 +24,7 @@ def completed(given: dict[str, Any], fitted: dict[str, Any]) -> dict[str, Any]:
 
 
 class StepUnit:
-    """Takes frames and the given keys into steps, and the fitted keys out again."""
+    """Convert the frames and the given keys to usual steps, and the fitted keys back to the table's unit."""
 
     def __init__(self, given: Model, clock: Clock) -> None:
         self.given = given

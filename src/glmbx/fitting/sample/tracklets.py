@@ -17,7 +17,7 @@ from glmbx.tracking.stream import TrackStream
 
 Indices = NDArray[np.int64]
 
-# Of a thinned sample, this share is the pieces with the longest steps, since those are rare and tell most.
+# In a thinned sample, this share goes to the pieces with the longest steps, which are rare and tell most.
 LONG_STEP_SHARE = 0.25
 
 
@@ -33,16 +33,16 @@ class TimeSteps:
 
 @dataclass(frozen=True)
 class Tracklets:
-    """All detections of the sample, chain by chain in order of time. A chain of one is clutter."""
+    """These are all the sample's detections, by tracklet and then by time. A tracklet of one is clutter."""
 
-    ticks: TimeSteps
+    time_steps: TimeSteps
     place: Floats
     """Where a detection was."""
     point: Floats
-    """The same, less the shifts of the view and the jumps across periodic seams."""
-    tick: Indices
+    """Its position less the shifts of the view and the jumps across periodic seams."""
+    step_index: Indices
     first: NDArray[np.bool_]
-    """Whether a detection starts its chain."""
+    """Whether a detection starts its tracklet."""
     rival: Floats
     """The density that the detection would have if its object had been missed and it were false."""
     weight: Floats
@@ -61,15 +61,15 @@ class Tracklets:
 
     @cached_property
     def is_mother(self) -> NDArray[np.bool_]:
-        return np.bincount(self.divisions[:, 0], minlength=len(self.tick)) > 0
+        return np.bincount(self.divisions[:, 0], minlength=len(self.step_index)) > 0
 
     @cached_property
     def is_daughter(self) -> NDArray[np.bool_]:
-        return np.bincount(self.divisions[:, 1:].ravel(), minlength=len(self.tick)) > 0
+        return np.bincount(self.divisions[:, 1:].ravel(), minlength=len(self.step_index)) > 0
 
     @cached_property
     def time(self) -> Floats:
-        return self.ticks.dt.cumsum()[self.tick]
+        return self.time_steps.dt.cumsum()[self.step_index]
 
     @property
     def links(self) -> int:
@@ -80,23 +80,23 @@ class Tracklets:
         return np.diff(self.point, axis=0)[~self.first[1:]]
 
     def velocities(self) -> Floats:
-        """Of each link."""
+        """Return the velocity of each link."""
         return self.steps() / np.diff(self.time)[~self.first[1:], None]
 
     def second_differences(self) -> Floats:
-        """The change of velocity from each link to the next of its chain."""
+        """The change of velocity from each link to the next of its tracklet."""
         elapsed, linked = np.diff(self.time), ~self.first[1:]
         velocities = np.diff(self.point, axis=0) / np.where(linked, elapsed, 1)[:, None]
         return np.diff(velocities, axis=0)[linked[1:] & linked[:-1]]
 
     def take(self, rows: NDArray[Any]) -> "Tracklets":
-        """Whole chains, by a mask, without their divisions."""
+        """Select whole tracklets by a mask, and drop the divisions."""
         arrays = {name: values[rows] for name, values in vars(self).items() if name in ROW_FIELDS}
         attributes = {key: values[rows] for key, values in self.attributes.items()}
         return replace(self, **arrays, attributes=attributes, divisions=self.divisions[:0])
 
     def thinned(self, links: int, longest: int) -> "Tracklets":
-        """About so many links, in weighted pieces of chains from the whole sample."""
+        """Subsample about so many links, as weighted pieces of tracklets from the whole sample."""
         if self.links <= links:
             return self.take(~self.lone)
         rows = np.arange(len(self.first))
@@ -115,15 +115,15 @@ class Tracklets:
         return replace(pieces, weight=weights[piece]).take(weights[piece] > 0)
 
 
-ROW_FIELDS = ("place", "point", "tick", "first", "rival", "weight")
+ROW_FIELDS = ("place", "point", "step_index", "first", "rival", "weight")
 
 
 def link(
     clips: list[Clip], clock: Clock, model: Model, filter: Filter, threads: int | None, revise: bool
 ) -> Tracklets:
-    """Without `revise` the links are the filter's, which is quicker."""
-    ticks, frames, shifts, frame_ticks, chain_ids = [], [], [], [], []
-    tick = rows = 0
+    """Track the clips. Without `revise` the links are the filter's, which is quicker."""
+    time_steps, frames, shifts, frame_steps, tracklet_ids = [], [], [], [], []
+    step_index = rows = 0
     descents = [np.empty((0, 2), np.int64)]
     # One window holds a whole clip, so that no gap is too long for it.
     filter = filter.model_copy(update={"smoothing_lag": 10**4})
@@ -151,38 +151,38 @@ def link(
                     descents.append(pairs[pairs[:, 0] >= 0] * len(clips) + number)
                 frames.append(frame)
                 shifts.append(shift)
-                frame_ticks.append(tick)
-                chain_ids.append(ids)
+                frame_steps.append(step_index)
+                tracklet_ids.append(ids)
                 rows += len(frame)
-            tick += 1
+            step_index += 1
         times = [frame.time for frame in smoothed]
         dt = np.ones(len(times) - 1) if clock.skipped == "empty" else np.diff(times)
         index = np.arange(len(times))
-        ticks.append((np.append(1.0, dt), np.full_like(index, number), index, index[::-1]))
+        time_steps.append((np.append(1.0, dt), np.full_like(index, number), index, index[::-1]))
 
-    chain, counts = np.concatenate(chain_ids), list(map(len, frames))
-    order = np.argsort(chain, kind="stable")
+    tracklet, counts = np.concatenate(tracklet_ids), list(map(len, frames))
+    order = np.argsort(tracklet, kind="stable")
     place = np.concatenate([frame.position for frame in frames])[order]
     point = place - np.repeat(shifts, counts, axis=0)[order]
     for axis in np.flatnonzero(model.periodic or ()):
         point[:, axis] = np.unwrap(point[:, axis], period=np.diff(model.region or ())[axis, 0])
     return Tracklets(
-        TimeSteps(*map(np.concatenate, zip(*ticks, strict=True))),
+        TimeSteps(*map(np.concatenate, zip(*time_steps, strict=True))),
         place,
         point,
-        np.repeat(frame_ticks, counts)[order],
-        np.diff(chain[order], prepend=-rows - 1) != 0,
+        np.repeat(frame_steps, counts)[order],
+        np.diff(tracklet[order], prepend=-rows - 1) != 0,
         np.zeros(rows),
         np.ones(rows),
         {
             key: np.concatenate([f.columns[key] for f in frames])[order]
             for key in attributes_of(frames[0].columns)
         },
-        _division_rows(np.unique(np.concatenate(descents), axis=0), chain[order]),
+        _division_rows(np.unique(np.concatenate(descents), axis=0), tracklet[order]),
     )
 
 
-def _division_rows(descents: Indices, chain: Indices) -> Indices:
-    """`descents` are sorted pairs of a mother's chain and a daughter's, two for each mother."""
-    mothers = chain.searchsorted(descents[::2, 0], "right") - 1
-    return np.column_stack([mothers, chain.searchsorted(descents[:, 1]).reshape(-1, 2)])
+def _division_rows(descents: Indices, tracklet: Indices) -> Indices:
+    """`descents` are sorted pairs of a mother's tracklet and a daughter's, two for each mother."""
+    mothers = tracklet.searchsorted(descents[::2, 0], "right") - 1
+    return np.column_stack([mothers, tracklet.searchsorted(descents[:, 1]).reshape(-1, 2)])

@@ -1,4 +1,4 @@
-# The Kalman filter and the Rauch-Tung-Striebel smoother of one separable track, given its detections.
+# The Kalman filter and the Rauch-Tung-Striebel smoother of one per-axis track, given its detections.
 
 from libc.stdint cimport int32_t
 
@@ -10,7 +10,7 @@ from glmbx.smoothing.window.links cimport WindowFrame
 
 
 cdef struct ForwardStep:
-    # What the backward pass needs of the forward one.
+    # The forward pass stores this for the backward pass.
     Component* state  # filtered, and then smoothed
     Gains gains
 
@@ -45,7 +45,7 @@ cdef inline void note_gains(
 cdef inline void step_plainly(
     const StepModel* model, const Component* prior, const double* point, ForwardStep* step
 ) noexcept nogil:
-    """Its prediction can stay in registers."""
+    """Step a 2D, one-mode model without attributes, whose prediction can then stay in registers."""
     cdef Prediction ahead
     cdef Gains* gains = &step.gains
     cdef int a
@@ -60,7 +60,7 @@ cdef inline void step_plainly(
 cdef inline void step_forward(
     const WindowFrame* frame, int32_t taken, const Component* prior, ForwardStep* step
 ) noexcept nogil:
-    """Into a frame from the state `prior`, or from that frame's detection if it is NULL."""
+    """Filter `prior` into a frame. If `prior` is NULL, start the track at that frame's detection."""
     cdef const StepModel* model = &frame.model
     cdef const double* point = NULL
     cdef Prediction ahead

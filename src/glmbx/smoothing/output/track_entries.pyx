@@ -21,8 +21,8 @@ cdef struct Entry:
     int64_t step  # when the track was last reported
     double peak  # the highest existence that it has had
     int32_t track
-    int32_t node  # the component that it last reported
-    int32_t carried_row  # of its state at the end of what has been handed out
+    int32_t node  # the filter's component that it last reported
+    int32_t carried_row  # the row of its state in the last emitted frame
 
 
 def note_reports(

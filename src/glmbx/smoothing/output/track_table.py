@@ -1,4 +1,4 @@
-"""What the smoother remembers of each recent track."""
+"""The smoother keeps one entry for each recent track."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,10 @@ LEAST_OCCUPANCY = 0.25
 
 
 class TrackTable:
-    """Entries by rising track number. Most are found by subtraction, in a run without holes at the end.
+    """Entries are sorted by track number. The newest have consecutive numbers, and are indexed directly.
 
-    The few old tracks that would make that run mostly empty stand before it, and are searched for.
+    The few old tracks that would leave that range mostly empty come before it, and are found by binary
+    search.
     """
 
     def __init__(self) -> None:
@@ -23,7 +24,7 @@ class TrackTable:
         self._run_from = 0
 
     def places(self, tracks: NDArray[np.int32]) -> NDArray[np.int32]:
-        """Where these tracks' entries are. Makes the missing ones, which may move the others."""
+        """Return the indices of these tracks' entries. Adding the missing ones may move the others."""
         run_end = self._run_from + len(self.entries) - self._stragglers
         if (highest := int(tracks.max(initial=NONE))) >= run_end:
             fresh = _unseen(np.arange(run_end, highest + 1 + len(self.entries) // 8))
@@ -42,8 +43,8 @@ class TrackTable:
         recent = np.flatnonzero(self.entries["step"] >= step)
         if not len(recent):
             return
-        dense_enough = np.arange(len(recent), 0, -1) >= LEAST_OCCUPANCY * (recent[-1] + 1 - recent)
-        start = max(int(recent[dense_enough.argmax()]), self._stragglers)
+        full_enough = np.arange(len(recent), 0, -1) >= LEAST_OCCUPANCY * (recent[-1] + 1 - recent)
+        start = max(int(recent[full_enough.argmax()]), self._stragglers)
         stragglers = self.entries[recent[recent < start]]
         self._run_from += start - self._stragglers
         self._stragglers = len(stragglers)

@@ -1,4 +1,4 @@
-# One revision of the links as an assignment of rows to columns, in which any may also stay single.
+# One revision of the links is an assignment of rows to columns, in which any may stay unassigned.
 
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
@@ -6,24 +6,24 @@ from libcpp.vector cimport vector
 from glmbx.smoothing.window.links cimport Place
 
 cdef enum:
-    ABSENT = -2  # a column's holder is not among the rows, so no other may have it
+    ABSENT = -2  # the column belongs to a track that is not among the rows, so no row may take it
 
 
-cdef struct Chooser:
+cdef struct Row:
     Place head
-    Place tail  # where one detection is being chosen; else nowhere
+    Place tail  # set only where the columns are one frame's detections
     Place own  # its column before the revision
     int32_t column  # after it, or NONE
     int32_t first_edge
     int32_t last_edge
     int wave
-    double slack  # the weight of staying single, over that of its column at its price
-    double value  # of its column or its split
-    int32_t split  # the one that it has, or NONE
-    double split_odds  # of the splits that would take its column from it
+    double slack  # the weight of staying unassigned, over that of its column at the auction's price
+    double value  # the log weight of its column or its division
+    int32_t division  # the index of its division, or NONE
+    double division_odds  # the summed odds of the rejected divisions that would displace it
 
 
-cdef struct Choice:
+cdef struct Column:
     Place place
     int32_t holder
     int32_t first_edge  # in `by_column`
@@ -34,11 +34,11 @@ cdef struct Choice:
 cdef struct Edge:
     int32_t row
     int32_t column
-    double value  # the log of its weight over those of its row and its column staying single
+    double value  # the log of its weight over that of its row and its column staying unassigned
     double slack
 
 
-cdef struct Split:
+cdef struct Division:
     int32_t row
     int32_t columns[2]
     double value
@@ -46,9 +46,9 @@ cdef struct Split:
 
 
 cdef cppclass Revision:
-    vector[Split] splits
-    vector[Chooser] rows
-    vector[Choice] columns
+    vector[Division] divisions
+    vector[Row] rows
+    vector[Column] columns
     vector[Edge] edges
     vector[Edge] by_row
     vector[Edge] by_column

@@ -1,4 +1,4 @@
-"""The best assignment, by Bertsekas's auction, and the odds against each row's part in it."""
+"""Find the best assignment by Bertsekas's auction, and the odds against each row's column."""
 
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport int32_t
@@ -6,7 +6,8 @@ from libc.stdint cimport int32_t
 from glmbx.models.records cimport NONE
 
 cdef double LEAST_BID = 0.004
-# The bar for a path rises with each step taken, or a crowd of equal options would have billions.
+# The least weight at which a path is followed rises with each step taken. Otherwise a crowd of equal options
+# would give billions of paths.
 cdef double LEAST_PATH = 1e-6, RISE = 1.01
 
 cdef enum:
@@ -15,8 +16,8 @@ cdef enum:
 
 cdef int index_edges(Revision* revision) except -1 nogil:
     """Sort the usable edges by row, and make room for them by column."""
-    cdef Chooser* rows = revision.rows.data()
-    cdef Choice* columns = revision.columns.data()
+    cdef Row* rows = revision.rows.data()
+    cdef Column* columns = revision.columns.data()
     cdef size_t k, kept = 0
     cdef int32_t total = 0, count
     cdef Edge edge
@@ -45,30 +46,30 @@ cdef int index_edges(Revision* revision) except -1 nogil:
 
 
 cdef void open_auction(Revision* revision) noexcept nogil:
-    """The columns of the rows that divide are not for sale."""
-    cdef Choice* column
+    """Reset holders and prices. The columns of a row that divides get an infinite price."""
+    cdef Column* column
     cdef size_t k
     cdef int side
     for k in range(revision.columns.size()):
         column = &revision.columns[k]
         column.holder, column.price, column.last_edge = NONE, 0, column.first_edge
-    for k in range(revision.splits.size()):
-        for side in range(2 if revision.rows[revision.splits[k].row].split == <int32_t>k else 0):
-            column = &revision.columns[revision.splits[k].columns[side]]
-            column.holder, column.price = revision.splits[k].row, INFINITY
+    for k in range(revision.divisions.size()):
+        for side in range(2 if revision.rows[revision.divisions[k].row].division == <int32_t>k else 0):
+            column = &revision.columns[revision.divisions[k].columns[side]]
+            column.holder, column.price = revision.divisions[k].row, INFINITY
 
 
 cdef void assign(Revision* revision) noexcept nogil:
     """Write each row's column and each column's holder. The prices then give each edge its slack."""
     open_auction(revision)
-    cdef Chooser* rows = revision.rows.data()
-    cdef Choice* columns = revision.columns.data()
+    cdef Row* rows = revision.rows.data()
+    cdef Column* columns = revision.columns.data()
     cdef Edge* edges = revision.by_row.data()
     cdef int32_t first, row, k, best
     cdef double value, best_value, next_value
     for first in range(<int32_t>revision.rows.size()):
         rows[first].column = NONE
-        row = first if rows[first].split == NONE else NONE
+        row = first if rows[first].division == NONE else NONE
         while row != NONE:
             best, best_value, next_value = NONE, 0, 0
             for k in range(rows[row].first_edge, rows[row].last_edge):
@@ -84,7 +85,8 @@ cdef void assign(Revision* revision) noexcept nogil:
             row, columns[best].holder = columns[best].holder, row
 
     for row in range(<int32_t>revision.rows.size()):
-        value = rows[row].value = 0 if rows[row].split == NONE else revision.splits[rows[row].split].value
+        value = 0 if rows[row].division == NONE else revision.divisions[rows[row].division].value
+        rows[row].value = value
         for k in range(rows[row].first_edge, rows[row].last_edge):
             if edges[k].column == rows[row].column:
                 rows[row].value, value = edges[k].value, edges[k].value - columns[edges[k].column].price
@@ -92,7 +94,7 @@ cdef void assign(Revision* revision) noexcept nogil:
         for k in range(rows[row].first_edge, rows[row].last_edge):
             best = edges[k].column
             edges[k].slack = 0
-            if best != rows[row].column and rows[row].split == NONE:
+            if best != rows[row].column and rows[row].division == NONE:
                 edges[k].slack = exp(edges[k].value - columns[best].price - value)
             revision.by_column[columns[best].last_edge] = edges[k]
             columns[best].last_edge += 1
@@ -115,10 +117,10 @@ cdef inline bint visits(const Path* path, int32_t row) noexcept nogil:
 cdef double refills(
     const Revision* revision, Path* path, int32_t column, double weight, int depth
 ) noexcept nogil:
-    """Sum the ways on from a vacant column: it stays so, or a row moves in and leaves its own."""
+    """Sum the weights of the ways to treat a vacated column: it stays free, or another row moves in."""
     if column == NONE:
         return weight
-    cdef const Choice* vacant = &revision.columns[column]
+    cdef const Column* vacant = &revision.columns[column]
     cdef const Edge* edge
     cdef double total = weight * exp(-vacant.price)
     cdef int32_t k
@@ -134,8 +136,8 @@ cdef double refills(
 
 
 cdef double moves(const Revision* revision, Path* path, int32_t row, double weight) noexcept nogil:
-    """Sum the ways on for a row that must move: it stays single, or takes a column, free or another's."""
-    cdef const Chooser* mover = &revision.rows[row]
+    """Sum the weights of a displaced row's moves: to no column, to a free one, or to another row's."""
+    cdef const Row* mover = &revision.rows[row]
     cdef const Edge* edge
     cdef int32_t k, holder
     cdef double total = 0, open_ended = mover.slack if mover.column != NONE else 0
@@ -161,7 +163,7 @@ cdef double moves(const Revision* revision, Path* path, int32_t row, double weig
 
 
 cdef double odds_against(const Revision* revision, int32_t row) noexcept nogil:
-    """The relative weight of the assignments that differ by one path or cycle through the row."""
+    """Return the relative weight of the assignments that differ by one path or cycle through the row."""
     cdef Path path
     path.length = 0
-    return moves(revision, &path, row, 1) + revision.rows[row].split_odds
+    return moves(revision, &path, row, 1) + revision.rows[row].division_odds

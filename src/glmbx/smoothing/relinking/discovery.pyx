@@ -1,8 +1,8 @@
-"""New tracks among the detections that are in none.
+"""Grow new tracks among the detections that belong to no track.
 
 In a crowd the filter loses some new objects among the others' detections. Once those are accounted for, far
-fewer are left to choose from. Neither kind of revision would find them, since two detections alone are no
-likely track.
+fewer are left to choose from. The assignments of revision.pyx would not find these objects, since they add
+one link at a time and two detections alone are no likely track.
 """
 
 from cython.parallel cimport prange, threadid
@@ -16,10 +16,9 @@ from glmbx.models.records cimport NONE
 from glmbx.native.buckets cimport threads_for
 from glmbx.smoothing.relinking.gates cimport gate_state
 from glmbx.smoothing.relinking.replay cimport Head, coast, copy_head, finish, take, weight_alone
-from glmbx.smoothing.window.links cimport Place, DetectionNode, Window, has_kin, link, nowhere, sighting_at
+from glmbx.smoothing.window.links cimport DetectionNode, Place, Window, in_division, link, node_at, nowhere
 
-# A new track needs these odds. Later revisions may add to it, and it is dissolved unless they bring them to
-# evens.
+# A new track needs these odds. Later revisions may extend it, and it is dissolved unless its odds reach 1.
 cdef double LEAST_ODDS = 0.1
 
 cdef enum:
@@ -33,8 +32,8 @@ cdef cppclass DiscoveryScratch:
 
 
 cdef inline bint is_free(const Window* window, Place place) noexcept nogil:
-    cdef const DetectionNode* own = sighting_at(window, place)
-    return own.earlier == NONE and own.later == NONE and not has_kin(window, place)
+    cdef const DetectionNode* own = node_at(window, place)
+    return own.earlier == NONE and own.later == NONE and not in_division(window, place)
 
 
 cdef int grow(
@@ -106,8 +105,7 @@ cdef cbool likelier(const NewTrack& a, const NewTrack& b) noexcept nogil:
 cdef int discover_tracks(
     const Window* window, vector[int32_t]* frames, vector[NewTrack]* accepted
 ) except -1 nogil:
-    """Link, likeliest first, the tracks that start with free detections of one of these frames and the next.
-    """
+    """Link new tracks that start in these frames from two successive free detections, likeliest first."""
     cdef vector[DiscoveryScratch] scratches
     cdef int32_t frame, index, count
     cdef int k, threads = window.threads

@@ -1,4 +1,4 @@
 from glmbx.smoothing.relinking.assignment cimport Revision
 
 
-cdef int assign_with_splits(Revision* revision) except -1 nogil
+cdef int assign_with_divisions(Revision* revision) except -1 nogil

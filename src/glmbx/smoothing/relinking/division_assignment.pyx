@@ -1,7 +1,8 @@
-"""An assignment in which a row may take two columns, by dividing.
+"""Solve an assignment in which a row may take two columns, by dividing.
 
-No auction solves that. So one solves the rest, and each split is then made or undone if that gains once the
-rows that it displaces have found other columns, and the columns that it leaves other rows.
+An auction cannot solve that, so it assigns only the rows that do not divide. A local search then makes or
+undoes each division. It keeps the change if the total weight rises, once the displaced rows and the vacated
+columns have been reassigned.
 """
 
 from libc.math cimport exp, isinf
@@ -11,73 +12,75 @@ from libcpp.algorithm cimport stable_sort
 from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE
-from glmbx.smoothing.relinking.assignment cimport ABSENT, Choice, Chooser, Edge, Revision, Split, assign, index_edges
+from glmbx.smoothing.relinking.assignment cimport (
+    ABSENT, Column, Division, Edge, Revision, Row, assign, index_edges
+)
 
 cdef enum:
-    DEPTH = 3  # of a chain of rows that each take the next one's column
+    DEPTH = 3  # the most displacements in a path of rows that each take the next one's column
     ROUNDS = 3
 
-# A split that would lose more than this adds nothing to the odds against the links.
+# A division that would lose more log weight than this adds nothing to the odds against the links.
 cdef double NEGLIGIBLE_LOSS = 8
 
 
 cdef struct Held:
     int32_t row
     int32_t column
-    int32_t split
+    int32_t division
     double value
 
 
 cdef cppclass Trial:
     Revision* revision
     vector[Held] undo
-    vector[char] is_locked  # for each row: it is on the chain that is being followed
+    vector[char] is_locked  # for each row: whether it is on the path that is being followed
     vector[double] best_value  # for each row
     vector[int32_t] displaced, vacated
     double gain
 
 
 cdef inline void mark_columns(Revision* revision, int32_t row, int32_t holder) noexcept nogil:
-    cdef const Chooser* own = &revision.rows[row]
+    cdef const Row* own = &revision.rows[row]
     if own.column != NONE:
         revision.columns[own.column].holder = holder
-    if own.split != NONE:
-        revision.columns[revision.splits[own.split].columns[0]].holder = holder
-        revision.columns[revision.splits[own.split].columns[1]].holder = holder
+    if own.division != NONE:
+        revision.columns[revision.divisions[own.division].columns[0]].holder = holder
+        revision.columns[revision.divisions[own.division].columns[1]].holder = holder
 
 
 cdef inline void put(Revision* revision, Held held) noexcept nogil:
-    """Any columns must be free."""
-    cdef Chooser* own = &revision.rows[held.row]
+    """Give a row a column or a division. The columns that it takes must be free."""
+    cdef Row* own = &revision.rows[held.row]
     mark_columns(revision, held.row, NONE)
-    own.column, own.split, own.value = held.column, held.split, held.value
+    own.column, own.division, own.value = held.column, held.division, held.value
     mark_columns(revision, held.row, held.row)
 
 
 cdef inline int change(Trial* trial, Held held) except -1 nogil:
-    cdef const Chooser* own = &trial.revision.rows[held.row]
-    trial.undo.push_back(Held(held.row, own.column, own.split, own.value))
+    cdef const Row* own = &trial.revision.rows[held.row]
+    trial.undo.push_back(Held(held.row, own.column, own.division, own.value))
     trial.gain += held.value - own.value
     put(trial.revision, held)
     return 0
 
 
 cdef int release(Trial* trial, int32_t row) except -1 nogil:
-    cdef const Chooser* own = &trial.revision.rows[row]
+    cdef const Row* own = &trial.revision.rows[row]
     if own.column != NONE:
         trial.vacated.push_back(own.column)
-    if own.split != NONE:
-        trial.vacated.push_back(trial.revision.splits[own.split].columns[0])
-        trial.vacated.push_back(trial.revision.splits[own.split].columns[1])
+    if own.division != NONE:
+        trial.vacated.push_back(trial.revision.divisions[own.division].columns[0])
+        trial.vacated.push_back(trial.revision.divisions[own.division].columns[1])
     return change(trial, Held(row, NONE, NONE, 0))
 
 
 cdef inline bint may_move(const Trial* trial, int32_t row) noexcept nogil:
-    return not trial.is_locked[row] and trial.revision.rows[row].split == NONE
+    return not trial.is_locked[row] and trial.revision.rows[row].division == NONE
 
 
 cdef double best_column(Trial* trial, int32_t row, int depth, const Edge** chosen) noexcept nogil:
-    """What a row without a column could gain, and by which edge."""
+    """Return the most that an unassigned row could gain, and write the edge that gains it."""
     cdef const Revision* revision = trial.revision
     cdef const Edge* edge
     cdef const Edge* onward
@@ -99,11 +102,11 @@ cdef double best_column(Trial* trial, int32_t row, int depth, const Edge** chose
 
 
 cdef double best_row(Trial* trial, int32_t column, int depth, const Edge** chosen) noexcept nogil:
-    """The same for a column without a row."""
+    """Return the most that filling a free column could gain, and write the edge that gains it."""
     cdef const Revision* revision = trial.revision
     cdef const Edge* edge
     cdef const Edge* onward
-    cdef const Chooser* mover
+    cdef const Row* mover
     cdef double gain, best = 0
     cdef int32_t k
     chosen[0] = NULL
@@ -151,26 +154,26 @@ cdef int fill_column(Trial* trial, int32_t column, int depth) except -1 nogil:
 
 
 cdef int toggle(Trial* trial, int32_t index) except -1 nogil:
-    """Make the split, or undo it if it is made, and keep that if it gains. Returns whether it does."""
+    """Make the division, or undo it if it is made. Keep the change and return True if the weight rises."""
     cdef Revision* revision = trial.revision
-    cdef const Split* split = &revision.splits[index]
-    cdef bint is_made = revision.rows[split.row].split == index
+    cdef const Division* division = &revision.divisions[index]
+    cdef bint is_made = revision.rows[division.row].division == index
     cdef int32_t other
     cdef int side
     trial.gain = 0
     trial.undo.clear()
     trial.displaced.clear()
     trial.vacated.clear()
-    release(trial, split.row)
+    release(trial, division.row)
     for side in range(2):
-        other = revision.columns[split.columns[side]].holder
+        other = revision.columns[division.columns[side]].holder
         if other != NONE:
             release(trial, other)
             trial.displaced.push_back(other)
     if is_made:
-        trial.displaced.push_back(split.row)
+        trial.displaced.push_back(division.row)
     else:
-        change(trial, Held(split.row, NONE, index, split.value))
+        change(trial, Held(division.row, NONE, index, division.value))
     for other in trial.displaced:
         place_row(trial, other, DEPTH)
     for other in trial.vacated:
@@ -181,9 +184,9 @@ cdef int toggle(Trial* trial, int32_t index) except -1 nogil:
         put(revision, trial.undo.back())
         trial.undo.pop_back()
     if not is_made:
-        trial.displaced.push_back(split.row)
+        trial.displaced.push_back(division.row)
         for other in trial.displaced:
-            revision.rows[other].split_odds += exp(trial.gain)
+            revision.rows[other].division_odds += exp(trial.gain)
     return False
 
 
@@ -191,16 +194,19 @@ cdef inline double price_of(const Revision* revision, int32_t column) noexcept n
     return 0 if column == NONE or isinf(revision.columns[column].price) else revision.columns[column].price
 
 
-cdef double bound_of(const Revision* revision, const Split* split) noexcept nogil:
-    """By the auction's prices, which know nothing of the rows that divide."""
-    cdef const Chooser* own = &revision.rows[split.row]
-    cdef double profit = 0 if own.split != NONE else own.value - price_of(revision, own.column)
-    return split.value - profit - price_of(revision, split.columns[0]) - price_of(revision, split.columns[1])
+cdef double bound_of(const Revision* revision, const Division* division) noexcept nogil:
+    """Estimate a division's gain from the auction's prices, which ignore the rows that divide."""
+    cdef const Row* own = &revision.rows[division.row]
+    cdef double profit = 0 if own.division != NONE else own.value - price_of(revision, own.column)
+    return (
+        division.value - profit
+        - price_of(revision, division.columns[0]) - price_of(revision, division.columns[1])
+    )
 
 
 cdef struct Ranked:
     double bound
-    int32_t split
+    int32_t index  # of the division
 
 
 cdef cbool higher(const Ranked& a, const Ranked& b) noexcept nogil:
@@ -208,48 +214,48 @@ cdef cbool higher(const Ranked& a, const Ranked& b) noexcept nogil:
 
 
 cdef int improve(Trial* trial) except -1 nogil:
-    """Try each promising split once. Returns whether any gained."""
+    """Try each promising division once. Returns whether any raised the weight."""
     cdef Revision* revision = trial.revision
     cdef vector[Ranked] ranks
     cdef Ranked rank
     cdef bint gained = False
     cdef size_t k
     for k in range(revision.rows.size()):
-        revision.rows[k].split_odds = 0
-    for k in range(revision.splits.size()):
-        rank = Ranked(bound_of(revision, &revision.splits[k]), k)
-        if rank.bound > -NEGLIGIBLE_LOSS or revision.rows[revision.splits[k].row].split == rank.split:
+        revision.rows[k].division_odds = 0
+    for k in range(revision.divisions.size()):
+        rank = Ranked(bound_of(revision, &revision.divisions[k]), k)
+        if rank.bound > -NEGLIGIBLE_LOSS or revision.rows[revision.divisions[k].row].division == rank.index:
             ranks.push_back(rank)
     stable_sort(ranks.begin(), ranks.end(), higher)
     for rank in ranks:
-        gained |= toggle(trial, rank.split)
+        gained |= toggle(trial, rank.index)
     return gained
 
 
-cdef int keep_usable_splits(Revision* revision) except -1 nogil:
-    """Each row starts with its present one."""
-    cdef const Choice* columns = revision.columns.data()
-    cdef Split split
+cdef int keep_usable_divisions(Revision* revision) except -1 nogil:
+    """Drop the divisions that need an ABSENT column, and start each row with its present division."""
+    cdef const Column* columns = revision.columns.data()
+    cdef Division division
     cdef size_t kept = 0
-    for split in revision.splits:
-        if ABSENT not in (columns[split.columns[0]].holder, columns[split.columns[1]].holder):
-            if split.is_present:
-                revision.rows[split.row].split = kept
-            revision.splits[kept] = split
+    for division in revision.divisions:
+        if ABSENT not in (columns[division.columns[0]].holder, columns[division.columns[1]].holder):
+            if division.is_present:
+                revision.rows[division.row].division = kept
+            revision.divisions[kept] = division
             kept += 1
-    revision.splits.resize(kept)
+    revision.divisions.resize(kept)
     return 0
 
 
-cdef int assign_with_splits(Revision* revision) except -1 nogil:
-    """Write each row's column or split, each column's holder, and each edge's slack."""
+cdef int assign_with_divisions(Revision* revision) except -1 nogil:
+    """Write each row's column or division, each column's holder, and each edge's slack."""
     cdef Trial trial
     cdef Edge edge
     cdef int _
-    keep_usable_splits(revision)
+    keep_usable_divisions(revision)
     index_edges(revision)
     assign(revision)
-    if revision.splits.empty():
+    if revision.divisions.empty():
         return 0
     trial.revision = revision
     trial.is_locked.assign(revision.rows.size(), False)

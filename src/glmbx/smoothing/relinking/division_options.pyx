@@ -1,4 +1,4 @@
-"""The pairs of tails that a head could divide into, and the weight of each. These only read the window."""
+"""Weigh the pairs of tails that a head could divide into. These functions only read the window."""
 
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t
@@ -15,47 +15,49 @@ from glmbx.models.gaussian.per_axis cimport predict, start_at
 from glmbx.models.attributes.terms cimport readiness
 from glmbx.smoothing.relinking.gates cimport list_about
 from glmbx.smoothing.relinking.options cimport (
-    LEAST_OPTION, HYSTERESIS, Offer, Offers, SplitOffer, looks_forward, tail_weight
+    HYSTERESIS, LEAST_OPTION, Proposals, ProposedDivision, ProposedEdge, looks_forward, tail_weight
 )
 from glmbx.smoothing.relinking.replay cimport LEAST_RATIO, Head, coast, finish, head_at, take, weight_with
 from glmbx.smoothing.window.links cimport (
-    Place, Window, after, before, daughter_at, is_daughter, is_mother, kin_at, measurement_at, nowhere, same,
-    sighting_at
+    Place, Window, after, before, daughter_at, is_daughter, is_mother, lineage_at, measurement_at, node_at,
+    nowhere, same
 )
 
 cdef enum:
-    MOST_SPLITS = 12  # for a head
+    MOST_DIVISIONS = 12  # for a head
     MOST_MISSES = 3  # of the mother before she divides, and of the second daughter after that
 
 # Misses are followed down to this probability.
 cdef double LEAST_MISSED = 1e-4
-# Of the highest density, for a likely pair of sisters.
+# A likely pair of sisters has at least this fraction of the highest possible density.
 cdef double LEAST_FIT = 0.003
 
 
 cdef struct Mother:
     Place last
     Prediction ahead  # into the frame in which she divides
-    int32_t frame  # that one
+    int32_t frame  # the frame in which she divides
     Reach reach
-    double weight  # of her dividing then, over that of her staying single
-    double usual  # the value of an ordinary link
+    double weight  # the weight of her dividing then, over that of her track ending
+    double usual  # the log weight of her best ordinary link
 
 
 cdef double age_at(const Window* window, Place last) noexcept nogil:
-    """Infinite if she has matured, or did not begin as a daughter."""
+    """Return the object's age at `last`. It is infinite if she has matured, or was not born by division."""
     cdef double now = window.frames[last.frame].time
-    while last.frame and now - window.frames[last.frame].time < window.frames.model.attributes.division.maturity:
+    while last.frame and (
+        now - window.frames[last.frame].time < window.frames.model.attributes.division.maturity
+    ):
         if is_daughter(window, last):
             return now - window.frames[last.frame].time
         last = before(window, last)
         if last.index == NONE:
             return INFINITY
-    return INFINITY if last.frame else now + kin_at(window, last).age
+    return INFINITY if last.frame else now + lineage_at(window, last).age
 
 
 cdef double readiness_ahead(const Window* window, Place first) noexcept nogil:
-    """Of a daughter that starts here, when her own track divides."""
+    """Return the maturity factor of a daughter that starts at `first`, at her own division; else 1."""
     cdef const StepModel* model = &window.frames[first.frame].model
     cdef double age = 0, born = window.frames[first.frame].time
     while first.index != NONE and age < model.attributes.division.maturity:
@@ -67,9 +69,9 @@ cdef double readiness_ahead(const Window* window, Place first) noexcept nogil:
 
 
 cdef double daughter_weight(const Window* window, Place tail) noexcept nogil:
-    """Of the tail as a daughter's, but for the density of its first detection, over that of it alone."""
-    cdef double share = max(<double>sighting_at(window, tail).birth_share, LEAST_RATIO), rest
-    cdef double weight = sighting_at(window, tail).inverse_intensity / window.unit_volume
+    """Return a tail's weight as a daughter over that as a new track, without its first point's density."""
+    cdef double share = max(<double>node_at(window, tail).birth_share, LEAST_RATIO), rest
+    cdef double weight = node_at(window, tail).inverse_intensity / window.unit_volume
     cdef Head head
     if after(window, tail).index != NONE or is_mother(window, tail):
         return weight / share * readiness_ahead(window, tail)
@@ -92,15 +94,17 @@ cdef inline bint is_present(const Window* window, Place last, Place first, Place
     return (same(one, first) and same(other, second)) or (same(one, second) and same(other, first))
 
 
-cdef inline int offer(
-    const Window* window, const Mother* mother, Place first, Place second, double weight, Offers* offers
+cdef inline int propose(
+    const Window* window, const Mother* mother, Place first, Place second, double weight, Proposals* proposals
 ) except -1 nogil:
-    cdef SplitOffer split
-    split.is_present = is_present(window, mother.last, first, second)
-    if weight > LEAST_OPTION and not split.is_present:
-        split.daughters[0], split.daughters[1], split.value = first, second, log(weight)
-        split.merit = split.value - mother.usual * max(is_held(window, first) + is_held(window, second), 1)
-        offers.splits.push_back(split)
+    cdef ProposedDivision division
+    division.is_present = is_present(window, mother.last, first, second)
+    if weight > LEAST_OPTION and not division.is_present:
+        division.daughters[0], division.daughters[1], division.value = first, second, log(weight)
+        division.merit = division.value - mother.usual * max(
+            is_held(window, first) + is_held(window, second), 1
+        )
+        proposals.divisions.push_back(division)
     return 0
 
 
@@ -120,7 +124,7 @@ cdef inline bint may_be_sisters(
 cdef inline double pair_weight(
     const Window* window, const Mother* mother, Place first, Place second, double gate
 ) noexcept nogil:
-    """But for the two `daughter_weight`s."""
+    """Return the weight of dividing into this pair, without the two `daughter_weight` factors."""
     return mother.weight * pair_density(
         &window.frames[mother.frame].model, &mother.ahead, measurement_at(window, first),
         measurement_at(window, second), gate,
@@ -130,7 +134,7 @@ cdef inline double pair_weight(
 cdef inline double leave_unseen(
     const Window* window, const Mother* mother, Place first, double gate, Head* sister
 ) noexcept nogil:
-    """Start the missed sister of a daughter. Returns the weight of all but her tail."""
+    """Start the undetected sister of `first`. Returns the division's weight without that sister's tail."""
     cdef const StepModel* model = &window.frames[mother.frame].model
     cdef double weight = single_density(model, &mother.ahead, measurement_at(window, first), gate)
     start_unseen_daughter(model, &mother.ahead, measurement_at(window, first), &sister.state)
@@ -138,10 +142,13 @@ cdef inline double leave_unseen(
     return mother.weight * weight * daughter_weight(window, first) if weight else 0
 
 
-cdef int offer_late_sisters(
-    const Window* window, const Mother* mother, vector[int32_t]* firsts, Offers* offers
+cdef int propose_late_sisters(
+    const Window* window, const Mother* mother, vector[int32_t]* firsts, Proposals* proposals
 ) except -1 nogil:
-    """Few tails start later, so those are listed first."""
+    """Propose divisions whose second daughter is missed at first.
+
+    Few tails start in the later frames, so the outer loop is over those.
+    """
     cdef const StepModel* model = &window.frames[mother.frame].model
     cdef double weight, missed = 1
     cdef Head sister
@@ -151,8 +158,8 @@ cdef int offer_late_sisters(
         missed *= 1 - model.sensor.detection
         if missed < LEAST_MISSED:
             break
-        list_about(window, frame, &mother.ahead, mother.reach.half_widths, &offers.gated)
-        for later in offers.gated:
+        list_about(window, frame, &mother.ahead, mother.reach.half_widths, &proposals.gated)
+        for later in proposals.gated:
             second = Place(frame, later)
             if not can_start(window, mother, second) or after(window, second).index == NONE:
                 continue
@@ -163,19 +170,21 @@ cdef int offer_late_sisters(
                 weight = leave_unseen(window, mother, first, window.gate, &sister)
                 if weight:
                     weight *= tail_weight(window, &sister, second, window.gate)
-                    offer(window, mother, first, second, weight * readiness_ahead(window, second), offers)
+                    propose(
+                        window, mother, first, second, weight * readiness_ahead(window, second), proposals
+                    )
     return 0
 
 
-cdef int offer_divisions_then(const Window* window, const Mother* mother, Offers* offers) except -1 nogil:
+cdef int propose_sisters(const Window* window, const Mother* mother, Proposals* proposals) except -1 nogil:
     cdef vector[int32_t] firsts
     cdef vector[double] weights  # each is worked out when it is first needed
     cdef Place first, second
     cdef size_t k, other
     cdef int32_t index
     cdef double weight
-    list_about(window, mother.frame, &mother.ahead, mother.reach.half_widths, &offers.gated)
-    for index in offers.gated:
+    list_about(window, mother.frame, &mother.ahead, mother.reach.half_widths, &proposals.gated)
+    for index in proposals.gated:
         if can_start(window, mother, Place(mother.frame, index)):
             firsts.push_back(index)
     weights.resize(firsts.size())
@@ -188,13 +197,13 @@ cdef int offer_divisions_then(const Window* window, const Mother* mother, Offers
             if weight:
                 weights[other] = weights[other] or daughter_weight(window, first)
                 weights[k] = weights[k] or daughter_weight(window, second)
-                offer(window, mother, first, second, weight * weights[other] * weights[k], offers)
-    return offer_late_sisters(window, mother, &firsts, offers) if firsts.size() else 0
+                propose(window, mother, first, second, weight * weights[other] * weights[k], proposals)
+    return propose_late_sisters(window, mother, &firsts, proposals) if firsts.size() else 0
 
 
-cdef int offer_present(const Window* window, const Mother* mother, Offers* offers) except -1 nogil:
-    """Her first daughter is never the later."""
-    cdef SplitOffer split
+cdef int propose_present(const Window* window, const Mother* mother, Proposals* proposals) except -1 nogil:
+    """Propose the mother's present division. Her first daughter never starts after her second."""
+    cdef ProposedDivision division
     cdef Head sister
     cdef Place first = daughter_at(window, mother.last, 0), second = daughter_at(window, mother.last, 1)
     cdef double weight
@@ -204,20 +213,22 @@ cdef int offer_present(const Window* window, const Mother* mother, Offers* offer
     else:
         weight = leave_unseen(window, mother, first, NO_GATE, &sister) * readiness_ahead(window, second)
         weight *= tail_weight(window, &sister, second, NO_GATE)
-    split.daughters[0], split.daughters[1], split.is_present = first, second, True
-    split.value, split.merit = log(max(weight, 1e-300)) + HYSTERESIS, INFINITY
-    offers.splits.push_back(split)
+    division.daughters[0], division.daughters[1], division.is_present = first, second, True
+    division.value, division.merit = log(max(weight, 1e-300)) + HYSTERESIS, INFINITY
+    proposals.divisions.push_back(division)
     return 0
 
 
-cdef cbool worthier(const SplitOffer& a, const SplitOffer& b) noexcept nogil:
+cdef cbool worthier(const ProposedDivision& a, const ProposedDivision& b) noexcept nogil:
     return a.merit > b.merit
 
 
-cdef int offer_splits(const Window* window, Place last, double usual, Offers* offers) except -1 nogil:
-    """To the head that ends with this detection, at the cut after it. `usual` is its best link's value."""
+cdef int propose_divisions(
+    const Window* window, Place last, double usual, Proposals* proposals
+) except -1 nogil:
+    """Propose divisions of the head that ends at `last`. `usual` is the log weight of its best link."""
     cdef const StepModel* model
-    cdef size_t start = offers.splits.size()
+    cdef size_t start = proposals.divisions.size()
     cdef int32_t present = daughter_at(window, last, 0).frame if is_mother(window, last) else NONE
     cdef Mother mother
     cdef Head head
@@ -234,19 +245,23 @@ cdef int offer_splits(const Window* window, Place last, double usual, Offers* of
         mother.weight *= readiness(&model.attributes, age + window.frames[mother.frame].time)
         mother.reach = division_reach(model, &mother.ahead, window.gate)
         if mother.frame == present:
-            offer_present(window, &mother, offers)
+            propose_present(window, &mother, proposals)
         if mother.weight and head.alive > LEAST_MISSED * alive:
-            offer_divisions_then(window, &mother, offers)
+            propose_sisters(window, &mother, proposals)
         if goes_on:
             break
         coast(window, &head)
-    stable_sort(offers.splits.begin() + start, offers.splits.end(), worthier)
-    offers.splits.resize(min(offers.splits.size(), start + <size_t>MOST_SPLITS))
+    stable_sort(proposals.divisions.begin() + start, proposals.divisions.end(), worthier)
+    proposals.divisions.resize(min(proposals.divisions.size(), start + <size_t>MOST_DIVISIONS))
     return 0
 
 
-cdef bint may_have_left(const Window* window, Place last, Place tail) noexcept nogil:
-    """Whether the tail could be the sister of what follows that detection now. Or nothing plainly does."""
+cdef bint may_be_mother(const Window* window, Place last, Place tail) noexcept nogil:
+    """True if `tail` and the successor of `last` could be its two daughters.
+
+    If `last` has no successor in the frame of `tail`, this is true unless `last` is a mother and `tail` a
+    daughter already.
+    """
     cdef Place sister = after(window, last)
     if sister.index == NONE or sister.frame != tail.frame:
         return not is_mother(window, last) or not is_daughter(window, tail)
@@ -261,13 +276,14 @@ cdef bint may_have_left(const Window* window, Place last, Place tail) noexcept n
     return density > LEAST_FIT * division_reach(model, &ahead, window.gate).highest
 
 
-cdef int offer_mothers(const Window* window, int32_t cut, Place tail, Offers* offers) except -1 nogil:
-    """The heads at the cut that could have left this tail. They weigh that themselves.
+cdef int propose_mothers(const Window* window, int32_t cut, Place tail, Proposals* proposals) except -1 nogil:
+    """Propose the heads at the cut that could be this tail's mother. Their own rows weigh the divisions.
 
-    If none has a likely sister for it yet, all that are near must look for one.
+    If the tail is no daughter, and no head's successor is a likely sister for it, all nearby heads are
+    proposed.
     """
     cdef const StepModel* model = &window.frames[cut + 1].backward
-    cdef size_t start = offers.found.size()
+    cdef size_t start = proposals.found.size()
     cdef bint is_explained = is_daughter(window, tail)
     cdef Place last
     cdef Component state
@@ -276,16 +292,16 @@ cdef int offer_mothers(const Window* window, int32_t cut, Place tail, Offers* of
     start_at(model, measurement_at(window, tail), &state)
     predict(model, &state, &ahead)
     cdef Reach reach = division_reach(model, &ahead, window.gate)
-    list_about(window, cut, &ahead, reach.half_widths, &offers.gated)
-    for index in offers.gated:
+    list_about(window, cut, &ahead, reach.half_widths, &proposals.gated)
+    for index in proposals.gated:
         last = Place(cut, index)
-        if tail.frame == cut + 1 and looks_forward(window, last) and may_have_left(window, last, tail):
-            offers.found.push_back(Offer(last, tail, 0, False))
+        if tail.frame == cut + 1 and looks_forward(window, last) and may_be_mother(window, last, tail):
+            proposals.found.push_back(ProposedEdge(last, tail, 0, False))
             is_explained |= after(window, last).index != NONE
     if is_explained:
         return 0
-    offers.found.resize(start)
-    for index in offers.gated:
+    proposals.found.resize(start)
+    for index in proposals.gated:
         if looks_forward(window, Place(cut, index)):
-            offers.found.push_back(Offer(Place(cut, index), tail, 0, False))
+            proposals.found.push_back(ProposedEdge(Place(cut, index), tail, 0, False))
     return 0

@@ -1,5 +1,4 @@
-# The detections of a past frame that a track may have made, looking forward from its head or back from its
-# tail.
+# Find the detections of a past frame in a track's gate, forward from its head or backward from its tail.
 
 from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t
@@ -23,7 +22,7 @@ cdef enum:
 
 
 cdef struct Search:
-    # A gate: its box, and either the squared reach of each mode or, for a detailed model, its least density.
+    # A gate is a box, and either each mode's largest squared distance or, with attributes, a least density.
     const StepModel* model
     Prediction ahead
     double low[3]
@@ -47,7 +46,7 @@ cdef inline bint in_gate(const Search* search, const double* point) noexcept nog
 
 
 cdef inline double density_at(const Window* window, const Component* state, Place place) noexcept nogil:
-    """Of a detection in the frame after the state's."""
+    """Return the predicted density of a detection in the frame after the state's."""
     cdef Prediction ahead
     predict(&window.frames[place.frame].model, state, &ahead)
     return likelihood(&window.frames[place.frame].model, &ahead, measurement_at(window, place), window.gate)
@@ -56,7 +55,10 @@ cdef inline double density_at(const Window* window, const Component* state, Plac
 cdef inline int32_t first_not_left_of(
     const WindowFrame* frame, int32_t start, int32_t stop, double x
 ) noexcept nogil:
-    """In a span of a strip. The last few are counted, since their reads need not wait for each other."""
+    """Find the first detection at or right of `x` in a sorted span of a strip, by binary search.
+
+    The last few are counted instead, since those reads need not wait for each other.
+    """
     cdef int32_t index, middle, left = 0
     while stop - start > LONGEST_COUNT:
         middle = start + (stop - start) // 2
@@ -89,7 +91,7 @@ cdef inline int search_box(
 cdef inline int search_images(
     const WindowFrame* frame, Search* search, vector[int32_t]* gated
 ) except -1 nogil:
-    """Search the box's images across the seams that it crosses. A bit of `image` stands for each axis."""
+    """Search the box's periodic images across the seams that it crosses. `image` has a bit per axis."""
     cdef const StepModel* model = search.model
     cdef double low[3]
     cdef double high[3]
@@ -114,7 +116,10 @@ cdef inline int gate_state(
     const Window* window, const StepModel* model, const Component* state, int32_t number, double least,
     vector[int32_t]* gated,
 ) except -1 nogil:
-    """List that frame's detections in a state's gate, down to the density `least`. `model` steps there."""
+    """List the detections of frame `number` in a state's gate, down to the density `least`.
+
+    `model` is that of the step into that frame.
+    """
     cdef Search search
     cdef double half_widths[3]
     cdef double square, variance
@@ -149,7 +154,7 @@ cdef inline int list_about(
     const Window* window, int32_t number, const Prediction* centre, const double* half_widths,
     vector[int32_t]* listed,
 ) except -1 nogil:
-    """That frame's detections in the ellipsoid of these half widths."""
+    """List the detections of frame `number` that lie in the ellipsoid with these half widths."""
     cdef Search search
     cdef const double* point
     cdef double square
@@ -173,7 +178,7 @@ cdef inline int list_about(
 
 
 cdef inline double peak_density(const StepModel* model, const Prediction* ahead) noexcept nogil:
-    """Of the predicted position, whatever the features."""
+    """Return the density at the predicted position, ignoring features."""
     cdef double point[4]
     cdef int a
     for a in range(4):
@@ -192,7 +197,7 @@ cdef inline double position_density(
 cdef inline void step_back(
     const Window* window, Component* state, int32_t frame, const double* point
 ) noexcept nogil:
-    """From that frame to the one before, where it takes `point` unless that is NULL."""
+    """Filter back from `frame` to the frame before, and update with `point` there unless it is NULL."""
     cdef Prediction ahead
     predict(&window.frames[frame].backward, state, &ahead)
     correct(&window.frames[frame].backward, &ahead, point, state)

@@ -4,21 +4,27 @@ from libc.math cimport NAN
 
 from glmbx.models.records cimport NONE
 from glmbx.native.odds cimport odds_of
-from glmbx.smoothing.window.links cimport Place, DetectionNode, Window, before, sighting_at
+from glmbx.smoothing.window.links cimport DetectionNode, Place, Window, before, node_at
 
 
 cdef inline double beyond_cuts(const DetectionNode* own, double cut, double far_cut) noexcept nogil:
-    """What replacing a detection adds to the odds of cutting a link to it, less cutting on both sides."""
+    """Return the odds that replacing a detection adds to those of cutting a link to it.
+
+    The case in which the links on both its sides are cut is counted already, so it is subtracted.
+    """
     return max(odds_of(own.replaced) - cut * far_cut, 0.0) / (1 + far_cut)
 
 
 cdef inline double link_probability(const Window* window, Place place, double existence) noexcept nogil:
-    """From the odds of the alternatives that revisions weighed. At a track's end, to replace is to cut."""
-    cdef const DetectionNode* own = sighting_at(window, place)
+    """Return the probability of the link into `place`, from the odds of the alternatives to it.
+
+    At a track's end, replacing the detection and cutting the link are the same alternative.
+    """
+    cdef const DetectionNode* own = node_at(window, place)
     if own.earlier == NONE:
         return NAN
     cdef Place earlier = before(window, place)
-    cdef const DetectionNode* last = sighting_at(window, earlier)
+    cdef const DetectionNode* last = node_at(window, earlier)
     cdef double cut = odds_of(max(own.cut_before, last.cut_after)), others = 0
     if own.later == NONE:
         cut = max(cut, odds_of(own.replaced))
@@ -30,7 +36,7 @@ cdef inline double link_probability(const Window* window, Place place, double ex
         others += beyond_cuts(last, cut, odds_of(last.cut_before))
     if own.earlier_gap > 1:
         others += odds_of(own.gap_filled)
-    # The whole track may be false. Of two detections, that is the same as cutting them.
+    # The whole track may be false. For a track of two detections, that is the same as cutting the link.
     if own.later != NONE or last.earlier != NONE or not earlier.frame:
         others += 1 / existence - 1
     return 1 / (1 + cut + others)

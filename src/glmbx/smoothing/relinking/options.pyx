@@ -1,6 +1,6 @@
-"""What else a track could be linked to, and the weight of each option. These only read the window.
+"""Weigh the other links that a track could have. These functions only read the window.
 
-At a *cut* after some frame, each track is a head up to that frame and a tail after it. A detection in no
+At a *cut* after some frame, each track is a *head* up to that frame and a *tail* after it. A detection in no
 track is a head or a tail of its own.
 """
 
@@ -15,35 +15,42 @@ from glmbx.smoothing.relinking.gates cimport (
 )
 from glmbx.smoothing.relinking.replay cimport Head, coast, copy_head, head_at, weight_alone, weight_with
 from glmbx.smoothing.window.links cimport (
-    Place, DetectionNode, Window, after, before, has_flow, has_kin, measurement_at, nowhere, same, sighting_at
+    DetectionNode, Place, Window, after, before, has_flow, in_division, measurement_at, node_at, nowhere, same
 )
 
-# Below this weight against the row's present option, it is no reason to look at the column's holder.
+# An edge below this fraction of the row's present weight does not bring in the column's holder.
 cdef double LEAST_PLAUSIBLE = 1e-4
-# A track is followed through misses until it is this unlikely to be alive; back in time, to have been missed.
+# A head is followed through misses until its chance of being alive is below LEAST_ALIVE. A tail is followed
+# back until the chance of its misses is below LEAST_MISSED.
 cdef double LEAST_ALIVE = 0.01, LEAST_MISSED = 0.005
 cdef double LIKELY_OBJECT = 0.5
 
 
-cdef inline int offer(
-    Offers* offers, Place head, Place column, double weight, double present
+cdef inline int propose(
+    Proposals* proposals, Place head, Place column, double weight, double present
 ) except -1 nogil:
     if weight > LEAST_OPTION:
-        offers.found.push_back(Offer(head, column, log(weight), weight > LEAST_PLAUSIBLE * present))
+        proposals.found.push_back(ProposedEdge(head, column, log(weight), weight > LEAST_PLAUSIBLE * present))
     return 0
 
 
-cdef inline double offer_present(Offers* offers, Place head, Place column, double weight) except -1 nogil:
-    offers.found.push_back(Offer(head, column, log(max(weight, 1e-300)) + HYSTERESIS, True))
+cdef inline double propose_present(
+    Proposals* proposals, Place head, Place column, double weight
+) except -1 nogil:
+    proposals.found.push_back(ProposedEdge(head, column, log(max(weight, 1e-300)) + HYSTERESIS, True))
     return max(weight, 1.0)
 
 
 cdef bint looks_forward(const Window* window, Place last) noexcept nogil:
-    """A first detection's gate is wide, so the tails look for it instead, unless it is likely real."""
-    cdef const DetectionNode* own = sighting_at(window, last)
+    """True if the head that ends at `last` searches for tails itself.
+
+    With a velocity, a first detection's gate is wide. So the tails search for it instead, unless it is part
+    of a division, or is unlinked and either a likely object or guided by the flow.
+    """
+    cdef const DetectionNode* own = node_at(window, last)
     if not last.frame or own.earlier != NONE or not window.frames.model.motion.has_velocity:
         return True
-    if has_kin(window, last):
+    if in_division(window, last):
         return True
     return own.later == NONE and (own.birth_share >= LIKELY_OBJECT or has_flow(window, last))
 
@@ -56,12 +63,12 @@ cdef double tail_weight(const Window* window, const Head* head, Place tail, doub
 cdef inline bint is_far(
     const Window* window, const StepModel* model, const Prediction* ahead, double peak, Place place
 ) noexcept nogil:
-    """Too far for a detection that is linked already to be worth weighing."""
+    """True if the detection is too far from the prediction to be worth taking from another track."""
     return position_density(model, ahead, measurement_at(window, place)) < LEAST_PLAUSIBLE * peak
 
 
-cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offers) except -1 nogil:
-    """To the head that ends with this detection."""
+cdef int propose_tails(const Window* window, int32_t cut, Place last, Proposals* proposals) except -1 nogil:
+    """Propose tails for the head that ends at `last`."""
     cdef Head head, guide
     cdef Place tail, own = after(window, last), rival
     cdef int32_t index, frame
@@ -77,24 +84,26 @@ cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offe
         coast(window, &guide)
     cdef double single = weight_with(window, &head, nowhere(), nowhere(), NO_GATE)
     if own.index != NONE:
-        present = offer_present(offers, last, own, tail_weight(window, &head, own, NO_GATE) / single)
+        present = propose_present(proposals, last, own, tail_weight(window, &head, own, NO_GATE) / single)
         if own.frame == cut + 1 and present > 1:
             least = LEAST_PLAUSIBLE * guide.alive * density_at(window, &guide.state, own)
     if not looks_forward(window, last):
         return 0
     for frame in range(cut + 1, window.last + 1):
         model = &window.frames[frame].model
-        gate_state(window, model, &guide.state, frame, least / guide.alive, &offers.gated)
+        gate_state(window, model, &guide.state, frame, least / guide.alive, &proposals.gated)
         if head.detections == 1 and own.index == NONE:
             predict(model, &guide.state, &ahead)
             peak = peak_density(model, &ahead)
-        for index in offers.gated:
+        for index in proposals.gated:
             tail = Place(frame, index)
             rival = before(window, tail)
             if (rival.index != NONE and rival.frame > cut) or same(tail, own):
                 continue
             if not (peak and rival.index != NONE and is_far(window, model, &ahead, peak, tail)):
-                offer(offers, last, tail, tail_weight(window, &head, tail, window.gate) / single, present)
+                propose(
+                    proposals, last, tail, tail_weight(window, &head, tail, window.gate) / single, present
+                )
         if (own.index != NONE and frame > own.frame) or coast(window, &guide) < LEAST_ALIVE:
             break
         if guide.alive < LEAST_ALIVE * guide.ended:
@@ -104,8 +113,8 @@ cdef int offer_tails(const Window* window, int32_t cut, Place last, Offers* offe
     return 0
 
 
-cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offers) except -1 nogil:
-    """To the tail that starts with this detection, by following it back in time."""
+cdef int propose_heads(const Window* window, int32_t cut, Place tail, Proposals* proposals) except -1 nogil:
+    """Propose heads for the tail that starts at `tail`, by filtering it back in time."""
     cdef Component state
     cdef Head head
     cdef Place last, rival
@@ -118,10 +127,10 @@ cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offe
     for frame in range(tail.frame - 1, 0, -1):
         model = &window.frames[frame + 1].backward
         if frame <= cut:
-            gate_state(window, model, &state, frame, 0, &offers.gated)
+            gate_state(window, model, &state, frame, 0, &proposals.gated)
             predict(model, &state, &ahead)
             peak = peak_density(model, &ahead)
-            for index in offers.gated:
+            for index in proposals.gated:
                 last = Place(frame, index)
                 rival = after(window, last)
                 if (rival.index != NONE and rival.frame <= cut) or same(rival, tail):
@@ -130,7 +139,7 @@ cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offe
                     continue
                 head_at(window, last, &head)
                 single = weight_with(window, &head, nowhere(), nowhere(), NO_GATE)
-                offer(offers, last, tail, tail_weight(window, &head, tail, window.gate) / single, 1)
+                propose(proposals, last, tail, tail_weight(window, &head, tail, window.gate) / single, 1)
         missed *= miss_probability(model, &state)
         # An object that hides is seldom missed, but then for long.
         if missed < LEAST_MISSED * (LEAST_ALIVE if model.attributes.detection_modes > 1 else 1):
@@ -139,10 +148,10 @@ cdef int offer_heads(const Window* window, int32_t cut, Place tail, Offers* offe
     return 0
 
 
-cdef int offer_detections(
-    const Window* window, int32_t frame, Place last, Place own, Place tail, Offers* offers
+cdef int propose_detections(
+    const Window* window, int32_t frame, Place last, Place own, Place tail, Proposals* proposals
 ) except -1 nogil:
-    """Of this frame, to the track whose detections before and after it are `last` and `tail`."""
+    """Propose detections of `frame` for the track that has `last` before that frame and `tail` after it."""
     cdef Head head
     cdef Component state
     cdef Place other
@@ -154,21 +163,21 @@ cdef int offer_detections(
     cdef double single = weight_with(window, &head, nowhere(), tail, NO_GATE)
     if own.index != NONE:
         weight = weight_with(window, &head, own, tail, NO_GATE) / weight_alone(window, own, nowhere())
-        present = offer_present(offers, last, own, weight / single)
+        present = propose_present(proposals, last, own, weight / single)
 
     cdef int enough = 2 if window.frames.model.motion.has_velocity else 1
     if head.detections < enough and tail.index != NONE and reversed_state(window, tail, &state) >= enough:
         for later in range(tail.frame, frame + 1, -1):
             step_back(window, &state, later, NULL)
-        gate_state(window, &window.frames[frame + 1].backward, &state, frame, 0, &offers.gated)
+        gate_state(window, &window.frames[frame + 1].backward, &state, frame, 0, &proposals.gated)
     elif head.detections + (tail.index != NONE) >= enough and head.detections:
         weight = LEAST_PLAUSIBLE * density_at(window, &head.state, own) if present > 1 else 0
-        gate_state(window, &window.frames[frame].model, &head.state, frame, weight, &offers.gated)
+        gate_state(window, &window.frames[frame].model, &head.state, frame, weight, &proposals.gated)
     else:
         return 0
-    for index in offers.gated:
+    for index in proposals.gated:
         other = Place(frame, index)
         weight = 0 if same(other, own) else weight_with(window, &head, other, tail, window.gate)
         if weight:
-            offer(offers, last, other, weight / weight_alone(window, other, nowhere()) / single, present)
+            propose(proposals, last, other, weight / weight_alone(window, other, nowhere()) / single, present)
     return 0

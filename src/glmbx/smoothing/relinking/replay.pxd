@@ -1,8 +1,7 @@
 # The posterior weight of a track, found by running the single-object filter along its detections.
 #
-# Weights are relative to each detection being clutter or a first one. A track's is the product of: the share
-# of new objects at its first detection; for each frame, survival, and a miss or a detection's likelihood
-# ratio; and the chance of no detection after its last. Only the factors near a change are worked out.
+# Weights are relative to each detection being clutter or a new object's first. The formula is in
+# revision.pyx. Only the factors near a change are worked out.
 
 from libc.math cimport erfc, sqrt
 from libc.stdint cimport int32_t
@@ -16,8 +15,8 @@ from glmbx.models.gaussian.per_axis cimport (
 )
 from glmbx.models.state cimport copy_component
 from glmbx.smoothing.window.links cimport (
-    Place, DetectionNode, Window, after, before, has_flow, has_kin, is_daughter, is_mother, measurement_at,
-    nowhere, prefetch_place, sighting_at
+    DetectionNode, Place, Window, after, before, has_flow, in_division, is_daughter, is_mother,
+    measurement_at, node_at, nowhere, prefetch_place
 )
 
 cdef extern from *:
@@ -28,9 +27,9 @@ cdef extern from *:
     const double LEAST_DEATH "1e-5"
     # Once an unseen object is this unlikely to be alive, it counts as gone.
     const double GONE "3e-3"
-    # A mother or a daughter is real for as long as her division stands.
-    const double KIN_ODDS "1e6"
-    # Past these odds, the start of a track is not looked at further.
+    # These are the odds that a mother or a daughter is real, for as long as her division stands.
+    const double LINEAGE_ODDS "1e6"
+    # Once a track's first detections reach these odds, the search for a false start stops.
     const double SURE_START "1e3"
 
 cdef enum:
@@ -39,11 +38,11 @@ cdef enum:
 
 
 cdef struct Head:
-    # A track up to some frame.
+    # A head is a track up to some frame.
     int32_t frame
     int detections  # 0, 1, or 2 for any more
     double alive  # the weight of its object being there in that frame
-    double ended  # that of its having died since its last detection, or of a lone one being clutter
+    double ended  # the weight of its having died since its last detection, or of its only one being clutter
     Place first  # its detection, while it has only one
     Component state
 
@@ -68,7 +67,7 @@ cdef inline double share_inside(const StepModel* model, const Component* state) 
 
 
 cdef inline double coast(const Window* window, Head* head) noexcept nogil:
-    """On by one frame, undetected. Returns the chance that it is in the region, where it can be seen."""
+    """Advance the head by one frame with a miss. Returns the chance that it is inside the region."""
     head.frame += 1
     cdef const StepModel* model = &window.frames[head.frame].model
     pass_unseen(model, &head.state)
@@ -84,7 +83,10 @@ cdef inline double coast(const Window* window, Head* head) noexcept nogil:
 cdef inline double likelihood_in_flow(
     const Window* window, Place first, Place second, double ignoring, Prediction* ahead
 ) noexcept nogil:
-    """Of a second detection, given that `ignoring` the neighbours. The likelier prediction stays."""
+    """Return a second detection's density, as a mixture of following the flow and ignoring it.
+
+    `ignoring` is its density without the flow. `ahead` is left as the likelier of the two predictions.
+    """
     cdef const StepModel* model = &window.frames[first.frame].model
     cdef Component state
     cdef Prediction along
@@ -102,14 +104,14 @@ cdef inline double likelihood_in_flow(
 
 
 cdef inline bint take(const Window* window, Head* head, Place place, double gate) noexcept nogil:
-    """On to a detection. Returns whether it lies in the gate; if not, the head is of no further use."""
+    """Advance the head to a detection. Returns False if that is outside the gate, which spoils the head."""
     cdef const StepModel* model = &window.frames[place.frame].model
-    cdef const DetectionNode* sighting = sighting_at(window, place)
+    cdef const DetectionNode* node = node_at(window, place)
     cdef Prediction ahead
     if not head.detections:
         start_at(model, measurement_at(window, place), &head.state)
         head.frame, head.detections, head.first = place.frame, 1, place
-        head.alive, head.ended = max(<double>sighting.birth_share, LEAST_RATIO), 1 - sighting.birth_share
+        head.alive, head.ended = max(<double>node.birth_share, LEAST_RATIO), 1 - node.birth_share
         return True
     while head.frame < place.frame - 1:
         coast(window, head)
@@ -124,7 +126,7 @@ cdef inline bint take(const Window* window, Head* head, Place place, double gate
         ratio = likelihood(model, &ahead, point, gate)
     if in_flow:
         ratio = likelihood_in_flow(window, head.first, place, ratio, &ahead)
-    ratio *= sighting.inverse_intensity / window.unit_volume
+    ratio *= node.inverse_intensity / window.unit_volume
     if not ratio and gate < NO_GATE:
         return False
     if not is_corrected:
@@ -136,7 +138,7 @@ cdef inline bint take(const Window* window, Head* head, Place place, double gate
 
 
 cdef inline void take_unweighed(const Window* window, Head* head, Place place) noexcept nogil:
-    """As `take`, where the weight will not be read."""
+    """Advance the head to a detection, for a caller that will not read its weight."""
     cdef const StepModel* model = &window.frames[place.frame].model
     cdef Prediction ahead
     if not (is_plain(model) and head.detections) or (head.detections == 1 and has_flow(window, head.first)):
@@ -150,7 +152,7 @@ cdef inline void take_unweighed(const Window* window, Head* head, Place place) n
 
 
 cdef inline double finish(const Window* window, Head* head) noexcept nogil:
-    """The track's weight if it has no further detection in the window."""
+    """Return the track's weight if it has no further detection in the window."""
     while head.frame < window.last and head.alive > GONE * head.ended:
         if coast(window, head) < GONE:
             break
@@ -158,7 +160,7 @@ cdef inline double finish(const Window* window, Head* head) noexcept nogil:
 
 
 cdef inline void head_at(const Window* window, Place last, Head* head) noexcept nogil:
-    """The track that ends with this detection, or none. What lies before that detection has the weight 1."""
+    """Filter the track that ends at `last`, which may be nowhere. Factors before `last` count as 1."""
     cdef Place places[LONGEST_MEMORY]
     cdef int k, count = 0
     head.detections = 0
@@ -171,7 +173,7 @@ cdef inline void head_at(const Window* window, Place last, Head* head) noexcept 
             &window.frames.model, &head.state, component_at(&window.frames.model, window.carried, last.index)
         )
         head.frame, head.detections = 0, 2
-        head.alive = sighting_at(window, last).birth_share
+        head.alive = node_at(window, last).birth_share
         head.ended = 1 - head.alive
     for k in range(count - 1, -1, -1):
         take_unweighed(window, head, places[k])
@@ -182,7 +184,7 @@ cdef inline void head_at(const Window* window, Place last, Head* head) noexcept 
 cdef inline double weight_with(
     const Window* window, const Head* head, Place middle, Place tail, double gate
 ) noexcept nogil:
-    """Of the head, then a detection, then the tail that starts at another. Any may be missing."""
+    """Return the weight of the head, the detection `middle` and the tail, joined. Any may be missing."""
     cdef Head track
     cdef int _
     copy_head(window, &track, head)
@@ -201,23 +203,24 @@ cdef inline double weight_with(
 
 
 cdef inline double weight_alone(const Window* window, Place first, Place rest) noexcept nogil:
-    """Of a track that starts here: `first` and then the tail `rest`, or either alone."""
+    """Return the weight of a new track of `first` and then the tail `rest`. Either may be missing."""
     cdef Head nothing
     nothing.frame, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
     return weight_with(window, &nothing, first, rest, NO_GATE)
 
 
 cdef inline Place real_start(const Window* window, Place first) noexcept nogil:
-    """Where the track that starts here had best start, if the detections before were unrelated; or nowhere.
+    """Return the likeliest true start of the track that starts at `first`, or nowhere if it is all false.
 
-    A false start goes on for as long as that costs less than to end, and no single link then looks wrong.
+    The detections before that start are taken to be unrelated. A false start goes on for as long as that
+    costs less than ending it, so no single link in it looks wrong.
     """
     cdef Head track
     cdef Place start = first, later
     cdef double alone, odds, least = 1
     cdef int count = 0
     track.detections = 0
-    while not has_kin(window, first) and (not count or LEAST_RATIO < track.alive < SURE_START):
+    while not in_division(window, first) and (not count or LEAST_RATIO < track.alive < SURE_START):
         take(window, &track, first, NO_GATE)
         alone, later, count = weight_alone(window, first, nowhere()), after(window, first), count + 1
         track.alive, track.ended = track.alive / alone, track.ended / alone
@@ -233,20 +236,20 @@ cdef inline Place real_start(const Window* window, Place first) noexcept nogil:
 
 
 cdef inline double odds_of_reality(const Window* window, Place first) noexcept nogil:
-    """That the track which starts here is an object's, against its detections being unrelated."""
+    """Return the odds that the track from `first` is an object's, against its detections being unrelated."""
     cdef Head track
-    cdef double unrelated = 1, share = sighting_at(window, first).birth_share
+    cdef double unrelated = 1, share = node_at(window, first).birth_share
     cdef int _
     track.detections = 0
-    if has_kin(window, first):
-        return KIN_ODDS
+    if in_division(window, first):
+        return LINEAGE_ODDS
     if after(window, first).index == NONE:
         return (weight_alone(window, first, nowhere()) - (1 - share)) / max(1 - share, LEAST_RATIO)
     for _ in range(LONGEST_MEMORY):
         take(window, &track, first, NO_GATE)
         unrelated *= weight_alone(window, first, nowhere())
         if is_mother(window, first):
-            return KIN_ODDS
+            return LINEAGE_ODDS
         first = after(window, first)
         if first.index == NONE:
             return finish(window, &track) / unrelated

@@ -1,11 +1,21 @@
-"""Raise the multi-scan posterior of the window's links, by two kinds of revision.
+"""Raise the multi-scan GLMB posterior of the window's links by local search.
 
-- At a cut between two frames, heads are assigned to tails. That joins, breaks and extends tracks, and undoes
-  swaps. Where objects divide, a head may have two tails.
+The links partition the detections into tracks and lone detections. The objective is their weight
+
+    W = prod over lone z of [1 - b(z) + b(z) E(z)] * prod over tracks t of [b(z_t) E(t) prod_k p_S L_k].
+
+z_t is a track's first detection, and k runs over its later frames, up to its last detection. L_k is
+p_D g(z_k) / c(z_k) for a detection z_k, and 1 - p_D for a miss. g is the density that the track's earlier
+detections predict, c the intensity of clutter and births, and b the births' share of c. E is the chance of no
+later detection in the window. Outside the region, p_D is 0 for a miss. A division replaces the mother's E and
+her daughters' b by the weight in division_options.pyx. There are two kinds of move:
+
+- At a cut between two frames, the tracks' heads (their parts before it) are assigned to their tails. That
+  joins, breaks and extends tracks, and undoes swaps. Where objects divide, a head may have two tails.
 - In one frame, tracks are assigned to its detections, given their detections before and after it.
 
-Each takes in the tracks that are due there and those that they compete with, and finds the best assignment of
-all these at once. What it changes is due again, until nothing changes.
+Each move takes the tracks that are dirty there and those that compete with them, and finds the best
+assignment of all these at once. What it changes becomes dirty, until nothing changes or the sweeps run out.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -15,29 +25,30 @@ from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE
 from glmbx.native.odds cimport packed_odds
-from glmbx.smoothing.relinking.assignment cimport ABSENT, Choice, Chooser, Edge, Revision, Split, odds_against
+from glmbx.smoothing.relinking.assignment cimport ABSENT, Column, Division, Edge, Revision, Row, odds_against
 from glmbx.smoothing.relinking.discovery cimport NewTrack, discover_tracks
 from glmbx.smoothing.relinking.options cimport (
-    Offer, Offers, SplitOffer, looks_forward, offer_detections, offer_heads, offer_tails
+    Proposals, ProposedDivision, ProposedEdge, looks_forward, propose_detections, propose_heads, propose_tails
 )
 from glmbx.smoothing.relinking.replay cimport odds_of_reality, real_start
-from glmbx.smoothing.relinking.division_options cimport offer_mothers, offer_splits
-from glmbx.smoothing.relinking.division_assignment cimport assign_with_splits
+from glmbx.smoothing.relinking.division_options cimport propose_divisions, propose_mothers
+from glmbx.smoothing.relinking.division_assignment cimport assign_with_divisions
 from glmbx.smoothing.window.links cimport (
-    LagWindow, Place, DetectionNode, Window, after, before, daughter_at, descend, has_kin, is_daughter, is_mother,
-    link, mother_at, nowhere, prefetch_place, same, sighting_at, undivide
+    DetectionNode, LagWindow, Place, Window, after, before, daughter_at, descend, in_division, is_daughter,
+    is_mother, link, mother_at, node_at, nowhere, prefetch_place, same, undivide
 )
 
 cdef enum:
-    WAVES = 4  # of competitors, of their competitors, and so on
+    WAVES = 4  # rounds that bring in the competitors of the rows, then their competitors, and so on
     ITEMS_A_THREAD = 64
-    DISCOVERY_SWEEP = 2  # after which the free detections are searched for tracks
+    DISCOVERY_SWEEP = 2  # after this sweep, the free detections are searched for tracks
     DISCOVERY_ROUNDS = 2
-    CROWDED = 5  # in the frames of which one detection in so many was due
+    CROWDED = 5  # a frame is searched only if more than one detection in this many was dirty
 
 
 cdef double WEAK_ODDS = 1000
-# Below this, or so far below its head's best, a split is no reason to look at who holds its tails.
+# A division brings in the holders of its tails only if its merit is above this, and its log weight is no
+# further than this below its head's best.
 cdef double LEAST_MERIT = -6
 
 
@@ -45,8 +56,8 @@ cdef struct Span:
     int thread
     int32_t start
     int32_t stop
-    int32_t first_split
-    int32_t last_split
+    int32_t first_division
+    int32_t last_division
 
 
 cdef cppclass Relinker:
@@ -55,22 +66,22 @@ cdef cppclass Relinker:
     int sweep
     int32_t frame  # or the frame before the cut
     bint is_cut
-    vector[vector[int32_t]] due  # for each frame
+    vector[vector[int32_t]] dirty  # for each frame
     Revision revision
-    vector[int32_t] young_tails  # columns
-    vector[Offers] offers  # for each thread
+    vector[int32_t] young_tails  # the columns whose present head is missing or has only one detection
+    vector[Proposals] proposals  # for each thread
     vector[Span] spans
     Py_ssize_t changes
 
 
 cdef int mark(Relinker* state, Place place) except -1 nogil:
-    """Have it revisited in the rest of this sweep, and in the next."""
+    """Mark a detection as dirty for the rest of this sweep, and for the next."""
     if place.index == NONE:
         return 0
-    cdef uint8_t* due = &state.window.frames[place.frame].due[place.index]
-    if not due[0]:
-        state.due[place.frame].push_back(place.index)
-    due[0] = state.sweep + 1
+    cdef uint8_t* dirty = &state.window.frames[place.frame].dirty[place.index]
+    if not dirty[0]:
+        state.dirty[place.frame].push_back(place.index)
+    dirty[0] = state.sweep + 1
     return 0
 
 
@@ -83,21 +94,21 @@ cdef int mark_around(Relinker* state, Place place) except -1 nogil:
 
 
 cdef int32_t add_column(Relinker* state, Place place) except -1 nogil:
-    cdef DetectionNode* sighting = sighting_at(state.window, place)
-    cdef bint is_free = sighting.earlier == NONE and (state.is_cut or sighting.later == NONE)
+    cdef DetectionNode* node = node_at(state.window, place)
+    cdef bint is_free = node.earlier == NONE and (state.is_cut or node.later == NONE)
     if is_daughter(state.window, place) or (not state.is_cut and is_mother(state.window, place)):
         is_free = False
-    if sighting.slot == NONE:
-        sighting.slot = state.revision.columns.size()
-        state.revision.columns.push_back(Choice(place, NONE if is_free else ABSENT, 0, 0, 0))
-    return sighting.slot
+    if node.slot == NONE:
+        node.slot = state.revision.columns.size()
+        state.revision.columns.push_back(Column(place, NONE if is_free else ABSENT, 0, 0, 0))
+    return node.slot
 
 
 cdef inline bint is_bound(const Relinker* state, Place head, Place own, Place tail) noexcept nogil:
-    """A division is revised only at the cut just after the mother."""
+    """True if a division fixes this row. Divisions are revised only at the cut just after the mother."""
     if state.is_cut:
         return is_mother(state.window, head) and head.frame != state.frame
-    return is_mother(state.window, head) or has_kin(state.window, own) or is_daughter(state.window, tail)
+    return is_mother(state.window, head) or in_division(state.window, own) or is_daughter(state.window, tail)
 
 
 cdef inline int hold(Relinker* state, int32_t row, Place place) except -1 nogil:
@@ -107,11 +118,11 @@ cdef inline int hold(Relinker* state, int32_t row, Place place) except -1 nogil:
 
 
 cdef int32_t add_row(Relinker* state, Place head, Place own, Place tail, int wave) except -2 nogil:
-    """Returns NONE for a track that may not change here."""
-    cdef DetectionNode* key = sighting_at(state.window, head if head.index != NONE else tail)
+    """Add a track as a row, and return its index. Returns NONE for a track that may not change here."""
+    cdef DetectionNode* key = node_at(state.window, head if head.index != NONE else tail)
     if key.slot == NONE and not is_bound(state, head, own, tail):
         key.slot = state.revision.rows.size()
-        state.revision.rows.push_back(Chooser(head, tail, own, NONE, 0, 0, wave, 0, 0, NONE, 0))
+        state.revision.rows.push_back(Row(head, tail, own, NONE, 0, 0, wave, 0, 0, NONE, 0))
         if own.index != NONE:
             hold(state, key.slot, own)
         if is_mother(state.window, head):
@@ -158,12 +169,12 @@ cdef int seed_frame(Relinker* state, Place place) except -1 nogil:
     return 0
 
 
-cdef int find_offers(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, int thread) except -1 nogil:
-    """The items of a wave are its new rows, and then any young tails."""
-    cdef Offers* offers = &state.offers[thread]
+cdef int propose_edges(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, int thread) except -1 nogil:
+    """Propose the edges of one item of a wave. The items are its new rows, and then any `young_tails`."""
+    cdef Proposals* proposals = &state.proposals[thread]
     cdef Py_ssize_t rows = state.revision.rows.size() - first_row
-    cdef const Chooser* row = state.revision.rows.data() + first_row + item
-    cdef int32_t start = offers.found.size(), first_split = offers.splits.size()
+    cdef const Row* row = state.revision.rows.data() + first_row + item
+    cdef int32_t start = proposals.found.size(), first_division = proposals.divisions.size()
     cdef bint may_divide = state.window.divides and state.frame
     cdef Place tail
     if item + 2 < rows:
@@ -174,53 +185,55 @@ cdef int find_offers(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, int
             prefetch_place(state.window, before(state.window, row[1].head))
     if item >= rows:
         tail = state.revision.columns[state.young_tails[item - rows]].place
-        offer_heads(state.window, state.frame, tail, offers)
+        propose_heads(state.window, state.frame, tail, proposals)
         if may_divide:
-            offer_mothers(state.window, state.frame, tail, offers)
+            propose_mothers(state.window, state.frame, tail, proposals)
     elif state.is_cut:
-        offer_tails(state.window, state.frame, row.head, offers)
+        propose_tails(state.window, state.frame, row.head, proposals)
         if may_divide and row.head.frame == state.frame and looks_forward(state.window, row.head):
-            offer_splits(state.window, row.head, best_value(offers, start), offers)
+            propose_divisions(state.window, row.head, best_value(proposals, start), proposals)
     else:
-        offer_detections(state.window, state.frame, row.head, row.own, row.tail, offers)
-    state.spans[item] = Span(thread, start, offers.found.size(), first_split, offers.splits.size())
+        propose_detections(state.window, state.frame, row.head, row.own, row.tail, proposals)
+    state.spans[item] = Span(
+        thread, start, proposals.found.size(), first_division, proposals.divisions.size()
+    )
     return 0
 
 
-cdef inline double best_value(const Offers* offers, size_t start) noexcept nogil:
+cdef inline double best_value(const Proposals* proposals, size_t start) noexcept nogil:
     cdef double best = 0
     cdef size_t k
-    for k in range(start, offers.found.size()):
-        best = max(best, offers.found[k].value)
+    for k in range(start, proposals.found.size()):
+        best = max(best, proposals.found[k].value)
     return best
 
 
-cdef int add_splits(Relinker* state, int32_t row, const Span* span, int wave) except -1 nogil:
-    cdef const SplitOffer* offer
-    cdef Split split
+cdef int add_divisions(Relinker* state, int32_t row, const Span* span, int wave) except -1 nogil:
+    cdef const ProposedDivision* proposed
+    cdef Division division
     cdef int32_t k
     cdef int side
     cdef double best = 0
-    for k in range(span.first_split, span.last_split):
-        offer = &state.offers[span.thread].splits[k]
-        if offer.merit > 0:
-            best = max(best, offer.value)
-    for k in range(span.first_split, span.last_split):
-        offer = &state.offers[span.thread].splits[k]
-        split.row, split.value, split.is_present = row, offer.value, offer.is_present
+    for k in range(span.first_division, span.last_division):
+        proposed = &state.proposals[span.thread].divisions[k]
+        if proposed.merit > 0:
+            best = max(best, proposed.value)
+    for k in range(span.first_division, span.last_division):
+        proposed = &state.proposals[span.thread].divisions[k]
+        division.row, division.value, division.is_present = row, proposed.value, proposed.is_present
         for side in range(2):
-            split.columns[side] = add_column(state, offer.daughters[side])
-            if offer.merit > LEAST_MERIT and offer.value > best + LEAST_MERIT and wave < WAVES - 1:
-                add_holder(state, offer.daughters[side], wave + 1)
-        state.revision.splits.push_back(split)
+            division.columns[side] = add_column(state, proposed.daughters[side])
+            if proposed.merit > LEAST_MERIT and proposed.value > best + LEAST_MERIT and wave < WAVES - 1:
+                add_holder(state, proposed.daughters[side], wave + 1)
+        state.revision.divisions.push_back(division)
     return 0
 
 
 cdef int gather(Relinker* state) except -1 nogil:
-    """Weigh the rows' options, and bring in the rows that hold them, wave by wave."""
+    """Weigh the rows' edges, and add the rows that hold those columns, breadth first."""
     cdef Revision* revision = &state.revision
     cdef Py_ssize_t item, first_row = 0, rows, items
-    cdef const Offer* offer
+    cdef const ProposedEdge* proposed
     cdef int32_t k, row
     cdef int wave, threads
     for wave in range(WAVES):
@@ -229,59 +242,62 @@ cdef int gather(Relinker* state) except -1 nogil:
         state.spans.resize(items)
         threads = max(1, min(state.window.threads, items // ITEMS_A_THREAD))
         for k in range(threads):
-            state.offers[k].found.clear()
-            state.offers[k].splits.clear()
+            state.proposals[k].found.clear()
+            state.proposals[k].divisions.clear()
         for item in prange(items, num_threads=threads, schedule="dynamic", chunksize=16):
-            find_offers(state, item, first_row, threadid())
+            propose_edges(state, item, first_row, threadid())
         state.young_tails.clear()
         for item in range(items):
-            add_splits(state, first_row + item, &state.spans[item], wave)
+            add_divisions(state, first_row + item, &state.spans[item], wave)
             for k in range(state.spans[item].start, state.spans[item].stop):
-                offer = &state.offers[state.spans[item].thread].found[k]
+                proposed = &state.proposals[state.spans[item].thread].found[k]
                 row = first_row + item
                 if item >= rows:
-                    row = add_row(state, offer.head, after(state.window, offer.head), nowhere(), wave + 1)
-                    if row == NONE or looks_forward(state.window, offer.head):
+                    row = add_row(
+                        state, proposed.head, after(state.window, proposed.head), nowhere(), wave + 1
+                    )
+                    if row == NONE or looks_forward(state.window, proposed.head):
                         continue  # the row finds this option itself
-                revision.edges.push_back(Edge(row, add_column(state, offer.column), offer.value, 0))
-                if offer.is_plausible and wave < WAVES - 1:
-                    add_holder(state, offer.column, wave + 1)
+                revision.edges.push_back(Edge(row, add_column(state, proposed.column), proposed.value, 0))
+                if proposed.is_plausible and wave < WAVES - 1:
+                    add_holder(state, proposed.column, wave + 1)
         first_row += rows
         if first_row == <Py_ssize_t>revision.rows.size():
             break
     return 0
 
 
-cdef inline Place chosen(const Revision* revision, const Chooser* row) noexcept nogil:
+cdef inline Place chosen(const Revision* revision, const Row* row) noexcept nogil:
     return revision.columns[row.column].place if row.column != NONE else nowhere()
 
 
 cdef void note_odds(const Relinker* state, int32_t index) noexcept nogil:
-    cdef const Chooser* row = &state.revision.rows[index]
+    cdef const Row* row = &state.revision.rows[index]
     cdef Place column = chosen(&state.revision, row)
     cdef uint16_t* odds[2]
     odds[0] = odds[1] = NULL
     if not state.is_cut and column.index != NONE:
-        odds[0] = &sighting_at(state.window, column).replaced
+        odds[0] = &node_at(state.window, column).replaced
     elif not state.is_cut and row.tail.index != NONE and row.tail.frame == state.frame + 1:
-        odds[0] = &sighting_at(state.window, row.tail).gap_filled
+        odds[0] = &node_at(state.window, row.tail).gap_filled
     elif state.is_cut and column.index != NONE:
         if column.frame == state.frame + 1:
-            odds[0] = &sighting_at(state.window, column).cut_before
+            odds[0] = &node_at(state.window, column).cut_before
         if row.head.frame == state.frame:
-            odds[1] = &sighting_at(state.window, row.head).cut_after
+            odds[1] = &node_at(state.window, row.head).cut_after
     if odds[0] == NULL and odds[1] == NULL:
         return
     cdef uint16_t packed = packed_odds(odds_against(&state.revision, index))
     cdef int k
     for k in range(2):
-        # A row that a competitor brought in may lack some of its own competitors.
+        # A row of a late wave may lack some of its competitors, so its odds may only rise while its link
+        # stays.
         if odds[k] != NULL:
             odds[k][0] = max(packed, odds[k][0]) if row.wave > 1 and same(column, row.own) else packed
 
 
-cdef inline bint keeps_split(const Revision* revision, const Chooser* row) noexcept nogil:
-    return row.split != NONE and revision.splits[row.split].is_present
+cdef inline bint keeps_division(const Revision* revision, const Row* row) noexcept nogil:
+    return row.division != NONE and revision.divisions[row.division].is_present
 
 
 cdef int mark_division(Relinker* state, Place mother) except -1 nogil:
@@ -291,18 +307,18 @@ cdef int mark_division(Relinker* state, Place mother) except -1 nogil:
     return mark_around(state, daughter_at(state.window, mother, 1))
 
 
-cdef int divide(Relinker* state, Place mother, const Split* split) except -1 nogil:
+cdef int divide(Relinker* state, Place mother, const Division* division) except -1 nogil:
     cdef int side
     for side in range(2):
-        descend(state.window, mother, side, state.revision.columns[split.columns[side]].place)
+        descend(state.window, mother, side, state.revision.columns[division.columns[side]].place)
     return mark_division(state, mother)
 
 
-cdef void divide_in_peace(const Window* window, Revision* revision, Chooser* row) noexcept nogil:
-    """Most divisions only add a sister that was free. That changes nothing for others, so nothing is due."""
-    cdef Split* split = &revision.splits[row.split]
-    cdef Place first = revision.columns[split.columns[0]].place
-    cdef Place second = revision.columns[split.columns[1]].place
+cdef void add_free_sister(const Window* window, Revision* revision, Row* row) noexcept nogil:
+    """Apply a division that only adds a free sister, as most do. It affects no other row, so marks none."""
+    cdef Division* division = &revision.divisions[row.division]
+    cdef Place first = revision.columns[division.columns[0]].place
+    cdef Place second = revision.columns[division.columns[1]].place
     cdef Place sister = second if same(first, row.own) else first
     if not (same(first, row.own) or same(second, row.own)):
         return
@@ -311,19 +327,19 @@ cdef void divide_in_peace(const Window* window, Revision* revision, Chooser* row
         link(window, nowhere(), row.own)
         descend(window, row.head, 0, first)
         descend(window, row.head, 1, second)
-        row.own, split.is_present = nowhere(), True
+        row.own, division.is_present = nowhere(), True
 
 
-cdef int apply_choices(Relinker* state) except -1 nogil:
+cdef int apply_assignment(Relinker* state) except -1 nogil:
     cdef const Window* window = state.window
     cdef Place column
-    cdef Chooser row
+    cdef Row row
     cdef size_t k
     for k in range(state.revision.rows.size() if window.divides else 0):
-        if state.revision.rows[k].split != NONE:
-            divide_in_peace(window, &state.revision, &state.revision.rows[k])
+        if state.revision.rows[k].division != NONE:
+            add_free_sister(window, &state.revision, &state.revision.rows[k])
     for row in state.revision.rows:
-        if is_mother(window, row.head) and not keeps_split(&state.revision, &row):
+        if is_mother(window, row.head) and not keeps_division(&state.revision, &row):
             mark_division(state, row.head)
             undivide(window, row.head)
         if row.own.index != NONE and not same(chosen(&state.revision, &row), row.own):
@@ -333,8 +349,8 @@ cdef int apply_choices(Relinker* state) except -1 nogil:
                 link(window, row.own, nowhere())
     for row in state.revision.rows:
         column = chosen(&state.revision, &row)
-        if row.split != NONE and not keeps_split(&state.revision, &row):
-            divide(state, row.head, &state.revision.splits[row.split])
+        if row.division != NONE and not keeps_division(&state.revision, &row):
+            divide(state, row.head, &state.revision.divisions[row.division])
         if same(column, row.own):
             continue
         state.changes += 1
@@ -351,15 +367,15 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     cdef const Window* window = state.window
     cdef Revision* revision = &state.revision
     cdef int32_t near, index, count
-    cdef Chooser row
-    cdef Choice column
+    cdef Row row
+    cdef Column column
     state.frame, state.is_cut = frame, is_cut
     revision.rows.clear()
     revision.columns.clear()
     revision.edges.clear()
-    revision.splits.clear()
+    revision.divisions.clear()
     for near in range(max(frame - state.reach + is_cut, 0), min(frame + state.reach, window.last) + 1):
-        for index in state.due[near]:
+        for index in state.dirty[near]:
             if is_cut:
                 seed_cut(state, Place(near, index))
             else:
@@ -367,19 +383,19 @@ cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
     if revision.columns.empty() and revision.rows.empty():
         return 0
     gather(state)
-    assign_with_splits(revision)
+    assign_with_divisions(revision)
     count = revision.rows.size()
     for index in prange(count, num_threads=max(1, min(window.threads, count // (4 * ITEMS_A_THREAD)))):
         note_odds(state, index)
     for row in revision.rows:
-        sighting_at(window, row.head if row.head.index != NONE else row.tail).slot = NONE
+        node_at(window, row.head if row.head.index != NONE else row.tail).slot = NONE
     for column in revision.columns:
-        sighting_at(window, column.place).slot = NONE
-    return apply_choices(state)
+        node_at(window, column.place).slot = NONE
+    return apply_assignment(state)
 
 
 cdef int unlink(Relinker* state, Place place, Place stop, bint revisit) except -1 nogil:
-    """The detections of a track from its start up to another."""
+    """Unlink the detections of a track from `place` up to `stop`."""
     cdef Place later
     while not same(place, stop):
         later = after(state.window, place)
@@ -393,7 +409,7 @@ cdef int unlink(Relinker* state, Place place, Place stop, bint revisit) except -
 
 
 cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint revisit) except -1 nogil:
-    """If a track starts here: unlink it if its odds of being real are lower, or else any false start."""
+    """Dissolve a track that starts here if its odds of being real are too low; else trim any false start."""
     if before(state.window, place).index != NONE or after(state.window, place).index == NONE:
         return 0
     if odds_of_reality(state.window, place) < least_odds:
@@ -402,7 +418,10 @@ cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint re
 
 
 cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:
-    """Weak tracks give up their detections first, since each may hide a better one. They can form again."""
+    """Search these frames for new tracks.
+
+    Weak tracks are dissolved first, since each may hide a better one. They can form again.
+    """
     cdef vector[NewTrack] found
     cdef int32_t frame, index
     cdef size_t track
@@ -421,24 +440,24 @@ cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:
 
 
 def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
-    """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames due.
+    """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames dirty.
 
-    A due detection takes part in the revisions within two frames. If `is_sparing`, within one; and then one
-    sweep has to do, unless a frame is crowded.
+    A dirty detection takes part in the revisions within two frames of it. If `is_sparing`, that is one frame,
+    and there is only one sweep unless a frame is crowded.
     """
     cdef Relinker state
     cdef const Window* window = &lag.window
     cdef int32_t frame, index, turn, kept, sweep
-    cdef uint8_t* due
+    cdef uint8_t* dirty
     cdef vector[int32_t] crowded
     state.window, state.reach = window, 1 if is_sparing else 2
-    state.due.resize(window.last + 1)
-    state.offers.resize(window.threads)
+    state.dirty.resize(window.last + 1)
+    state.proposals.resize(window.threads)
     for frame in range(window.last + 1):
         for index in range(window.frames[frame].count):
-            if window.frames[frame].due[index]:
-                state.due[frame].push_back(index)
-        if CROWDED * <Py_ssize_t>state.due[frame].size() > window.frames[frame].count:
+            if window.frames[frame].dirty[index]:
+                state.dirty[frame].push_back(index)
+        if CROWDED * <Py_ssize_t>state.dirty[frame].size() > window.frames[frame].count:
             if 1 <= frame <= min(horizon, window.last - 2) and window.frames.model.motion.has_velocity:
                 crowded.push_back(frame)
     if is_sparing and crowded.empty():
@@ -454,18 +473,18 @@ def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
                     revise(&state, frame, False)
             PyErr_CheckSignals()
         for frame in range(1, horizon + 1):
-            for index in state.due[frame]:
+            for index in state.dirty[frame]:
                 dissolve_below(&state, Place(frame, index), 1, False)
         if sweep == DISCOVERY_SWEEP:
             discover(&state, &crowded)
         for frame in range(horizon + 1):
-            due, kept = window.frames[frame].due, 0
-            for index in state.due[frame]:
-                if due[index] > state.sweep and state.sweep < sweeps:
-                    state.due[frame][kept] = index
+            dirty, kept = window.frames[frame].dirty, 0
+            for index in state.dirty[frame]:
+                if dirty[index] > state.sweep and state.sweep < sweeps:
+                    state.dirty[frame][kept] = index
                     kept += 1
                 else:
-                    due[index] = 0
-            state.due[frame].resize(kept)
+                    dirty[index] = 0
+            state.dirty[frame].resize(kept)
         if not state.changes and (sweep >= DISCOVERY_SWEEP or crowded.empty()):
             break

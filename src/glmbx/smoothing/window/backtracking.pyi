@@ -11,6 +11,6 @@ def backtrack_links(
     anchor_frames: NDArray[np.int32],
     anchor_nodes: NDArray[np.int32],
     first_new: int,
-    first_candidate: int,
+    first_tentative: int,
     least_odds: float,
 ) -> None: ...

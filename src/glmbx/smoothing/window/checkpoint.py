@@ -1,4 +1,4 @@
-"""A list of records of arrays as the flat arrays of a checkpoint, and back."""
+"""Flatten a list of dataclasses of arrays into a checkpoint's arrays, and restore it."""
 
 import itertools
 from collections.abc import Sequence

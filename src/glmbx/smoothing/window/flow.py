@@ -1,4 +1,4 @@
-"""The flow, as the smoother's links show it. Unlike the filter's, it is known from the very first frame."""
+"""Estimate the flow from the smoother's links. Unlike the filter's, it is known from the first frame."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,39 +15,42 @@ from glmbx.smoothing.window.frame_arrays import PastFrame
 def with_flow(
     frames: Sequence[PastFrame], dts: Sequence[float], unit: Floats, columns: int, threads: int
 ) -> list[PastFrame] | None:
-    """The frames with a new object's velocity beside each detection, and the tracks' ends due again.
+    """Return the frames with the flow's velocity beside each detection, and mark track ends as dirty.
 
-    `columns` is the width of a measurement without it. None where the neighbours tell nothing.
+    `columns` is the width of a measurement without the flow. Returns None if neighbours do not move alike.
     """
     steps = list(zip(frames, frames[1:], dts[1:], strict=False))
-    likeness = FlowCoherence(unit)
+    coherence = FlowCoherence(unit)
     for number, (frame, later, dt) in enumerate(steps):
         if len(frame.rows) >= LEAST_TRACKS:
-            likeness.observe(
+            coherence.observe(
                 *_links(frame, later, dt, len(unit), sampled_rows(len(frame.rows), number + 1, 1))
             )
-    if not likeness:
+    if not coherence:
         return None
     flowing = list(frames)
     for number, (frame, later, dt) in enumerate(steps):
         positions, velocities, _ = _links(frame, later, dt, len(unit), slice(None))
         if len(positions) >= LEAST_TRACKS:
-            moments = likeness.at(frame.measurements[:, : len(unit)], positions, velocities, threads)
+            moments = coherence.at(frame.measurements[:, : len(unit)], positions, velocities, threads)
             flowing[number] = replace(
                 frame, measurements=np.hstack([frame.measurements[:, :columns], moments])
             )
     for frame in flowing:
-        frame.due[(frame.sightings["earlier"] == NONE) | (frame.sightings["later"] == NONE)] = 1
+        frame.dirty[(frame.detection_nodes["earlier"] == NONE) | (frame.detection_nodes["later"] == NONE)] = 1
     return flowing
 
 
 def _links(
     frame: PastFrame, later: PastFrame, dt: float, axes: int, some: slice | NDArray[np.intp]
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The position and velocity of each link to the next frame, but for lone ones, and if it is a first."""
-    sightings, positions = frame.sightings[some], frame.measurements[some, :axes]
-    linked = np.flatnonzero((sightings["later"] != NONE) & (sightings["later_gap"] == 1))
-    ends, is_first = sightings["later"][linked], sightings["earlier"][linked] == NONE
-    long = ~is_first | (later.sightings["later"][ends] != NONE)
+    """Return each next-frame link's position, its velocity, and whether it starts its track.
+
+    Tracks of a single link are left out.
+    """
+    detection_nodes, positions = frame.detection_nodes[some], frame.measurements[some, :axes]
+    linked = np.flatnonzero((detection_nodes["later"] != NONE) & (detection_nodes["later_gap"] == 1))
+    ends, is_first = detection_nodes["later"][linked], detection_nodes["earlier"][linked] == NONE
+    long = ~is_first | (later.detection_nodes["later"][ends] != NONE)
     starts = positions[linked[long]]
     return starts, (later.measurements[ends[long], :axes] - later.shift[:axes] - starts) / dt, is_first[long]

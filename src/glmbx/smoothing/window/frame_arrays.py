@@ -1,4 +1,4 @@
-"""The arrays behind the smoother's window; links.pxd says what the kernels make of them."""
+"""These arrays hold the smoother's window. links.pxd describes how the kernels read them."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,16 @@ from glmbx.core.frame import Floats
 
 @dataclass(frozen=True)
 class PastFrame:
-    """The filter's history, for each component; and then the scan, in the order of its grid."""
+    """One frame holds the filter's history for each component, and then the scan in the order of its grid."""
 
     nodes: NDArray[np.int32]
-    doubts: NDArray[np.uint16]
-    candidates: NDArray[np.int32]
+    odds_against: NDArray[np.uint16]
+    tentative: NDArray[np.int32]
     measurements: Floats
     rows: NDArray[np.int64]
-    sightings: NDArray[np.void]
-    kin: NDArray[np.void]
-    due: NDArray[np.uint8]
+    detection_nodes: NDArray[np.void]
+    lineage: NDArray[np.void]
+    dirty: NDArray[np.uint8]
     cell_starts: NDArray[np.int32]
     grid: Floats
     shift: Floats
@@ -28,18 +28,18 @@ class PastFrame:
 
 @dataclass(frozen=True)
 class Carried:
-    """The tracks of the frames that have been handed out, as far as they may go on."""
+    """These are the tracks of the emitted frames that may still go on."""
 
     states: Floats
-    sightings: NDArray[np.void]
-    kin: NDArray[np.void]
-    due: NDArray[np.uint8]
+    detection_nodes: NDArray[np.void]
+    lineage: NDArray[np.void]
+    dirty: NDArray[np.uint8]
     tracks: NDArray[np.int32]
     existence: Floats
 
 
 def packed(odds: float) -> np.uint16:
-    """As native/odds.pxd does it."""
+    """Keep the upper 16 bits of the odds as a float32, as native/odds.pxd does."""
     return np.uint16(np.float32(odds).view(np.uint32) >> 16)
 
 

@@ -1,4 +1,4 @@
-# The recent frames of a separable model. Tracks are chains of links between their detections.
+# The recent frames of a per-axis model. A track is a doubly linked list of their detections.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
 from libcpp.vector cimport vector
@@ -9,20 +9,20 @@ from glmbx.native.memory cimport prefetch
 
 
 cdef struct Place:
-    # Of a detection in the window. Frame 0 holds none, but the tracks that come from earlier frames.
+    # A place names a detection in the window. Frame 0 holds the tracks carried from earlier frames instead.
     int32_t frame
     int32_t index  # or NONE
 
 
 cdef struct DetectionNode:
-    # A detection, and its links.
+    # A node holds a detection's links, and the odds against them.
     int32_t earlier  # index, or NONE
     int32_t later
     uint16_t earlier_gap  # in frames
     uint16_t later_gap
     int32_t slot  # for the kernel that is running; NONE otherwise
-    float inverse_intensity  # of clutter and new objects here, times `Window.unit_volume`
-    float birth_share  # of that intensity. In frame 0, the probability that the track's object is alive
+    float inverse_intensity  # 1 / the intensity of clutter and births here, times `Window.unit_volume`
+    float birth_share  # the births' share of it. In frame 0, the chance that the track's object is alive
     # The odds, as `packed_odds` gives them, that...
     uint16_t cut_before  # ...what follows the earlier detection is another tail, or none
     uint16_t cut_after  # ...this one is followed by another tail, or none
@@ -31,16 +31,16 @@ cdef struct DetectionNode:
 
 
 cdef enum:
-    HANDED_OUT = -2  # a mother in a frame before the window
+    EMITTED = -2  # a mother in a frame before the window
 
 
 cdef struct Lineage:
-    # Of a detection, where objects divide. A division joins a mother's last one to her daughters' first.
-    int32_t mother  # index, NONE or HANDED_OUT
+    # Each detection has one where objects divide. It joins a mother's last detection to her daughters' first.
+    int32_t mother  # index, NONE or EMITTED
     int32_t daughters[2]
     int32_t mother_gap  # in frames
     int32_t daughter_gaps[2]
-    int32_t parent  # the mother's track, once she has been handed out
+    int32_t parent  # the mother's track, once she has been emitted
     float age  # in frame 0
 
 
@@ -53,9 +53,9 @@ cdef struct WindowFrame:
     Py_ssize_t width
     Py_ssize_t count
     const int64_t* rows
-    DetectionNode* sightings
-    Lineage* kin  # or NULL
-    uint8_t* due  # for each: the last sweep that is to revisit it
+    DetectionNode* detection_nodes
+    Lineage* lineage  # or NULL
+    uint8_t* dirty  # for each detection: the last sweep that is to revisit it, or 0
 
 
 cdef struct Window:
@@ -64,7 +64,7 @@ cdef struct Window:
     Component* carried  # the states in frame 0
     double unit_volume
     double gate
-    int memory  # how many detections the weight of a link looks back on, and forward to
+    int memory  # how many detections before and after a link enter its weight
     int threads
     bint divides
 
@@ -83,8 +83,8 @@ cdef inline bint same(Place first, Place second) noexcept nogil:
     return first.index == second.index and (first.frame == second.frame or first.index == NONE)
 
 
-cdef inline DetectionNode* sighting_at(const Window* window, Place place) noexcept nogil:
-    return &window.frames[place.frame].sightings[place.index]
+cdef inline DetectionNode* node_at(const Window* window, Place place) noexcept nogil:
+    return &window.frames[place.frame].detection_nodes[place.index]
 
 
 cdef inline const double* measurement_at(const Window* window, Place place) noexcept nogil:
@@ -93,7 +93,7 @@ cdef inline const double* measurement_at(const Window* window, Place place) noex
 
 cdef inline void prefetch_place(const Window* window, Place place) noexcept nogil:
     if place.index != NONE:
-        prefetch(sighting_at(window, place))
+        prefetch(node_at(window, place))
         if place.frame:
             prefetch(measurement_at(window, place))
 
@@ -103,62 +103,62 @@ cdef inline bint has_flow(const Window* window, Place place) noexcept nogil:
 
 
 cdef inline Place before(const Window* window, Place place) noexcept nogil:
-    cdef const DetectionNode* own = sighting_at(window, place)
+    cdef const DetectionNode* own = node_at(window, place)
     return Place(place.frame - own.earlier_gap, own.earlier)
 
 
 cdef inline Place after(const Window* window, Place place) noexcept nogil:
-    cdef const DetectionNode* own = sighting_at(window, place)
+    cdef const DetectionNode* own = node_at(window, place)
     return Place(place.frame + own.later_gap, own.later)
 
 
 cdef inline void link(const Window* window, Place earlier, Place later) noexcept nogil:
     """Make each point to the other. Either may be nowhere, which makes the other an end."""
     if earlier.index != NONE:
-        sighting_at(window, earlier).later = later.index
-        sighting_at(window, earlier).later_gap = later.frame - earlier.frame
+        node_at(window, earlier).later = later.index
+        node_at(window, earlier).later_gap = later.frame - earlier.frame
     if later.index != NONE:
-        sighting_at(window, later).earlier = earlier.index
-        sighting_at(window, later).earlier_gap = later.frame - earlier.frame
+        node_at(window, later).earlier = earlier.index
+        node_at(window, later).earlier_gap = later.frame - earlier.frame
 
 
-cdef inline Lineage* kin_at(const Window* window, Place place) noexcept nogil:
-    return &window.frames[place.frame].kin[place.index]
+cdef inline Lineage* lineage_at(const Window* window, Place place) noexcept nogil:
+    return &window.frames[place.frame].lineage[place.index]
 
 
 cdef inline bint is_mother(const Window* window, Place place) noexcept nogil:
-    return window.divides and place.index != NONE and kin_at(window, place).daughters[0] != NONE
+    return window.divides and place.index != NONE and lineage_at(window, place).daughters[0] != NONE
 
 
 cdef inline bint is_daughter(const Window* window, Place place) noexcept nogil:
-    return window.divides and place.index != NONE and kin_at(window, place).mother != NONE
+    return window.divides and place.index != NONE and lineage_at(window, place).mother != NONE
 
 
-cdef inline bint has_kin(const Window* window, Place place) noexcept nogil:
+cdef inline bint in_division(const Window* window, Place place) noexcept nogil:
     return is_mother(window, place) or is_daughter(window, place)
 
 
 cdef inline Place mother_at(const Window* window, Place place) noexcept nogil:
-    """Nowhere unless she is in the window."""
-    if not is_daughter(window, place) or kin_at(window, place).mother == HANDED_OUT:
+    """Return the mother's last detection, or nowhere if she is not in the window."""
+    if not is_daughter(window, place) or lineage_at(window, place).mother == EMITTED:
         return nowhere()
-    return Place(place.frame - kin_at(window, place).mother_gap, kin_at(window, place).mother)
+    return Place(place.frame - lineage_at(window, place).mother_gap, lineage_at(window, place).mother)
 
 
 cdef inline Place daughter_at(const Window* window, Place mother, int k) noexcept nogil:
-    cdef const Lineage* own = kin_at(window, mother)
+    cdef const Lineage* own = lineage_at(window, mother)
     return Place(mother.frame + own.daughter_gaps[k], own.daughters[k])
 
 
 cdef inline void descend(const Window* window, Place mother, int k, Place daughter) noexcept nogil:
-    cdef Lineage* own = kin_at(window, mother)
+    cdef Lineage* own = lineage_at(window, mother)
     own.daughters[k], own.daughter_gaps[k] = daughter.index, daughter.frame - mother.frame
-    kin_at(window, daughter).mother = mother.index
-    kin_at(window, daughter).mother_gap = own.daughter_gaps[k]
+    lineage_at(window, daughter).mother = mother.index
+    lineage_at(window, daughter).mother_gap = own.daughter_gaps[k]
 
 
 cdef inline void undivide(const Window* window, Place mother) noexcept nogil:
     cdef int k
     for k in range(2):
-        kin_at(window, daughter_at(window, mother, k)).mother = NONE
-        kin_at(window, mother).daughters[k] = NONE
+        lineage_at(window, daughter_at(window, mother, k)).mother = NONE
+        lineage_at(window, mother).daughters[k] = NONE

@@ -8,8 +8,8 @@ from glmbx.filtering.density.product import Density
 from glmbx.models.step_model import Record
 from glmbx.smoothing.window.frame_arrays import Carried, PastFrame
 
-SIGHTING: np.dtype[np.void]
-KIN: np.dtype[np.void]
+DETECTION_NODE: np.dtype[np.void]
+LINEAGE: np.dtype[np.void]
 
 class LagWindow:
     def __init__(

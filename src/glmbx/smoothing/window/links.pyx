@@ -12,19 +12,19 @@ from glmbx.native.odds cimport packed_odds
 
 import numpy as np
 
-SIGHTING = np.dtype(
+DETECTION_NODE = np.dtype(
     [(name, "i4") for name in ("earlier", "later")]
     + [(name, "u2") for name in ("earlier_gap", "later_gap")]
     + [("slot", "i4"), ("inverse_intensity", "f4"), ("birth_share", "f4")]
     + [(name, "u2") for name in ("cut_before", "cut_after", "replaced", "gap_filled")]
 )
-KIN = np.dtype(
+LINEAGE = np.dtype(
     [("mother", "i4"), ("daughters", "i4", 2), ("mother_gap", "i4"), ("daughter_gaps", "i4", 2)]
     + [("parent", "i4"), ("age", "f4")]
 )
-NO_KIN = np.array((NONE, NONE, 0, 0, NONE, np.inf), KIN)
+NO_LINEAGE = np.array((NONE, NONE, 0, 0, NONE, np.inf), LINEAGE)
 
-# A detection this likely to be a new object's is worth a visit, though no track has taken it.
+# A detection this likely to be a new object's is dirty if no track has taken it.
 cdef double LIKELY_OBJECT = 0.5
 # A power of two, so that no rounding moves a detection to another cell.
 cdef Py_ssize_t CELLS_JOINED = 8
@@ -40,10 +40,10 @@ cdef class LagWindow:
         cdef int a
         self.arrays = (carried, list(frames))
         own.model = own.backward = models[0]
-        own.count = len(carried.due)
-        own.sightings = <DetectionNode*>address(carried.sightings)
-        own.due = <uint8_t*>address(carried.due)
-        own.kin, own.time = <Lineage*>address(carried.kin), 0
+        own.count = len(carried.dirty)
+        own.detection_nodes = <DetectionNode*>address(carried.detection_nodes)
+        own.dirty = <uint8_t*>address(carried.dirty)
+        own.lineage, own.time = <Lineage*>address(carried.lineage), 0
         self.frames.push_back(own)
         loaded = models[0]
         for frame, model in zip(frames, models, strict=True):
@@ -57,13 +57,13 @@ cdef class LagWindow:
                 own.model.motion.shift[a], own.backward.motion.shift[a] = shift[a], -shift[a]
                 own.cells.low[a], own.cells.per_unit[a] = grid[a, 0], grid[a, 1]
                 own.cells.count[a] = <int32_t>grid[a, 2]
-            own.kin, own.time = <Lineage*>address(frame.kin), own.time + own.model.attributes.dt
+            own.lineage, own.time = <Lineage*>address(frame.lineage), own.time + own.model.attributes.dt
             own.cells.starts = <int32_t*>address(frame.cell_starts)
             own.measurements = <double*>address(frame.measurements)
             own.count, own.width = frame.measurements.shape
             own.rows = <int64_t*>address(frame.rows)
-            own.sightings = <DetectionNode*>address(frame.sightings)
-            own.due = <uint8_t*>address(frame.due)
+            own.detection_nodes = <DetectionNode*>address(frame.detection_nodes)
+            own.dirty = <uint8_t*>address(frame.dirty)
             self.frames.push_back(own)
         self.window = Window(
             self.frames.data(), len(frames), <Component*>address(carried.states), unit_volume(&own.model),
@@ -72,7 +72,7 @@ cdef class LagWindow:
 
 
 cdef double unit_volume(const StepModel* model) noexcept:
-    """Intensities are kept as floats, whose range suits any unit once they are times this."""
+    """Return a scale for the inverse intensities that keeps them in a float's range, in any unit."""
     cdef double volume = 1
     cdef int a
     for a in range(model.dimensions):
@@ -81,7 +81,7 @@ cdef double unit_volume(const StepModel* model) noexcept:
 
 
 cdef inline double rivalry(const Detection* detection) noexcept nogil:
-    """The weight of the second strongest label's taking it, over the strongest's."""
+    """Return the weight of the second strongest label taking this detection, over the strongest's."""
     cdef double strongest = 1, second = 0
     cdef const Pair* pair = detection.pairs
     while pair != NULL:
@@ -104,15 +104,15 @@ cdef object widen_cells(Cells* cells):
     return np.asarray(starts)
 
 
-cdef object aligned_sightings(Py_ssize_t count):
-    """None lies across two cache lines, as half would where NumPy puts them."""
+cdef object aligned_nodes(Py_ssize_t count):
+    """Allocate nodes so that none straddles two cache lines, as half would with NumPy's alignment."""
     memory = np.empty((count + 1) * sizeof(DetectionNode), np.uint8)
     cdef size_t start = -<size_t>address(memory) % sizeof(DetectionNode)
-    return memory[start : start + count * sizeof(DetectionNode)].view(SIGHTING)
+    return memory[start : start + count * sizeof(DetectionNode)].view(DETECTION_NODE)
 
 
 def last_scan(Density density, const int64_t[::1] input_rows):
-    """The scan that a separable model has just been updated with, as the arrays of a `PastFrame`."""
+    """Return the scan of a per-axis model's last update, as the arrays of a `PastFrame`."""
     cdef const FilterStep* step = &density.step
     cdef Cells cells = step.scan.cells
     cdef Py_ssize_t index, count = step.scan.count
@@ -120,11 +120,11 @@ def last_scan(Density density, const int64_t[::1] input_rows):
     width += 2 * step.model.dimensions if step.model.motion.flow_column else 0
     cdef double[:, ::1] measurements = np.empty((count, width))
     cdef int64_t[::1] rows = np.empty(count, np.int64)
-    cdef uint8_t[::1] due = np.empty(count, np.uint8)
+    cdef uint8_t[::1] dirty = np.empty(count, np.uint8)
     cdef const Detection* detection
     cdef double unit = unit_volume(&step.model)
-    sightings = aligned_sightings(count)
-    cdef DetectionNode* own = <DetectionNode*>address(sightings)
+    detection_nodes = aligned_nodes(count)
+    cdef DetectionNode* own = <DetectionNode*>address(detection_nodes)
     for index in prange(count, nogil=True, num_threads=step.threads, schedule="static"):
         rows[index] = input_rows[step.scan.cells.points[index].row]
         for a in range(width):
@@ -134,16 +134,16 @@ def last_scan(Density density, const int64_t[::1] input_rows):
             NONE, NONE, 0, 0, NONE, min(detection.inverse_intensity * unit, 1e30), detection.birth_share,
             0, 0, 0, 0,
         )
-        due[index] = detection.birth_share >= LIKELY_OBJECT and detection.reports == 0
-        # The filter merges a random walk's swapped labellings at once, so its components show no doubt of
-        # them.
+        dirty[index] = detection.birth_share >= LIKELY_OBJECT and detection.reports == 0
+        # The filter merges a random walk's swapped labellings at once, so its components give no odds for a
+        # swap. Those are estimated here from the labels that compete for the detection.
         if not step.model.motion.has_velocity and step.scan.shared[index] != NONE:
             own[index].cut_before = packed_odds(rivalry(detection) ** 2)
     cell_starts = widen_cells(&cells)
     return {
-        "measurements": np.asarray(measurements), "rows": np.asarray(rows), "sightings": sightings,
-        "due": np.asarray(due), "cell_starts": cell_starts,
-        "kin": NO_KIN.repeat(count if divides(&step.model) else 0),
+        "measurements": np.asarray(measurements), "rows": np.asarray(rows),
+        "detection_nodes": detection_nodes, "dirty": np.asarray(dirty), "cell_starts": cell_starts,
+        "lineage": NO_LINEAGE.repeat(count if divides(&step.model) else 0),
         "shift": np.array([step.model.motion.shift[a] for a in range(3)]),
         "wide_uncertainty": np.float64(step.model.attributes.wide_uncertainty),
         "grid": np.array([(cells.low[a], cells.per_unit[a], cells.count[a]) for a in range(3)]),

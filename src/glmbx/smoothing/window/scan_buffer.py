@@ -1,4 +1,4 @@
-"""The recent scans of a dense model, and the trajectories through them.
+"""Hold the recent scans of a full-covariance model, and smooth the trajectories through them.
 
 Each track is filtered again along its history, many tracks at once, and then smoothed back.
 """
@@ -33,10 +33,10 @@ Nodes = NDArray[np.int32]
 @dataclass(frozen=True)
 class PastScan:
     frame: int
-    """Its place in the window."""
+    """The index of the scan's frame in the window."""
     sensor: int
     nodes: Nodes
-    doubts: NDArray[np.float32]
+    odds_against: NDArray[np.float32]
     """The odds that the filter gave against each component."""
     measurements: Floats
     rows: NDArray[np.int64]
@@ -53,30 +53,30 @@ class ScanBuffer:
     def note_scan(self, frame: int, rows: NDArray[np.int64], scan: ReadyScan, starts_window: bool) -> None:
         density = self._glmb.density
         (nodes, packed), measurements = ancestry(density), density.measurements
-        doubts = unpacked(packed)
+        odds_against = unpacked(packed)
         start_nodes = np.flatnonzero((nodes[:, 0] == NONE) | starts_window)
         own_rows = rows.take(measurements[:, -1].astype(np.intp))
         starts = copy_components(density, start_nodes)
         self._scans.append(
-            PastScan(frame, scan.sensor, nodes, doubts, measurements, own_rows, start_nodes, starts)
+            PastScan(frame, scan.sensor, nodes, odds_against, measurements, own_rows, start_nodes, starts)
         )
 
     def emit(
         self, entries: NDArray[np.void], times: Sequence[float], dts: Sequence[float], ready: int
     ) -> tuple[list[Arrays], Indices]:
-        """The columns of the first `ready` frames, which are then forgotten; and the tracks that go on."""
+        """Return the columns of the first `ready` frames and the tracks that go on, and drop those frames."""
         used = [np.zeros(len(scan.rows), bool) for scan in self._scans]
         lot = max(STATES_A_LOT // len(times), 1)
         parts, going_on, real = [], [], self._real_tracks(entries, len(times))
         for start in range(0, max(len(real), 1), lot):
             some = entries[real[start : start + lot]]
-            nodes, taken, rows, doubts = self._trace_back(some, used, len(times))
+            nodes, taken, rows, odds_against = self._trace_back(some, used, len(times))
             seen = rows != NONE
             first = np.where(some["carried_row"] != NONE, 0, seen.argmax(axis=0))
             last = np.where(seen.any(axis=0), len(times) - 1 - seen[::-1].argmax(axis=0), NONE)
             last[first >= ready] = NONE
             states = self._smoothed(nodes, taken, last, times, dts)
-            links = _link_probabilities(seen, doubts, some["carried_row"] != NONE)
+            links = _link_probabilities(seen, odds_against, some["carried_row"] != NONE)
             shown = [np.flatnonzero((first <= frame) & (frame <= last)) for frame in range(ready)]
             parts.append(
                 [self._columns(some[k], states[f][k], rows[f, k], links[f, k]) for f, k in enumerate(shown)]
@@ -107,20 +107,20 @@ class ScanBuffer:
     def _trace_back(
         self, entries: NDArray[np.void], used: list[NDArray[np.bool_]], frames: int
     ) -> tuple[Nodes, Nodes, NDArray[np.int64], Floats]:
-        """Each track's component and detection in each scan, and its last input row and doubt in each frame.
+        """Return each track's component and detection by scan, and its last row and odds against by frame.
 
         Histories are picked track by track, so two may hold one detection. The earlier track keeps it.
         """
         nodes, taken = np.full((2, len(self._scans), len(entries)), NONE, np.int32)
         rows = np.full((frames, len(entries)), NONE, np.int64)
-        doubts = np.zeros((frames, len(entries)))
+        odds_against = np.zeros((frames, len(entries)))
         node, later_frame = np.full(len(entries), NONE, np.int32), NONE
         for index, scan in reversed(list(enumerate(self._scans))):
             if scan.frame != later_frame:
                 node, later_frame = np.where(entries["step"] == scan.frame, entries["node"], node), scan.frame
             nodes[index] = node
             alive = np.flatnonzero(node != NONE)
-            doubts[scan.frame, alive] += scan.doubts.take(node[alive])
+            odds_against[scan.frame, alive] += scan.odds_against.take(node[alive])
             node[alive], detections = scan.nodes.take(node[alive], axis=0).T
             seen = np.flatnonzero(detections != NONE)
             detections, earliest = np.unique(detections[seen], return_index=True)
@@ -129,12 +129,12 @@ class ScanBuffer:
             taken[index, tracks], used[index][detections] = detections, True
             own = rows[scan.frame]
             own[tracks] = np.where(own[tracks] == NONE, scan.rows[detections], own[tracks])
-        return nodes, taken, rows, doubts
+        return nodes, taken, rows, odds_against
 
     def _smoothed(
         self, nodes: Nodes, taken: Nodes, last: Indices, times: Sequence[float], dts: Sequence[float]
     ) -> list[Floats]:
-        """For each frame, a row for each track, which is valid from its start to its `last` frame."""
+        """Return each frame's smoothed states. A track's row is valid from its start to its `last` frame."""
         model, glmb, entries = self._model, self._glmb, len(self._model.names)
 
         def states(rows: Floats, chosen: Indices | None = None, sensor: int = 0) -> States:
@@ -187,10 +187,10 @@ class ScanBuffer:
         return columns | ({"covariance": covariances.copy()} if self._glmb.covariance else {})
 
 
-def _link_probabilities(seen: NDArray[np.bool_], doubts: Floats, carried: NDArray[np.bool_]) -> Floats:
-    """For each frame and track. A link is wrong if the filter's choice at either of its detections was."""
+def _link_probabilities(seen: NDArray[np.bool_], odds_against: Floats, carried: NDArray[np.bool_]) -> Floats:
+    """Return probabilities by frame and track. A link is wrong if the filter erred at either detection."""
     links, earlier = np.full(seen.shape, np.nan), np.where(carried, 0, np.nan)
-    for own, is_seen, doubt in zip(links, seen, doubts, strict=True):
-        own[is_seen] = 1 / (1 + earlier + doubt)[is_seen]
-        earlier = np.where(is_seen, doubt, earlier)
+    for own, is_seen, odds in zip(links, seen, odds_against, strict=True):
+        own[is_seen] = 1 / (1 + earlier + odds)[is_seen]
+        earlier = np.where(is_seen, odds, earlier)
     return links

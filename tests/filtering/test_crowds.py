@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
-from support.links import dense_crowd, link_f1, observed, run, smoothed
+from support.links import link_f1, observed, run, smoothed, tight_crowd
 
 import glmbx
 from glmbx.config.filter import Filter
@@ -23,7 +23,7 @@ from glmbx.tracking.stream import TrackStream
 
 def test_a_tentative_track_keeps_more_histories_only_in_a_crowd():
     def most_components(density, side):
-        model, frames, _ = dense_crowd(0, density, side, frames=2)
+        model, frames, _ = tight_crowd(0, density, side, frames=2)
         glmb = GlmbFilter(model)
         for frame in frames:
             glmb.step(frame.position)
@@ -34,7 +34,7 @@ def test_a_tentative_track_keeps_more_histories_only_in_a_crowd():
 
 @pytest.mark.parametrize("cap", ["max_pairs", "max_components", "max_hypotheses"])
 def test_a_cap_that_costs_accuracy_is_obeyed_and_named(cap):
-    model, frames, _ = dense_crowd(0, 0.075, 60, frames=8)
+    model, frames, _ = tight_crowd(0, 0.075, 60, frames=8)
     if cap == "max_hypotheses":  # objects with a velocity are rather split into groups that fit
         model = model.model_copy(update={"motion": "random_walk", "process_noise": 1.5})
     wide, narrow = TrackStream(model), TrackStream(model, Filter(**{cap: 2}))
@@ -48,7 +48,7 @@ def test_a_cap_that_costs_accuracy_is_obeyed_and_named(cap):
 
 
 def test_a_tracker_names_such_a_cap_once():
-    model, frames, _ = dense_crowd(0, 0.075, 50, frames=25)
+    model, frames, _ = tight_crowd(0, 0.075, 50, frames=25)
     tracker = glmbx.Tracker(model, filter={"max_pairs": 1})
     with pytest.warns(InputWarning, match="max_pairs") as caught:
         for frame in frames:
@@ -57,7 +57,7 @@ def test_a_tracker_names_such_a_cap_once():
 
 
 def test_forty_times_the_papers_density_is_tracked_and_gains_from_revision():
-    model, frames, ids = dense_crowd(0, 0.3, 40, frames=10)
+    model, frames, ids = tight_crowd(0, 0.3, 40, frames=10)
     revised, unrevised = (link_f1(smoothed(model, frames, revise=revise), ids) for revise in (True, False))
     assert revised > max(0.3, unrevised + 0.03)
 
@@ -163,7 +163,7 @@ def test_new_objects_in_other_places_are_no_shift():
 
 def test_false_tracks_in_a_crowd_show_no_shift():
     """Some shift of a few dozen tracks always fits so many detections."""
-    model, frames, _ = dense_crowd(0, 0.075, 200, frames=3)
+    model, frames, _ = tight_crowd(0, 0.075, 200, frames=3)
     for seed in range(6):
         stream = TrackStream(model)
         run(stream, [*frames[:2], Frame(2, np.random.default_rng(seed).uniform(0, 200, (3400, 2)))])

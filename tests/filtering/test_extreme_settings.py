@@ -60,7 +60,7 @@ def test_the_extremes_cover_every_setting():
 
 
 @pytest.mark.parametrize("key", EXTREMES)
-@pytest.mark.parametrize("kind", ["plain", "detailed", "divisions", "birth places"])
+@pytest.mark.parametrize("kind", ["plain", "attributes", "divisions", "birth places"])
 def test_each_setting_at_its_extremes(kind, key):
     model, frames = scene(kind)
     for value in EXTREMES[key]:

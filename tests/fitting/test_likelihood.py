@@ -6,7 +6,7 @@ from glmbx.fitting.estimators.dynamics import Dynamics, densities_of
 from glmbx.fitting.estimators.likelihood import detection_likelihood, feature_likelihood
 from glmbx.fitting.estimators.maximum import maximise
 from glmbx.fitting.sample.tracklets import TimeSteps, Tracklets
-from glmbx.models.attributes.parameters import level_changes
+from glmbx.models.attributes.parameters import mode_transitions
 
 DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
@@ -101,7 +101,7 @@ def test_hits_misses_and_an_end_equal_a_product_of_matrices():
         forward = forward @ step * (np.append(detection, 0) if detected else np.append(1 - detection, 1))
     tracklet = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
     found = detection_likelihood(
-        *tracklet, np.full(7, survival), *level_changes(np.full(7, kept), shares, paces), detection, shares
+        *tracklet, np.full(7, survival), *mode_transitions(np.full(7, kept), shares, paces), detection, shares
     )
     assert found.sum() == pytest.approx(np.log(forward.sum()))
 

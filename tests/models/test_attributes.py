@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 from support.density import NO_TRUNCATION, small_model
-from support.links import dense_crowd, run
+from support.links import run, tight_crowd
 from support.naive_attributes import NaiveObject, Seen
 
 import glmbx
@@ -75,7 +75,7 @@ def test_a_score_and_a_patch_set_the_odds_of_a_new_object():
 
 
 def test_the_plain_kernels_give_the_bits_of_the_general_ones(monkeypatch):
-    model, frames, _ = dense_crowd(0, 0.03, 80, frames=8)
+    model, frames, _ = tight_crowd(0, 0.03, 80, frames=8)
     plain = run(TrackStream(model), frames)[0][-1]
     monkeypatch.setattr(glmb, "is_plain", lambda _: False)
     general = run(TrackStream(model), frames)[0][-1]
@@ -125,7 +125,7 @@ def test_an_uncertain_detection_is_taken_but_hardly_moves_its_track():
 
 
 def test_threads_and_a_checkpoint_change_nothing():
-    model, frames, _ = dense_crowd(0, 0.01, 400, frames=12)
+    model, frames, _ = tight_crowd(0, 0.01, 400, frames=12)
     model = glmbx.Model(
         **dict(model) | ATTRIBUTES | {"outlier_share": 0.01, "outlier_noise": 0.5, "time_noise": 0.01}
     )

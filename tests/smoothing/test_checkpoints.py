@@ -76,6 +76,6 @@ def test_a_stream_that_is_restored_again_and_again_holds_and_reports_the_same(
     _, notices, warned = expected = ending(unbroken, caplog)
     np.testing.assert_equal(ending(resumed, caplog), expected)
     assert any("max_components" in warning for warning in warned) or kind == "divisions"
-    if kind in ("plain", "detailed"):
+    if kind in ("plain", "attributes"):
         assert f"at {SHIFT_FRAME}. The tracks follow it" in notices[-1]
-        assert ("rows are left out" in notices[0]) == (kind == "detailed")
+        assert ("rows are left out" in notices[0]) == (kind == "attributes")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.links import dense_crowd, link_f1, links_in, observed, run, smoothed, true_links
+from support.links import link_f1, links_in, observed, run, smoothed, tight_crowd, true_links
 from support.multi_scan import link_marginals, posterior
 
 from glmbx.config.filter import Filter
@@ -60,7 +60,7 @@ def test_links_and_their_probabilities_follow_the_exact_posterior(motion, filter
 
 @pytest.fixture(scope="module")
 def crowd():
-    model, frames, ids = dense_crowd(1, 0.075, 100)
+    model, frames, ids = tight_crowd(1, 0.075, 100)
     return model, frames, ids, *run(TrackStream(model, smooth=True, threads=1), frames)
 
 
@@ -70,7 +70,7 @@ def test_revising_mends_a_crowds_links(crowd):
 
 
 def test_a_large_sparse_window_is_revised_less_at_little_cost(monkeypatch):
-    model, frames, ids = dense_crowd(2, 0.002, 700, 30)
+    model, frames, ids = tight_crowd(2, 0.002, 700, 30)
     unrevised, in_full = (smoothed(model, frames, revise=revise) for revise in (False, True))
     monkeypatch.setattr("glmbx.smoothing.window.lag_buffer.LARGE_WINDOW", 0)
     sparing = smoothed(model, frames)

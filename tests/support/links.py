@@ -23,7 +23,7 @@ def observed(random, paths, model):
     return frames, np.array(ids)
 
 
-def dense_crowd(seed, density, side, frames=20):
+def tight_crowd(seed, density, side, frames=20):
     random = np.random.default_rng(seed)
     model, paths = crowd_paths(random, density, side, frames)
     return model, *observed(random, paths, model)

@@ -55,7 +55,7 @@ SPEEDOMETER = {"kind": Speedometer(), "noise": {"east": 0.2, "north": 0.2, "rate
 KEYS = {
     "plain": {},
     "walk": {"motion": "random_walk", "process_noise": 2.5},
-    "detailed": WITH_ATTRIBUTES,
+    "attributes": WITH_ATTRIBUTES,
     "periodic": {"periodic": (True, False)},
     "two sensors": {
         "motion": "coordinated_turn",
@@ -101,7 +101,7 @@ def scene(kind):
     model, frames = Model(**PLAIN | KEYS[kind]), drifting_frames()
     if model.sensors:
         return model, [_measured(frame, model) for frame in frames]
-    return model, frames if kind == "detailed" else [Frame(frame.time, frame.position) for frame in frames]
+    return model, frames if kind == "attributes" else [Frame(frame.time, frame.position) for frame in frames]
 
 
 def _measured(frame, model):

@@ -26,7 +26,7 @@ def tile_frames(rows):
 
 
 def reports(*frames):
-    """The (token, x) that each frame reports, with a checkpoint after every frame."""
+    """The (global id, x) that each frame reports, with a checkpoint after every frame."""
     state, result = None, []
     for rows in frames:
         joiner = SeamJoiner(LAYOUT, state)
@@ -108,9 +108,9 @@ def test_tokens_stay_unique_under_any_rows():
         replayed.swap(swaps)
         swapped += len(swaps)
         assert len(set(frame.columns["track"])) == len(frame)
-        assert sorted(joiner.tokens.table) == list(range(len(joiner.tokens.table)))
+        assert sorted(joiner.global_ids.table) == list(range(len(joiner.global_ids.table)))
     assert swapped > 100
-    assert np.array_equal(replayed.table[:48], joiner.tokens.table[:48])
+    assert np.array_equal(replayed.table[:48], joiner.global_ids.table[:48])
 
 
 def test_ids_past_int32_are_refused():

@@ -174,7 +174,7 @@ class Model(PublicSettings):
         return self
 
     def _per_axis_keys(self) -> list[str]:
-        """The keys in use that only a separable model can follow."""
+        """The keys in use that only a per-axis model can follow."""
         keys = [key for key in ("motion_modes", *PER_AXIS_ONLY_KEYS) if getattr(self, key)]
         keys += ["longest_gap"] * (self.longest_gap == 0)
         return keys + ["outlier_noise"] * (self.outlier_noise is not None and self.outlier_share is None)
@@ -249,7 +249,7 @@ class Model(PublicSettings):
         return missing
 
     def undescribed(self, attributes: Iterable[str]) -> list[str]:
-        """Those of a table's `attributes` for which a separable model has no key yet, or not all."""
+        """Those of a table's `attributes` for which a per-axis model has no key yet, or not all."""
         features = (self.features or {}).items()
         described = {FEATURE + name for name, feature in features if not (feature and feature.missing_keys())}
         described |= {SCORE} if self.score_odds is not None else set()
@@ -269,7 +269,7 @@ class Model(PublicSettings):
         return float((probability or 0) ** (duration / (self.probability_interval or 1)))
 
     def in_unit_of_time(self, unit: float) -> "Model":
-        """A separable model for times that are divided by `unit`. `process_noise` needs a known `motion`."""
+        """A per-axis model for times that are divided by `unit`. `process_noise` needs a known `motion`."""
         powers = {"process_noise": noise_power(str(self.motion)), "birth_speed": 1, "birth_rate": 1}
         powers |= {"wander": 0.5, "time_noise": -1, "longest_gap": -1}
         changes = _in_unit(self, powers, unit)

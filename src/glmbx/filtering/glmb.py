@@ -75,7 +75,7 @@ class GlmbFilter:
         self.density = self._empty_density()
         self._births = BirthIntensity(model, self._window, self.filter.learning_memory, self.usual_step)
         self._deaths = DeathRate(model, self.filter, self.usual_step)
-        self.cuts = TruncationLoss(self.filter)
+        self.truncation_loss = TruncationLoss(self.filter)
         self._half_updated = False
         self.reported_nodes = np.empty(0, np.int32)
         """The component behind each row of the last estimates."""
@@ -128,7 +128,7 @@ class GlmbFilter:
             run(name_daughters, density, columns, first_new_track)
         run(self._births.learn, birth_cells, timing.steps)
         self._deaths.learn(ended, len(columns["track"]), timing.steps)
-        self.cuts.add(density.take_truncation_loss(), len(columns["track"]))
+        self.truncation_loss.add(density.take_truncation_loss(), len(columns["track"]))
         self._frames, self._time, self._half_updated = self._frames + 1, timing.time, False
 
         self.reported_nodes = columns.pop("node")
@@ -174,7 +174,7 @@ class GlmbFilter:
 
         self._half_updated = True
         density.begin_update(self._deaths.coasting_existence())
-        run((singleton_plain if self._is_plain else singleton).update_lone_labels, density)
+        run((singleton_plain if self._is_plain else singleton).update_singletons, density)
         self.group_counts = run(update_groups, density)
         run(settle_disputes, density)
         run(add_births, density, self._births, scan.present)
@@ -226,7 +226,9 @@ class GlmbFilter:
         import_density(self.density, state["density"])
 
     def state(self) -> Arrays:
-        learned = self._births.state() | self._deaths.state() | self.scans.state() | self.cuts.state()
+        learned = (
+            self._births.state() | self._deaths.state() | self.scans.state() | self.truncation_loss.state()
+        )
         clock = self._usual.state() | {
             "frames": np.array([self._frames]),
             "last_time": np.array([self._time]),
@@ -235,7 +237,7 @@ class GlmbFilter:
 
     def restore(self, state: Arrays) -> None:
         import_density(self.density, state)
-        for part in (self._births, self._deaths, self.scans, self.cuts, self._usual):
+        for part in (self._births, self._deaths, self.scans, self.truncation_loss, self._usual):
             part.restore(state)
         self._follow_usual_step()
         self._frames, self._time = int(state["frames"][0]), state["last_time"].item()

@@ -17,7 +17,7 @@ cdef enum:
     PLAIN_BYTES = 96  # the size of that model's component
     MAX_MODES = 4
     MAX_FEATURES = 6
-    MAX_FURTHER = 27  # attribute entries of a state: see attributes/terms.pxd
+    MAX_ATTRIBUTE_ENTRIES = 27  # attribute entries of a state: see attributes/terms.pxd
     MAX_ENTRIES = 12  # of a full-covariance state
     MAX_COLUMNS = 6  # of a full-covariance model's measurement
     MAX_STATE_DOUBLES = 280  # what gaussian/full/kalman.pxd then needs
@@ -55,7 +55,7 @@ cdef struct Sensor:
     double gaussian_scale  # (2 pi) ** (-columns / 2)
     double detection
     int columns
-    int further_columns  # a measurement's attribute columns, after the position
+    int attribute_columns  # a measurement's attribute columns, after the position
     bint wraps  # whether any column has a period
     double period[MAX_COLUMNS]  # or 0
     # Only a full-covariance model uses these.
@@ -105,7 +105,7 @@ cdef struct Attributes:
     double mode_variance[MAX_MODES]  # the square of each scale
     int age_entry  # where a state has its age, or 0 if nothing divides
     Division division
-    int further_entries
+    int attribute_entries
 
 
 cdef struct Axis:
@@ -124,7 +124,7 @@ cdef struct Prediction:
     double peak[MAX_MODES]  # the mode's weight times its measurement density at the mean
     double precision[MAX_MODES][3]  # per-axis: 1 / innovation variance
     const Component* projected
-    double further[MAX_FURTHER]  # the attributes, if there are any
+    double further[MAX_ATTRIBUTE_ENTRIES]  # the attributes, if there are any
 
 
 cdef struct StepModel:
@@ -185,7 +185,7 @@ cdef inline Py_ssize_t state_doubles(const StepModel* model) noexcept nogil:
 
 cdef inline void note_width(StepModel* model, Py_ssize_t width) noexcept nogil:
     """Set `flow_column`. A per-axis measurement wider than the sensor's ends with a newborn's velocity."""
-    cdef int own = model.dimensions + model.sensor.further_columns
+    cdef int own = model.dimensions + model.sensor.attribute_columns
     model.motion.flow_column = own if width > own else 0
 
 

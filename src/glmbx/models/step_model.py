@@ -68,7 +68,7 @@ def blank_record(window: ArrayLike) -> Record:
     sensor |= {
         "variance": [0.0] * 3,
         "wraps": False,
-        "further_columns": 0,
+        "attribute_columns": 0,
         "covariance": no_columns * LARGEST_MEASUREMENT,
     }
     sensor |= dict.fromkeys(("period", "view_centre", "view_reach"), no_columns)
@@ -116,13 +116,13 @@ def per_axis_record(model: Model, window: ArrayLike, dt: float, usual_step: floa
     if has_attributes(model):
         attributes = attributes_record(model, dt)
         attributes |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
-        size += 8 * attributes["further_entries"]
+        size += 8 * attributes["attribute_entries"]
         record |= {"has_attributes": True, "attributes": attributes}
         # A window that covers only part of a periodic axis does not wrap.
         is_whole = (np.asarray(window) == model.region).all(axis=1)
         periods = np.diff(window)[:, 0] * is_whole * (model.periodic or False)
         record["sensor"] |= {
-            "further_columns": bool(attributes["uncertainty_column"]) + attributes["features"],
+            "attribute_columns": bool(attributes["uncertainty_column"]) + attributes["features"],
             "wraps": bool(periods.any()),
             "period": np.pad(periods, (0, LARGEST_MEASUREMENT - dimensions)).tolist(),
         }

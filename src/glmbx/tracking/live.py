@@ -43,7 +43,7 @@ class Tracker:
         self._glmb = GlmbFilter(
             self.model, threads, filter=self.filter, seed=settings.seed, covariance=bool(covariance)
         )
-        self._screen = FalseTrackFilter(self.model) if self.model.recurring_clutter else None
+        self._false_track_filter = FalseTrackFilter(self.model) if self.model.recurring_clutter else None
 
     @property
     def threads(self) -> int:
@@ -86,10 +86,10 @@ class Tracker:
         dt, time = self._timing(_checked_time("dt", dt), _checked_time("time", time))
         with self._glmb.undone_if_refused():
             estimates = self._glmb.step(points, dt, time, attributes=attributes)
-        if self._screen:
-            estimates = _screened(self._screen, estimates, attributes)
+        if self._false_track_filter:
+            estimates = _without_false_tracks(self._false_track_filter, estimates, attributes)
         if self._glmb.frames >= SETTLING_FRAMES:
-            self._glmb.cuts.warn()
+            self._glmb.truncation_loss.warn()
         return estimates
 
     def _timing(self, dt: float | None, time: float | None) -> tuple[float | None, float | None]:
@@ -110,12 +110,14 @@ def _checked_time(name: str, value: float | None) -> float | None:
     return array.item()
 
 
-def _screened(
-    screen: FalseTrackFilter, estimates: Estimates, attributes: Mapping[str, ArrayLike]
+def _without_false_tracks(
+    false_tracks: FalseTrackFilter, estimates: Estimates, attributes: Mapping[str, ArrayLike]
 ) -> Estimates:
-    before = screen.withheld
-    shown = screen.shown_estimates(estimates, {key: np.asarray(v, float) for key, v in attributes.items()})
-    if screen.withheld and not before:
+    before = false_tracks.withheld
+    shown = false_tracks.shown_estimates(
+        estimates, {key: np.asarray(v, float) for key, v in attributes.items()}
+    )
+    if false_tracks.withheld and not before:
         log.info(
             "Tracks whose scores are those of false detections are left out; "
             "model.recurring_clutter: 0 keeps them"

@@ -49,7 +49,7 @@ class TrackStream:
         self.template = no_tracks(self.glmb.scans.names, covariance, bool(model.divisions))
         """A frame with the columns of those that it hands out."""
         self._smoother = Smoother(self.glmb, revise) if smooth else None
-        self._screens = (
+        self._false_track_filters = (
             [FalseTrackFilter(model) for _ in range(1 + smooth)] if model.recurring_clutter else []
         )
         self._time: int | float | None = None
@@ -76,27 +76,29 @@ class TrackStream:
                 smoothed += self._smoother.end_tracks() if self._smoother else []
             dt *= clock.steps_between(earlier, frame.time) - empty
         self._step(frame, scanned, dt, filtered, smoothed)
-        for screen in self._screens:
-            screen.expect(frame)
-        if self._screens:
+        for false_tracks in self._false_track_filters:
+            false_tracks.expect(frame)
+        if self._false_track_filters:
             # A filtered frame is judged alone, since it may use no later one.
-            filtered = [shown for tracks in filtered for shown in self._screens[0].shown([tracks])]
-            smoothed = self._screens[-1].shown(smoothed)
+            filtered = [
+                shown for tracks in filtered for shown in self._false_track_filters[0].shown([tracks])
+            ]
+            smoothed = self._false_track_filters[-1].shown(smoothed)
         return filtered, smoothed
 
     def finish(self) -> list[Frame]:
         """The smoothed frames that were still waiting for later ones."""
         frames = self._smoother.finish() if self._smoother else []
-        return self._screens[-1].shown(frames) if self._screens else frames
+        return self._false_track_filters[-1].shown(frames) if self._false_track_filters else frames
 
     def warn(self) -> None:
         """After the last frame: say where a cap cost accuracy, what was left out, and if the view moved."""
-        self.glmb.cuts.warn()
-        if self._screens and self._screens[-1].withheld:
+        self.glmb.truncation_loss.warn()
+        if self._false_track_filters and self._false_track_filters[-1].withheld:
             log.info(
                 "%s rows are left out, of tracks whose scores are those of false detections; "
                 "model.recurring_clutter: 0 keeps them",
-                f"{self._screens[-1].withheld:,}",
+                f"{self._false_track_filters[-1].withheld:,}",
             )
         if self.shifts:
             time, shift = next(iter(self.shifts.items()))
@@ -135,14 +137,16 @@ class TrackStream:
     def state(self) -> Arrays:
         state = self.glmb.state() | {"time": np.array([] if self._time is None else [self._time])}
         state |= {"shift_times": np.array(list(self.shifts)), "shifts": np.array(list(self.shifts.values()))}
-        state |= named_apart([screen.state() for screen in self._screens], "screen")
+        state |= named_apart(
+            [false_tracks.state() for false_tracks in self._false_track_filters], "false_tracks"
+        )
         return state | (self._smoother.state() if self._smoother else {})
 
     def restore(self, state: Arrays) -> None:
         self.glmb.restore(state)
         self._time = next(iter(state["time"].tolist()), None)
         self.shifts = dict(zip(state["shift_times"].tolist(), state["shifts"], strict=True))
-        for index, screen in enumerate(self._screens):
-            screen.restore(part_of(state, "screen", index))
+        for index, false_tracks in enumerate(self._false_track_filters):
+            false_tracks.restore(part_of(state, "false_tracks", index))
         if self._smoother:
             self._smoother.restore(state)

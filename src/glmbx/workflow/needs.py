@@ -17,7 +17,7 @@ BUSIEST_TILE = 2  # times the mean tile
 SEAM_OVERHEAD = 1.2
 # A job of this size takes all the cores, so that no second one runs beside it.
 LONE_JOB_BYTES = 6e9
-# What an object of a dense model adds for each entry of its covariance, without smoothing and with it.
+# What an object adds for each entry of a full covariance, without smoothing and with it.
 FULL_COVARIANCE_BYTES = (300, 1200)
 RULES_OF_A_BLOCK = ("merge", "join_seams", "evaluate", "simulate", "track")
 

@@ -40,7 +40,7 @@ class Size(Settings):
     object_rows: float
     detection_rows: float
     state_entries: int = 0
-    """Of the state of a model that is not separable."""
+    """Of the state of a full-covariance model."""
     attributes: dict[str, str] = Field(default_factory=dict)
     group_values: tuple[str | None, ...] = ()
     """As text, which `group_type` says how to read."""

@@ -61,7 +61,7 @@ def _detections_an_object(scenario: Scenario) -> float:
 
 
 def state_entries(model: Model) -> int:
-    """The size of the state, or 0 for a separable model."""
+    """The size of the state, or 0 for a per-axis model."""
     return 0 if model.is_separable or model.missing_keys() else len(motion_of(model).names)
 
 

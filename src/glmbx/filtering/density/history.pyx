@@ -49,7 +49,7 @@ def ancestry(Density density):
     return np.asarray(nodes), np.asarray(odds)
 
 
-def likely_candidates(Density density, double least):
+def likely_tentative_tracks(Density density, double least):
     """List the tentative tracks' first components that weigh at least `least` and were just detected.
 
     A component that a detection has only just started is left out.

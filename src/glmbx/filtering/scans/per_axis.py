@@ -22,7 +22,7 @@ from glmbx.filtering.scans.view_shift import follow_view
 from glmbx.filtering.stopwatch import Stopwatch
 from glmbx.models.attributes.parameters import (
     Clutter,
-    further_columns,
+    attribute_columns,
     preference_keys,
     used_features,
     wide_uncertainty,
@@ -115,7 +115,7 @@ class PerAxisScans:
         if self._clutter.varies and len(measurements):
             clutter = self._clutter.at(measurements, attributes)
         if self._is_wide:
-            further = further_columns(self._model, attributes, len(measurements))
+            further = attribute_columns(self._model, attributes, len(measurements))
             uncertainty = wide_uncertainty(further[:, 0]) if self._model.uncertainty_scale else 0.0
             measurements = np.hstack([measurements, further])
             density.widen_scan(measurements, uncertainty)

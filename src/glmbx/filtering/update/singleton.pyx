@@ -175,7 +175,7 @@ cdef int update_batch(
     return 0
 
 
-def update_lone_labels(Density density):
+def update_singletons(Density density):
     """Update the singletons. Writes their components and buckets, and adds to their detections' tallies."""
     cdef FilterStep* step = &density.step
     cdef vector[SingletonScratch] scratches

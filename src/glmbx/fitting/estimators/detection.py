@@ -13,7 +13,7 @@ from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.likelihood import detection_likelihood
 from glmbx.fitting.estimators.maximum import Parts, bic_penalty, maximise
 from glmbx.fitting.sample.tracklets import Tracklets
-from glmbx.models.attributes.parameters import detection_levels, detection_paces, level_changes
+from glmbx.models.attributes.parameters import detection_mode_table, detection_paces, mode_transitions
 from glmbx.models.step_model import possible
 
 # The prior is these pseudo-counts of hits, misses, deaths and steps survived.
@@ -94,7 +94,7 @@ class DetectionModel:
         changes: dict[str, Any] = {}
         if given.detection_probability or given.detection_modes:
             mean = given.detection_probability or self.detection
-            levels = detection_levels(given.model_copy(update={"detection_probability": mean}))
+            levels = detection_mode_table(given.model_copy(update={"detection_probability": mean}))
             changes["detections"], changes["shares"] = levels
             changes["paces"] = detection_paces(given)
         if given.survival_probability is not None:
@@ -170,7 +170,7 @@ class DetectionFit:
 
         def log_posterior(parts: Parts) -> Floats:
             own, dt = decoded(parts), tracklets.time_steps.dt
-            by_step = own.survival**dt, *level_changes(own.persistence**dt, own.shares, own.paces)
+            by_step = own.survival**dt, *mode_transitions(own.persistence**dt, own.shares, own.paces)
             terms = detection_likelihood(
                 tracklets.step_index,
                 tracklets.first,

@@ -12,7 +12,7 @@ from glmbx.core.attributes import UNCERTAINTY
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.likelihood import link_densities
 from glmbx.fitting.sample.tracklets import Tracklets
-from glmbx.models.attributes.parameters import holds_levels, own_variances
+from glmbx.models.attributes.parameters import one_mode_per_gap, own_variances
 from glmbx.models.motion.axis import transition_of
 
 # Outliers are linked only by a model that allows them. So during the fit, the tracker is told of these.
@@ -168,7 +168,7 @@ def densities_of(tracklets: Tracklets, motion: str, detection_modes: int = 1) ->
             variances,
             dynamics.outlier_share,
             dynamics.time_noise,
-            holds_levels(detection_modes, len(dynamics.scales)),
+            one_mode_per_gap(detection_modes, len(dynamics.scales)),
         )
 
     return evaluate

@@ -14,7 +14,7 @@ def link_densities(
     variances: Floats,
     outlier_share: float,
     time_noise: float,
-    holds_levels: bool,
+    one_mode_per_gap: bool,
 ) -> Floats: ...
 def detection_likelihood(
     step_index: NDArray[np.int64],

@@ -36,7 +36,7 @@ cdef inline void enter_step(
 def link_densities(
     const double[:, ::1] point, const int64_t[:, ::1] moves, first, const double[::1] rival,
     const double[:, ::1] transitions, const double[::1] scales, const double[::1] shares,
-    const double[:, ::1] variances, double outlier_share, double time_noise, bint holds_levels,
+    const double[:, ::1] variances, double outlier_share, double time_noise, bint one_mode_per_gap,
 ):
     """Return each detection's density given its tracklet's earlier ones, by the tracker's own filter.
 
@@ -62,8 +62,8 @@ def link_densities(
     attributes.uncertainty_column = model.dimensions if point.shape[1] > model.dimensions else 0
     attributes.detection_modes, attributes.detection_share[0], attributes.detection[0] = 1, 1, 0.5
     attributes.detection_kept[0] = 1
-    attributes.gap_noise_entry = 2 * holds_levels
-    attributes.further_entries = 2 + 3 * model.dimensions * holds_levels
+    attributes.gap_noise_entry = 2 * one_mode_per_gap
+    attributes.attribute_entries = 2 + 3 * model.dimensions * one_mode_per_gap
     for a in range(model.dimensions):
         model.sensor.variance[a] = variances[<int>MEASUREMENT, a]
         attributes.outlier_variance[a] = variances[<int>OUTLIER, a]

@@ -7,7 +7,7 @@ from glmbx.models.gaussian.axes cimport NO_GATE, axes_of, mode_weights, moved_ax
 from glmbx.models.attributes.features cimport (
     blend_feature, correct_feature, drift_feature, feature_ratio, highest_feature_ratio, start_feature
 )
-from glmbx.models.records cimport MAX_FURTHER, Axis, Component, Attributes, Prediction, StepModel
+from glmbx.models.records cimport MAX_ATTRIBUTE_ENTRIES, Axis, Component, Attributes, Prediction, StepModel
 from glmbx.models.attributes.terms cimport (
     MAX_TERMS, add_noise, chance_to_divide, feature_in, further_of, gap_noise_in, innovation, mixture_density,
     noise_variance, own_variance, predicted_variance, prior_weight, term_count, term_density, with_noise,
@@ -21,7 +21,7 @@ cdef double NEGLIGIBLE = 1e-16
 
 
 cdef inline size_t further_bytes(const Attributes* attributes) noexcept nogil:
-    return attributes.further_entries * sizeof(double)
+    return attributes.attribute_entries * sizeof(double)
 
 
 cdef inline double mean_mode_variance(const StepModel* model, const double* weights) noexcept nogil:
@@ -135,7 +135,7 @@ cdef void predict(const StepModel* model, const Component* prior, Prediction* ah
 
 
 cdef double miss_probability(const StepModel* model, const Component* prior) noexcept nogil:
-    cdef double further[MAX_FURTHER]
+    cdef double further[MAX_ATTRIBUTE_ENTRIES]
     memcpy(further, further_of(model, prior), further_bytes(&model.attributes))
     predict_further(&model.attributes, further)
     return weigh_miss(&model.attributes, further, 1)

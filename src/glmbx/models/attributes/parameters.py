@@ -31,7 +31,7 @@ NO_DIVISION: dict[str, Any] = {
 NO_ATTRIBUTES: dict[str, Any] = {
     **dict.fromkeys(("outlier_share", "time_variance", "uncertainty_column", "wide_uncertainty"), 0),
     **dict.fromkeys(("detection_modes", "dt", "longest_gap"), 0),
-    **dict.fromkeys(("features", "feature_column", "gap_noise_entry", "age_entry", "further_entries"), 0),
+    **dict.fromkeys(("features", "feature_column", "gap_noise_entry", "age_entry", "attribute_entries"), 0),
     **dict.fromkeys(("detection", "detection_share", "mode_variance"), (0.0,) * MAX_MOTION_MODES),
     **dict.fromkeys(("detection_kept", "detection_drawn"), (0.0,) * MAX_MOTION_MODES),
     "outlier_variance": (0.0,) * 3,
@@ -55,7 +55,7 @@ def has_attributes(model: Model) -> bool:
     )
 
 
-def detection_levels(model: Model) -> tuple[Floats, Floats]:
+def detection_mode_table(model: Model) -> tuple[Floats, Floats]:
     """The detection probability and the share of each mode."""
     modes = [(mode.scale, mode.share) for mode in model.detection_modes or ()] or [(1, 1)]
     scales, shares = np.array(modes, float).T
@@ -67,7 +67,7 @@ def detection_paces(model: Model) -> Floats:
     return np.array([mode.pace for mode in model.detection_modes or ()] or [1.0])
 
 
-def level_changes(persistence: ArrayLike, shares: Floats, paces: Floats) -> tuple[Floats, Floats]:
+def mode_transitions(persistence: ArrayLike, shares: Floats, paces: Floats) -> tuple[Floats, Floats]:
     """The chance of keeping each mode, and of drawing it otherwise, such that the shares are stationary."""
     kept = np.power.outer(persistence, paces)
     leaving = shares * np.maximum(1 - kept, 1e-300)
@@ -76,8 +76,8 @@ def level_changes(persistence: ArrayLike, shares: Floats, paces: Floats) -> tupl
 
 def usual_gap(model: Model, step: float) -> float:
     """The mean run of misses, in steps, of the mode that has the longest."""
-    probabilities, shares = detection_levels(model)
-    kept, drawn = level_changes(
+    probabilities, shares = detection_mode_table(model)
+    kept, drawn = mode_transitions(
         model.lasts(model.detection_persistence, step), shares, detection_paces(model)
     )
     staying = (kept + (1 - kept) * drawn) * (1 - probabilities)
@@ -88,13 +88,13 @@ def usual_gap(model: Model, step: float) -> float:
 def attributes_record(model: Model, dt: float) -> dict[str, Any]:
     """The fields of `Attributes` in models/records.pxd."""
     axes, features = len(model.region or ()), used_features(model).values()
-    probabilities, shares = (np.resize(values, MAX_MOTION_MODES) for values in detection_levels(model))
+    probabilities, shares = (np.resize(values, MAX_MOTION_MODES) for values in detection_mode_table(model))
     detection_modes = len(model.detection_modes or ()) or 1
     persistence = model.lasts(model.detection_persistence, dt)
-    kept, drawn = level_changes(persistence, shares[:detection_modes], detection_paces(model))
+    kept, drawn = mode_transitions(persistence, shares[:detection_modes], detection_paces(model))
     # Count the attribute entries of a state, which terms.pxd lists.
     entries = detection_modes + 1 + 2 * len(features)
-    gap_noise_entry = entries if holds_levels(detection_modes, len(model.motion_modes or ())) else 0
+    gap_noise_entry = entries if one_mode_per_gap(detection_modes, len(model.motion_modes or ())) else 0
     entries += 3 * axes * bool(gap_noise_entry)
     return NO_ATTRIBUTES | {
         "outlier_share": model.outlier_share or 0,
@@ -117,11 +117,11 @@ def attributes_record(model: Model, dt: float) -> dict[str, Any]:
         "gap_noise_entry": gap_noise_entry,
         "age_entry": entries if model.divisions else 0,
         "division": _division_record(model.divisions, axes, dt) if model.divisions else NO_DIVISION,
-        "further_entries": entries + bool(model.divisions),
+        "attribute_entries": entries + bool(model.divisions),
     }
 
 
-def holds_levels(detection_modes: int, motion_modes: int) -> bool:
+def one_mode_per_gap(detection_modes: int, motion_modes: int) -> bool:
     """Whether one motion mode serves a whole gap. Over a long gap, the modes' mean would hide them."""
     return detection_modes > 1 and motion_modes > 1
 
@@ -151,7 +151,7 @@ def _division_record(divisions: Divisions, axes: int, dt: float) -> dict[str, An
     }
 
 
-def further_columns(model: Model, attributes: Arrays, count: int) -> Floats:
+def attribute_columns(model: Model, attributes: Arrays, count: int) -> Floats:
     """What follows the position in each measurement: any variance of its own, and standardised features."""
     missing, columns = np.full(count, np.nan), [np.empty((count, 0))]
     if model.uncertainty_scale:

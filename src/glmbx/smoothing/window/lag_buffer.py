@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from glmbx.core.frame import Arrays
 from glmbx.core.ids import check_track_limit
 from glmbx.filtering.birth.flow import flow_unit
-from glmbx.filtering.density.history import ancestry, likely_candidates
+from glmbx.filtering.density.history import ancestry, likely_tentative_tracks
 from glmbx.filtering.glmb import GlmbFilter
 from glmbx.filtering.limits import limits_of
 from glmbx.filtering.scans.inputs import ReadyScan
@@ -39,7 +39,7 @@ class LagBuffer:
         self._glmb, self._revises = glmb, revise
         self._frames: list[PastFrame] = []
         record = glmb.scans.record(1, 1)
-        self._columns = record["dimensions"] + record["sensor"]["further_columns"]
+        self._columns = record["dimensions"] + record["sensor"]["attribute_columns"]
         states = np.empty((0, record["stride"] // 8))
         self._carried = Carried(
             states,
@@ -55,7 +55,9 @@ class LagBuffer:
 
     def note_scan(self, frame: int, rows: NDArray[np.int64], scan: ReadyScan, starts_window: bool) -> None:
         density = self._glmb.density
-        tentative = likely_candidates(density, LEAST_TENTATIVE if self._revises and not scan.is_hasty else 2)
+        tentative = likely_tentative_tracks(
+            density, LEAST_TENTATIVE if self._revises and not scan.is_hasty else 2
+        )
         self._frames.append(PastFrame(*ancestry(density), tentative, **last_scan(density, rows)))
         if scan.is_hasty:  # nearly every link is then uncertain, and the next frames settle it
             odds_against = self._frames[-1].odds_against

@@ -116,7 +116,7 @@ def last_scan(Density density, const int64_t[::1] input_rows):
     cdef const FilterStep* step = &density.step
     cdef Cells cells = step.scan.cells
     cdef Py_ssize_t index, count = step.scan.count
-    cdef int a, width = step.model.sensor.columns + step.model.sensor.further_columns
+    cdef int a, width = step.model.sensor.columns + step.model.sensor.attribute_columns
     width += 2 * step.model.dimensions if step.model.motion.flow_column else 0
     cdef double[:, ::1] measurements = np.empty((count, width))
     cdef int64_t[::1] rows = np.empty(count, np.int64)

@@ -1,7 +1,7 @@
 """The ids of merged tracks.
 
 Each tile numbers its own tracks. Track `local` of `tile` has the slot `local * tiles + tile`, and starts with
-that number as its token. GlobalIds are only ever swapped, so no two tracks hold the same one.
+that number as its global id. Global ids are only ever swapped, so no two tracks hold the same one.
 """
 
 from typing import Any
@@ -14,12 +14,12 @@ from glmbx.core.ids import MAX_TRACK, NO_PARENT, check_track_limit
 
 Indices = NDArray[Any]
 
-# The parent of a token whose track has not been near a seam is whatever its tile says.
+# The parent of a global id whose track has not been near a seam is whatever its tile says.
 UNSETTLED = -2
 
 
 class GlobalIds:
-    """The token that each slot holds, and where objects divide, the parent of each token."""
+    """The global id that each slot holds, and where objects divide, the parent of each global id."""
 
     def __init__(self, table: Indices | None = None, parents: Indices | None = None) -> None:
         self.table = np.empty(0, dtype=np.int32) if table is None else table
@@ -34,7 +34,7 @@ class GlobalIds:
             self.table = np.concatenate([self.table, np.arange(len(self.table), size, dtype=np.int32)])
 
     def swap(self, pairs: Indices) -> None:
-        """Exchange the tokens of each row of two slots. No slot may appear twice."""
+        """Exchange the global ids of each row of two slots. No slot may appear twice."""
         self.cover(pairs)
         self.table[pairs] = self.table[pairs[:, ::-1]]
 
@@ -43,13 +43,13 @@ class GlobalIds:
         self.cover(slots)
         return np.where(slots == NO_PARENT, np.int32(NO_PARENT), self.table.take(slots, mode="wrap"))
 
-    def settled_parents(self, tokens: Indices) -> Indices:
+    def settled_parents(self, global_ids: Indices) -> Indices:
         if extra := max(len(self.table) - len(self.parents), 0):
             self.parents = np.pad(self.parents, (0, extra), constant_values=UNSETTLED)
-        return self.parents.take(tokens)
+        return self.parents.take(global_ids)
 
     def relabel(self, frame: Frame) -> Frame:
-        """A frame of slots, with their tokens instead."""
+        """A frame of slots, with their global ids instead."""
         self.cover(frame.columns["track"])
         ids = {"track": self.table.take(frame.columns["track"])}
         if "parent" in frame.columns:

@@ -1,7 +1,7 @@
-"""Decide, frame by frame, which tile reports each object near a seam, and hand its token on.
+"""Decide, frame by frame, which tile reports each object near a seam, and hand its global id on.
 
 Rows of different tiles that last took the same detection are twins. One of each set of twins reports. When
-that changes from one tile to another, the two swap tokens, so the object keeps its id. No later frame is
+that changes from one tile to another, the two swap global ids, so the object keeps its id. No later frame is
 used, so the result does not depend on where blocks end.
 """
 
@@ -27,7 +27,7 @@ class SeamJoiner:
 
     def __init__(self, layout: TileLayout, state: Arrays | None = None) -> None:
         self._layout = layout
-        self.tokens = GlobalIds(state["token"], state["parent"]) if state else GlobalIds()
+        self.global_ids = GlobalIds(state["global_id"], state["parent"]) if state else GlobalIds()
         self._step = int(state["step"][0]) if state else GRACE_FRAMES  # so that NONE is long ago
         # For each slot: its last detection, the slot that last reported for it, and when it last had a twin.
         self._detection = state["detection"] if state else np.empty(0, dtype=np.int64)
@@ -39,15 +39,15 @@ class SeamJoiner:
         """What a new joiner needs to go on from here."""
         return {
             "step": np.array([self._step]),
-            "token": self.tokens.table,
-            "parent": self.tokens.parents,
+            "global_id": self.global_ids.table,
+            "parent": self.global_ids.parents,
             "detection": self._detection,
             "reporter": self._reporter,
             "twinned": self._twinned,
         }
 
     def join(self, frames: Sequence[Frame]) -> tuple[Frame, Indices]:
-        """From every tile's rows near seams: those to report, with tokens, and the slots that swapped."""
+        """From every tile's rows near seams: those to report, with global ids, and the slots that swapped."""
         self._step += 1
         rows = interleaved(frames)
         slot = rows.columns["track"]
@@ -64,17 +64,17 @@ class SeamJoiner:
         if "parent" in rows.columns:
             is_shown = owner == tile
             is_shown[chosen] = True
-            # A mother's token ends with her, even if another tile has her go on.
+            # A mother's global id ends with her, even if another tile has her go on.
             recent &= ~self._is_among(before, self._settle_parents(slot, rows.columns["parent"], is_shown))
         newcomers = chosen[~incumbent[chosen]]
         swaps = self._handovers(slot, group, incumbent, newcomers, np.where(recent, before, NONE))
 
-        self.tokens.swap(swaps)
+        self.global_ids.swap(swaps)
         self._reporter[swaps[:, 1]] = swaps[:, 0]
         reporter = _spread(group, chosen, slot)
         self._reporter[slot] = np.where(reporter == NONE, before, reporter)
         self._twinned[slot[matched]] = self._step
-        return self.tokens.relabel(rows.take(chosen)), swaps
+        return self.global_ids.relabel(rows.take(chosen)), swaps
 
     def _settle_parents(self, slot: Indices, parent: Indices, is_shown: Mask) -> Indices:
         """For rows that are new here. The tile that reported the mother decides whether she has ended.
@@ -87,14 +87,14 @@ class SeamJoiner:
         reporter = np.where(was_near, self._reporter[parent[known]], parent[known])
         mother = np.full(len(slot), NONE)
         mother[known] = np.where(self._is_among(reporter, slot), NONE, reporter)
-        token = self.tokens.of(slot)
-        new = self.tokens.settled_parents(token) == UNSETTLED
-        self.tokens.parents[token[new]] = self.tokens.of(mother[new])
+        global_id = self.global_ids.of(slot)
+        new = self.global_ids.settled_parents(global_id) == UNSETTLED
+        self.global_ids.parents[global_id[new]] = self.global_ids.of(mother[new])
         return mother
 
     def _cover(self, slot: Indices) -> None:
-        self.tokens.cover(slot)
-        if extra := len(self.tokens.table) - len(self._detection):
+        self.global_ids.cover(slot)
+        if extra := len(self.global_ids.table) - len(self._detection):
             self._detection, self._reporter, self._twinned = (
                 np.pad(values, (0, extra), constant_values=NONE)
                 for values in (self._detection, self._reporter, self._twinned)
@@ -102,8 +102,8 @@ class SeamJoiner:
 
     def _is_among(self, slots: Indices, others: Indices) -> Mask:
         """Several times quicker than np.isin. The last mark stands for NONE."""
-        if len(self._marks) <= len(self.tokens.table):
-            self._marks = np.zeros(len(self.tokens.table) + 1, dtype=bool)
+        if len(self._marks) <= len(self.global_ids.table):
+            self._marks = np.zeros(len(self.global_ids.table) + 1, dtype=bool)
         self._marks[others] = True
         found = self._marks.take(slots)
         self._marks[others] = False
@@ -147,7 +147,7 @@ class SeamJoiner:
     def _handovers(
         self, slot: Indices, group: Indices, incumbent: Mask, newcomers: Indices, before: Indices
     ) -> Indices:
-        """Pairs of a new reporter and the slot whose token it takes: a twin, or one that has just ended."""
+        """Pairs of a new reporter and the slot whose id it takes: a twin, or one that has just ended."""
         holder = _spread(group, np.flatnonzero(incumbent), slot)[newcomers]
         earlier = before[newcomers]
         ended = (earlier != NONE) & (self._reporter[earlier] == earlier) & ~self._is_among(earlier, slot)

@@ -17,7 +17,7 @@ from glmbx.workflow.files import FILTERED, SMOOTHED
 from glmbx.workflow.run import Job, Run
 from glmbx.workflow.storage import stored_columns, track_writer
 
-STATE_KIND, SWAPS_KIND = "seam state", "token swaps"
+STATE_KIND, SWAPS_KIND = "seam state", "global id swaps"
 
 
 def join_seams(job: Job) -> None:
@@ -26,7 +26,7 @@ def join_seams(job: Job) -> None:
     layout = TileLayout(job.run.experiment.tiling, job.run.model(), job.run.clock())
     state = load_arrays(files.seam_state(job.stream, job.block - 1), STATE_KIND, key) if job.block else None
     joiner = SeamJoiner(layout, state)
-    first_tokens = joiner.tokens.table.copy()
+    first_ids = joiner.global_ids.table.copy()
     swaps = [np.empty((0, 2), dtype=np.int64)]
     path = files.joined_rows(job.stream, job.block)
     readers = [BlockReader(files.seam_rows(job.stream, job.block, tile), "tracks") for tile in job.run.tiles]
@@ -37,8 +37,8 @@ def join_seams(job: Job) -> None:
             writer.write(reported)
             swaps.append(pairs)
     offset = np.cumsum([len(pairs) for pairs in swaps])
-    history = {"token": first_tokens, "pairs": np.concatenate(swaps), "offset": offset}
-    history["parent"] = joiner.tokens.parents
+    history = {"global_id": first_ids, "pairs": np.concatenate(swaps), "offset": offset}
+    history["parent"] = joiner.global_ids.parents
     save_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, history, key)
     save_arrays(files.seam_state(job.stream, job.block), STATE_KIND, joiner.state(), key)
 
@@ -47,7 +47,7 @@ def merge(job: Job) -> None:
     """Replay the block's swaps to label the rows far from seams, and add the rows near them."""
     run, files = job.run, job.run.files
     history = load_arrays(files.swaps(job.stream, job.block), SWAPS_KIND, run.keys["tracks"])
-    tokens, offset = GlobalIds(history["token"], history["parent"]), history["offset"]
+    global_ids, offset = GlobalIds(history["global_id"], history["parent"]), history["offset"]
     paths = [files.inner_rows(job.stream, job.block, tile) for tile in run.tiles]
     readers = [BlockReader(path, "tracks") for path in (*paths, files.joined_rows(job.stream, job.block))]
     headers = [reader.headers[0] for reader in readers]
@@ -60,8 +60,8 @@ def merge(job: Job) -> None:
     def labelled() -> Iterator[Arrays]:
         sources = zip(*(reader.frames(as_stored=True) for reader in readers), strict=True)
         for index, (*inner, seam) in enumerate(sources):
-            tokens.swap(history["pairs"][offset[index] : offset[index + 1]])
-            own = [tokens.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner)]
+            global_ids.swap(history["pairs"][offset[index] : offset[index + 1]])
+            own = [global_ids.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner)]
             if filled := [rows for rows in (*own, seam) if len(rows)]:
                 yield stack(filled).columns
 

@@ -111,7 +111,7 @@ def test_a_forked_child_finishes_where_another_library_started_the_runtime_unrea
 )
 def test_pinning_ties_no_process_to_one_core(name, value):
     program = f"""
-import os, glmbx.scenario.kernels, glmbx.native.threads
+import os, glmbx.simulation.kernels, glmbx.native.threads
 print(glmbx.native.threads.usable_cores(), len(os.sched_getaffinity(0)), os.environ["{name}"])
 """
     assert printed(program, **{name: value}) == [

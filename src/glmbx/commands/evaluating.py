@@ -15,8 +15,8 @@ from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.io.parents import lineage_if_sound, read_lineage
 from glmbx.io.progress import with_progress
 from glmbx.io.sheets.identities import NO_ID
-from glmbx.io.tables import Table, in_same_space, on_one_calendar, open_table, write_csv
-from glmbx.io.time.calendar import Calendar, shared_calendar, with_dates
+from glmbx.io.tables import Table, calendar_of_both, in_same_space, on_one_calendar, open_table, write_csv
+from glmbx.io.time.calendar import Calendar, with_dates
 from glmbx.metrics.comparison import Comparison
 from glmbx.metrics.identity.divisions import LineageScores, lineage_scores
 from glmbx.metrics.identity.links import LinkScores, link_scores
@@ -92,9 +92,7 @@ def score_tables(
 def _compared(
     truth: Table, tracks: Table, evaluation: Evaluation, reading: Reading
 ) -> tuple[Comparison, Calendar | None]:
-    calendar = shared_calendar(
-        {table.source: table.calendar for table in (truth, tracks) if len(table.times)}
-    )
+    calendar = calendar_of_both(truth, tracks)
     true, estimated = map(_recording, in_same_space(truth, tracks))
     Comparison(true, estimated, evaluation, reading).warn_of_doubts(truth.source, truth.shown)
     counted = true._replace(frames=lambda *span: with_progress(true.frames(*span), "scoring", len(truth)))
@@ -102,7 +100,7 @@ def _compared(
 
 
 def _recording(table: Table) -> Recording:
-    recording = Recording(table.times, table.counts, table.frames)
+    recording = table.recording()
     return recording.mapped(table.projection.in_space) if table.projection else recording
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmbx.config.reading import Reading
-from glmbx.core.frame import Frame, Recording
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError
 from glmbx.figures.excerpt import bulk_bounds, excerpt_of
 from glmbx.figures.overview import Overview
@@ -94,7 +94,9 @@ def _in_view(table: Table, view: View | None, names: list[str], most: int) -> pd
 
 def _plot_overview(table: Table, view: View | None, path: Path) -> None:
     is_map, rows = table.dimensions > 1, 0
-    overview = Overview(np.reshape(view, (2, 2)) if view else bulk_bounds(_source(table)), len(table), is_map)
+    overview = Overview(
+        np.reshape(view, (2, 2)) if view else bulk_bounds(table.recording()), len(table), is_map
+    )
     has_flow = is_map and {"vx", "vy"} <= set(table.column_names)
     for frame in filter(len, _frames_in_view(table, view, "drawing")):
         velocities = np.column_stack([frame.columns["vx"], frame.columns["vy"]]) if has_flow else None
@@ -104,17 +106,13 @@ def _plot_overview(table: Table, view: View | None, path: Path) -> None:
     overview.draw(path, title, len(table.times), table.calendar)
 
 
-def _source(table: Table) -> Recording:
-    return Recording(table.times, table.counts, table.frames)
-
-
 def _plot_page(table: Table, seen: Table | None, view: View | None, path: PathLike, by_link: bool) -> None:
     _check_columns(table, ["link_probability"] * by_link)
     is_map = table.dimensions > 1
     if seen and len(table) and is_map != (seen.dimensions > 1):
         raise InputError("a 1-D table cannot be drawn with one that has more axes")
     box = np.reshape(view, (2, 2)).astype(float) if view else None
-    excerpt = excerpt_of(_source(table), _source(seen) if seen else None, is_map, box)
+    excerpt = excerpt_of(table.recording(), seen.recording() if seen else None, is_map, box)
     if len(table) and not excerpt.tracks:
         raise InputError(f"{table.source}: one frame has too many rows in --view for a page; choose less")
     write_page(excerpt, path, Path(table.source).name, is_map, table.calendar, table.id_names, by_link)

@@ -185,8 +185,9 @@ class TableTracking:
             filtered, smoothed = stream.push(frame)
             if diagnosis:
                 diagnosis.observe(frame, filtered)
-            rows += sum(map(len, smoothed if settings.smooth else filtered))
-            yield from smoothed if settings.smooth else filtered
+            ready = smoothed if settings.smooth else filtered
+            rows += sum(map(len, ready))
+            yield from ready
         last = stream.finish()
         yield from last
         if not rows + sum(map(len, last)):

@@ -39,6 +39,12 @@ class Frame:
         columns = {name: values.take(indices) for name, values in self.columns.items()}
         return Frame(self.time, self.position.take(indices, axis=0), columns)
 
+    def positions_of(self, data_rows: NDArray[Any]) -> Floats:
+        """Of the detections that a track's column `detection` names. All must be in this frame."""
+        own = self.columns.get("row", np.arange(len(self)))
+        order = own.argsort()
+        return self.position[order[np.searchsorted(own, data_rows, sorter=order)]]
+
 
 class Recording(NamedTuple):
     """A table's rising times, its rows at each, and a reader of the frames with start <= time < stop."""

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from glmbx.config.experiment import Experiment
 from glmbx.config.reading import Reading
 from glmbx.config.validation import validated
-from glmbx.core.frame import AXES, Frame
+from glmbx.core.frame import AXES, Frame, Recording
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.atomic import PathLike
 from glmbx.files.scratch import ScratchFolder
@@ -52,7 +52,15 @@ from glmbx.io.time.calendar import Calendar, shared_calendar, shown_time
 from glmbx.io.time.days import basic_date
 from glmbx.io.time.stamps import Rows, in_frames
 
-__all__ = ["Table", "in_same_space", "on_map_of", "on_one_calendar", "open_table", "write_csv"]
+__all__ = [
+    "Table",
+    "calendar_of_both",
+    "in_same_space",
+    "on_map_of",
+    "on_one_calendar",
+    "open_table",
+    "write_csv",
+]
 
 
 @contextmanager
@@ -238,6 +246,9 @@ class Table:
             frame = Frame(time, np.ascontiguousarray(position), columns)
             yield frame if self.kind == "detections" else self._identified(frame)
 
+    def recording(self) -> Recording:
+        return Recording(self.times, self.counts, self.frames)
+
     def no_rows(self, names: Sequence[str]) -> Frame:
         """An empty frame with these of its columns, in their types."""
         columns = {name: self._rows.no_values(name) for name in names if name != self.stamp_column}
@@ -393,11 +404,13 @@ def on_map_of(first: Table, second: Table) -> Table:
     return second.on_map(first.projection.origin) if first.projection else second
 
 
+def calendar_of_both(first: Table, second: Table) -> Calendar | None:
+    return shared_calendar({table.source: table.calendar for table in (first, second) if len(table.times)})
+
+
 def on_one_calendar(first: Table, second: Table) -> tuple[Table, Table]:
     """Two tables whose seconds count from the same time."""
-    calendar = shared_calendar(
-        {table.source: table.calendar for table in (first, second) if len(table.times)}
-    )
+    calendar = calendar_of_both(first, second)
     return (first.on_epoch(calendar.epoch), second.on_epoch(calendar.epoch)) if calendar else (first, second)
 
 

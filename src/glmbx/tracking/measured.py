@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from glmbx.config.model import Model
 from glmbx.core.frame import Frame
 from glmbx.errors import InputError
@@ -26,7 +24,5 @@ def as_measured(tracks: Iterable[Frame], detections: Iterable[Frame]) -> Iterato
         if len(frame):
             while seen is None or seen.time < frame.time:
                 seen = next(waiting)
-            order = seen.columns["row"].argsort()
-            places = order[np.searchsorted(seen.columns["row"], frame.columns["detection"], sorter=order)]
-            frame = Frame(frame.time, seen.position[places], frame.columns)
+            frame = Frame(frame.time, seen.positions_of(frame.columns["detection"]), frame.columns)
         yield frame

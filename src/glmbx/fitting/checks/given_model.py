@@ -56,13 +56,9 @@ class Diagnosis:
         low, high = self._region.T
         self._looked_at += len(detections)
         self._outside += int(((detections.position < low) | (detections.position > high)).any(axis=1).sum())
-        rows = detections.columns.get("row", np.arange(len(detections)))
-        order = rows.argsort()
-        taken = order[np.searchsorted(rows[order], tracks.columns["detection"])]
-        self._residuals += len(taken)
-        self._squares += ((detections.position[taken] - tracks.position) ** 2).sum(axis=0) / self._variance(
-            dt
-        )
+        residuals = detections.positions_of(tracks.columns["detection"]) - tracks.position
+        self._residuals += len(residuals)
+        self._squares += (residuals**2).sum(axis=0) / self._variance(dt)
 
     def _variance(self, dt: float) -> Floats:
         """Return R² / S, the largest variance expected of a settled track's residual after an update."""

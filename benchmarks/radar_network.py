@@ -22,7 +22,7 @@ from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Frame
 from glmbx.metrics.ospa.scores import score_frames
 from glmbx.models.births import uniform_birth_sds
-from glmbx.models.full_model import motion_of, sensors_of
+from glmbx.models.parts import motion_of, sensors_of
 from glmbx.simulation.any_model.sensing import CLUTTER, any_model_frames
 from glmbx.simulation.simulate import simulate
 from glmbx.tracking.stream import TrackStream

@@ -53,7 +53,7 @@ def test_a_tracker_names_such_a_cap_once():
     with pytest.warns(InputWarning, match="max_pairs") as caught:
         for frame in frames:
             tracker.step(frame.position)
-    assert len(caught) == 1
+    assert sum("max_pairs" in str(warning.message) for warning in caught) == 1
 
 
 def test_forty_times_the_papers_density_is_tracked_and_gains_from_revision():

@@ -4,12 +4,23 @@ import numpy as np
 import pytest
 from support.crowds import crowd
 from support.density import OpenTracker, assert_same_density, small_model
-from support.full_models import CAMERA, COUPLED, IN_DEGREES, RADAR, TURNING, Glide, Speedometer
+from support.full_models import (
+    CAMERA,
+    COUPLED,
+    IN_DEGREES,
+    MODES_AND_SCORES,
+    RADAR,
+    TURNING,
+    Glide,
+    Speedometer,
+)
 from support.links import run
 from support.naive_glmb import NaiveGlmb
+from support.naive_modes import NaiveModalGlmb
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.attributes import SCORE
 from glmbx.io.output import to_dataframe
 from glmbx.tracking.stream import TrackStream
 
@@ -48,6 +59,18 @@ def test_weights_and_states_equal_the_brute_force_filter(name, counts):
         points = measured(naive.sensors[0], random, count)
         tracker.step(points, dt)
         naive.step(points, dt)
+        assert_same_density(tracker, naive, 1e-7)
+
+
+@pytest.mark.parametrize("name", ["coupled axes", "radar", "turn under a radar in degrees"])
+@pytest.mark.parametrize("counts", [(2, 1, 2), (1, 1, 0, 1)])
+def test_modes_and_scores_equal_the_brute_force_filter(name, counts):
+    random, model = np.random.default_rng(counts), small_model(**MODELS[name], **MODES_AND_SCORES)
+    tracker, naive = OpenTracker(model), NaiveModalGlmb(model)
+    for count, dt in zip(counts, (1, 1, 0.6, 1.5), strict=False):
+        points, scores = measured(naive.sensors[0], random, count), random.random(count)
+        tracker.step(points, dt, {SCORE: scores})
+        naive.step(points, dt, scores)
         assert_same_density(tracker, naive, 1e-7)
 
 
@@ -97,14 +120,15 @@ def test_a_sensor_class_that_measures_more_than_a_position_gives_the_limit_of_a_
 def test_the_full_covariance_path_equals_the_per_axis_one(motion, dimensions):
     side = {1: 3000, 2: 150, 3: 60}[dimensions]
     model, _, frames = crowd(objects=60, side=side, motion=motion, dimensions=dimensions)
-    full = Model(**model.model_dump() | {"sensors": [{}]})
-    assert model.is_separable and not full.is_separable
+    # A field of view, however wide, needs the full algebra.
+    full = Model(
+        **model.model_dump()
+        | {"sensors": [{"field_of_view": {"x": (-1e6, 1e6)}, "clutter_region": {"x": model.region[0]}}]}
+    )
     # Only a full-covariance Gaussian keeps the correlation between axes that merging makes.
     filter = Filter(merge_distance=0, smoothing_lag=40)
-    # A full-covariance model's links are not revised, so only the unrevised smoothed tracks can be equal.
-    streams = [
-        TrackStream(each, filter, smooth=True, covariance=True, revise=False) for each in (model, full)
-    ]
+    streams = [TrackStream(each, filter, smooth=True, covariance=True) for each in (model, full)]
+    assert [stream.glmb.object_model.has_full_covariance for stream in streams] == [False, True]
     filtered, smoothed = zip(*(run(stream, frames) for stream in streams), strict=True)
 
     tables = []
@@ -115,11 +139,9 @@ def test_the_full_covariance_path_equals_the_per_axis_one(motion, dimensions):
     assert len(tables[0]) > 900
     np.testing.assert_allclose(*tables, rtol=0, atol=1e-6)
 
-    # The two smoothers judge a short or doubtful track by different rules, so a few may differ.
     expected, found = map(states_by_detections, smoothed)
-    shared = expected.keys() & found.keys()
-    assert len(shared) > 0.9 * len(expected.keys() | found.keys()) > 50
-    for detections in shared:
+    assert expected.keys() == found.keys() and len(found) > 50
+    for detections in found:
         np.testing.assert_allclose(found[detections], expected[detections], rtol=0, atol=1e-6)
 
 

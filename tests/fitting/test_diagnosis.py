@@ -4,6 +4,7 @@ import pytest
 from support.fitting import detections, scenario
 
 from glmbx.fitting.checks.given_model import Diagnosis
+from glmbx.models.object_model import ObjectModel
 from glmbx.tracking.stream import TrackStream
 
 WALK = {"motion": "random_walk", "process_noise": 1}
@@ -11,7 +12,7 @@ WALK = {"motion": "random_walk", "process_noise": 1}
 
 def findings(scene, **changes):
     model = scenario(**scene).nominal_model().model_copy(update=changes)
-    stream, diagnosis = TrackStream(model, threads=1), Diagnosis(model)
+    stream, diagnosis = TrackStream(model, threads=1), Diagnosis(ObjectModel(model))
     for frame in detections(**scene):
         diagnosis.observe(frame, stream.push(frame)[0])
     with warnings.catch_warnings(record=True) as caught:

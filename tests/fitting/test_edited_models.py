@@ -112,8 +112,7 @@ def test_objects_that_drift_and_jitter_keep_their_wander_beside_a_birth_site(see
     assert tracks["track"].nunique() == 30 and f1 > 0.99
 
 
-def test_a_fit_beside_a_birth_site_looks_for_nothing_that_it_cannot_keep(caplog):
-    """The times are uncertain, which a per-axis model would call `time_noise`."""
+def test_a_fit_beside_a_birth_site_finds_what_it_finds_without_one(caplog):
     random = np.random.default_rng(0)
     velocities = random.normal(0, 4, (30, 2))
     paths = (
@@ -123,11 +122,11 @@ def test_a_fit_beside_a_birth_site_looks_for_nothing_that_it_cannot_keep(caplog)
     table = table_of(random, paths, 0.05, seen=1)
     with caplog.at_level(logging.INFO, "glmbx"):
         model, f1, _ = tracked(table, model=BESIDE_A_SITE)
-    assert "time_noise" not in model and f1 > 0.98
-    assert "the fit leaves out" in caplog.text and "start only at those places" not in caplog.text
+    assert model["time_noise"] == pytest.approx(0.3, rel=0.2) and f1 > 0.98
+    assert "start only at the places of birth" not in caplog.text
     with caplog.at_level(logging.INFO, "glmbx"):
         assert glmbx.fit(table.drop(columns="id"), BESIDE_A_SITE | {"birth_rate": None}).birth_rate is None
-    assert "start only at those places" in caplog.text
+    assert "start only at the places of birth" in caplog.text
 
 
 def test_fallback_values_are_named(caplog):

@@ -7,8 +7,10 @@ from support.fitting import chains, detections, fit, frames_of
 
 from glmbx.config.model import Model
 from glmbx.errors import InputError, InputWarning
+from glmbx.fitting.estimators.dynamics import with_wider_mode
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.fit import fit_model
+from glmbx.fitting.given import changed
 from glmbx.fitting.report import model_yaml
 from glmbx.fitting.sample import clips
 
@@ -199,10 +201,10 @@ def test_pure_clutter_gives_a_warning_and_no_tracks():
 def test_a_mode_and_a_wander_that_have_vanished_are_dropped(monkeypatch):
     best = NoiseFit.best
 
-    def with_remnants(self, motions, previous, free):
-        found = best(self, motions, previous, free)
+    def with_remnants(self, motions, free):
+        found = best(self, motions, free)
         if free is FreeParameters.SHAPE:
-            return replace(found.with_wider_mode(10, 1e-4, 0.2), wander=np.full(2, 1e-4))
+            return changed(with_wider_mode(found, 10, 1e-4, 0.2), wander=np.full(2, 1e-4))
         return found
 
     monkeypatch.setattr(NoiseFit, "best", with_remnants)

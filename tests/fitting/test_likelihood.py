@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
+from support.density import small_model
+from support.full_models import COUPLED, RADAR, TURNING, Glide
+from support.naive_models import NaiveMotion, naive_sensors
 
-from glmbx.fitting.estimators.dynamics import Dynamics, densities_of
+from glmbx.core.clock import Clock
+from glmbx.fitting.estimators.densities import LinkDensities
 from glmbx.fitting.estimators.likelihood import detection_likelihood, feature_likelihood
 from glmbx.fitting.estimators.maximum import maximise
+from glmbx.fitting.given import Given
 from glmbx.fitting.sample.tracklets import TimeSteps, Tracklets
 from glmbx.models.attributes.parameters import mode_transitions
 
@@ -12,12 +17,21 @@ DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
 
 
-def tracklets_of(step_indices, first):
+def tracklets_of(step_indices, first, measure=lambda point: point):
     points = np.random.default_rng(0).normal(size=(len(step_indices), 2))
-    clock, rows = TimeSteps(DT, *np.zeros((3, len(DT)), int)), len(step_indices)
-    return Tracklets(
-        clock, points, points, np.array(step_indices), np.array(first), np.zeros(rows), np.ones(rows)
+    clock = TimeSteps(
+        DT.astype(float), *np.zeros((4, len(DT)), int), np.zeros(len(DT), np.int16), DT.cumsum()
     )
+    values, ones = np.array([measure(point) for point in points]), np.ones(len(points))
+    return Tracklets(
+        clock, points, points, values, ones, np.array(step_indices), np.array(first), 0 * ones, ones
+    )
+
+
+def densities_of(tracklets, **keys):
+    noises = dict(zip(("process_noise", "measurement_noise", "birth_speed"), map(tuple, NOISES), strict=True))
+    model = small_model(**noises | keys)
+    return LinkDensities(tracklets, Given(model, Clock()), model)(model)
 
 
 def joint_gaussian(motion, step_indices, points):
@@ -41,7 +55,7 @@ def test_one_mode_equals_the_joint_gaussian(motion):
     expected = sum(
         joint_gaussian(motion, tracklets.step_index[k], tracklets.point[k]) for k in (slice(4), slice(5, 8))
     )
-    assert np.log(densities_of(tracklets, motion)(Dynamics(motion, *NOISES))).sum() == pytest.approx(expected)
+    assert np.log(densities_of(tracklets, motion=motion)).sum() == pytest.approx(expected)
 
 
 def test_a_fading_velocity_with_wander_equals_the_joint_gaussian():
@@ -64,8 +78,29 @@ def test_a_fading_velocity_with_wander_equals_the_joint_gaussian():
         expected += multivariate_normal(cov=covariance).logpdf(
             tracklets.point[1:, axis] - tracklets.point[0, axis]
         )
-    dynamics = Dynamics("constant_velocity", *NOISES, wander=wander, velocity_persistence=kept)
-    assert np.log(densities_of(tracklets, "constant_velocity")(dynamics)).sum() == pytest.approx(expected)
+    found = densities_of(tracklets, wander=tuple(wander), velocity_persistence=kept)
+    assert np.log(found).sum() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "keys", [COUPLED, TURNING, TURNING | {"sensors": [RADAR]}], ids=["coupled", "turn", "radar"]
+)
+def test_any_model_equals_a_naive_extended_kalman_filter(keys):
+    model = small_model(**keys)
+    motion, (sensor,) = NaiveMotion(model), naive_sensors(model)
+    tracklets = tracklets_of([0, 1, 2, 3], [True, False, False, False], sensor.measure)
+    gaussian, expected = sensor.place(tracklets.values[0], motion)[1], []
+    for values, dt in zip(tracklets.values[1:], DT[1:], strict=False):
+        density, gaussian = sensor.correct(*motion.predict(*gaussian, dt), values)
+        expected.append(density)
+    found = LinkDensities(tracklets, Given(model, Clock()), model)(model)
+    np.testing.assert_allclose(found[1:], expected, rtol=1e-6)
+
+
+def test_a_motion_class_gives_the_densities_of_the_equal_built_in_motion():
+    tracklets = tracklets_of([0, 1, 4, 5, 1, 2, 3], [True, False, False, False, True, False, False])
+    own = densities_of(tracklets, motion=Glide(NOISES[0]), process_noise=None)
+    np.testing.assert_allclose(own, densities_of(tracklets, motion="white_acceleration"))
 
 
 def test_the_maximum_of_a_bounded_likelihood_is_found():
@@ -84,8 +119,15 @@ def test_modes_of_an_exactly_measured_walk_equal_the_hidden_markov_sum():
     for step, dt in zip(tracklets.steps(), DT[1:], strict=True):
         forward = persistence**dt * forward + (1 - persistence**dt) * shares * forward.sum()
         forward = forward * norm.pdf(step, scale=np.outer(scales, NOISES[0]) * np.sqrt(dt)).prod(axis=1)
-    dynamics = Dynamics("random_walk", NOISES[0], np.full(2, 1e-9), NOISES[2], scales, shares, persistence)
-    assert densities_of(tracklets, "random_walk")(dynamics).prod() == pytest.approx(forward.sum())
+    modes = [{"scale": scale, "share": share} for scale, share in zip(scales, shares, strict=True)]
+    found = densities_of(
+        tracklets,
+        motion="random_walk",
+        measurement_noise=1e-9,
+        motion_modes=modes,
+        mode_persistence=persistence,
+    )
+    assert found.prod() == pytest.approx(forward.sum())
 
 
 def test_hits_misses_and_an_end_equal_a_product_of_matrices():
@@ -100,8 +142,9 @@ def test_hits_misses_and_an_end_equal_a_product_of_matrices():
     for detected in (True, False, False, True, False, False):
         forward = forward @ step * (np.append(detection, 0) if detected else np.append(1 - detection, 1))
     tracklet = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
+    scans = np.zeros(7, np.int16), np.ones((3, 1), bool), np.full(7, survival)
     found = detection_likelihood(
-        *tracklet, np.full(7, survival), *mode_transitions(np.full(7, kept), shares, paces), detection, shares
+        *tracklet, *scans, *mode_transitions(np.full(7, kept), shares, paces), detection[None], shares
     )
     assert found.sum() == pytest.approx(np.log(forward.sum()))
 

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from glmbx.config.model import Model
 from glmbx.core.frame import Frame
 from glmbx.errors import InputWarning
 from glmbx.fitting.sample.clips import MAX_ROWS, draw_clips
 from glmbx.fitting.sample.survey import survey
+from glmbx.models.parts import sensors_of
 
 
 def uniform_frames(counts):
@@ -25,7 +27,7 @@ def test_the_bounds_are_those_of_all_but_the_wild_rows():
 def test_the_sample_is_bounded_but_not_starved(counts):
     frames = uniform_frames(counts)
     table = survey(frames)
-    clips = draw_clips(frames, table, table.region(np.zeros(2)))
+    clips = draw_clips(frames, table, table.region(np.zeros(2)), sensors_of(Model()), False)
     rows = sum(len(frame) for clip in clips for frame in clip.frames)
     assert min(MAX_ROWS / 2, sum(counts) / 10) < rows < 2 * MAX_ROWS
     assert all((np.diff([frame.time for frame in clip.frames]) == 1).all() for clip in clips)

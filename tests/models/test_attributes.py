@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 from support.density import NO_TRUNCATION, small_model
+from support.full_models import RADAR
 from support.links import run, tight_crowd
 from support.naive_attributes import NaiveObject, Seen
 
@@ -48,7 +49,7 @@ def test_the_weights_of_an_objects_histories_equal_those_of_a_naive_filter(seed)
         if not number:
             state = tracker.state()
             tracker = GlmbFilter(later, filter=Filter(**NO_TRUNCATION | {"prune_threshold": 1e-8}))
-            tracker.restore(state | {"undetected": np.zeros(2)})
+            tracker.restore(state | {"undetected": np.zeros((2, 1))})
             continue
         children = []
         for weight, prior in histories:
@@ -77,7 +78,8 @@ def test_a_score_and_a_patch_set_the_odds_of_a_new_object():
 def test_the_plain_kernels_give_the_bits_of_the_general_ones(monkeypatch):
     model, frames, _ = tight_crowd(0, 0.03, 80, frames=8)
     plain = run(TrackStream(model), frames)[0][-1]
-    monkeypatch.setattr(glmb, "is_plain", lambda _: False)
+    monkeypatch.setattr(glmb, "gating_plain", glmb.gating)
+    monkeypatch.setattr(glmb, "singleton_plain", glmb.singleton)
     general = run(TrackStream(model), frames)[0][-1]
     assert len(plain) > 100
     np.testing.assert_array_equal(plain.position, general.position)
@@ -147,12 +149,11 @@ def test_threads_and_a_checkpoint_change_nothing():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"outlier_noise": 1, "sensors": [{}]}, "outlier_noise cannot go with a turn"),
+        ({"periodic": [True, True], "sensors": [RADAR]}, "periodic"),
         ({"periodic": [True]}, "periodic needs region"),
         ({"score_odds": [(1, 2), (0, 3)]}, "scores should rise"),
         ({"detection_modes": [{"scale": 1, "share": 0.5}]}, "shares of detection_modes"),
         ({"clutter_patches": [{"centre": [1], "sd": 1, "share": 0.5}]}, "one value an axis"),
-        ({"longest_gap": 3, "motion": "coordinated_turn"}, "longest_gap cannot go with a turn"),
     ],
 )
 def test_keys_that_do_not_fit_together_are_named(keys, words):

@@ -33,19 +33,14 @@ def without(keys, name):
     ("keys", "message"),
     [
         ({"motion": "coordinated_tern"}, "is it coordinated_turn?"),
-        (TURN, "model.turn_noise, model.birth_spread"),
         (TURN | {"turn_noise": 1, "birth_spread": {"turn": 1}}, "birth_spread: unknown name 'turn'"),
-        ({"sensors": [CAMERA], "region": None, "birth_rate": None}, "model.birth_rate, model.region"),
-        ({"sensors": [CAMERA], "clutter_rate": None}, "give model.clutter_rate"),
         ({"measurement_noise": None, "measurement_covariance": [[1, 2], [2, 1]]}, "positive semi-definite"),
         ({"measurement_noise": None, "measurement_covariance": [[1, 1], [1, 1]]}, "positive definite"),
         ({"process_noise": None, "process_covariance": [[1, 0.5], [0, 1]]}, "should be symmetric"),
         ({"process_noise": None, "process_covariance": np.eye(3)}, "process_covariance has 3 rows"),
         ({"sensors": [{"covariance": np.eye(3)}]}, "covariance has 3 rows, but the sensor measures x, y"),
         ({"sensors": [without(RADAR, "bearing")]}, "bearing is needed"),
-        ({"sensors": [without(RADAR, "noise")]}, "noise is needed"),
         ({"sensors": [RADAR | {"noise": 1}]}, "an sd for each of bearing, range"),
-        ({"sensors": [without(RADAR, "clutter_region")]}, "clutter needs bounds on range"),
         ({"sensors": [RADAR | {"field_of_view": {"bearing": [0, 90]}}]}, "are they in degrees?"),
         ({"sensors": [RADAR | {"field_of_view": {"x": [0, 9]}}]}, "unknown column 'x'"),
         ({"sensors": [RADAR], "region": [[0, 1]] * 3}, "needs a region of two axes"),
@@ -77,8 +72,39 @@ def without(keys, name):
     ],
 )
 def test_a_faulty_model_is_refused(keys, message):
+    table = camera_rows(np.arange(4)).drop(columns="sensor")
+    is_radar = keys.get("sensors", [{}])[0].get("kind") == "range_bearing"
     with pytest.raises(InputError, match=re.escape(message)):
-        glmbx.track(camera_rows(np.arange(4)).drop(columns="sensor"), PLAIN | keys)
+        glmbx.track(table.assign(bearing=0.1, range=5) if is_radar else table, PLAIN | keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (TURN, "turn_noise, birth_spread"),
+        ({"sensors": [CAMERA], "region": None, "birth_rate": None}, "birth_rate, region"),
+        ({"sensors": [without(RADAR, "noise")]}, "noise needs an sd for each of bearing, range"),
+        ({"sensors": [without(RADAR, "clutter_region")]}, "clutter needs bounds on range"),
+    ],
+)
+def test_a_tracker_names_the_keys_that_only_a_fit_could_give(keys, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        glmbx.Tracker(PLAIN | keys)
+
+
+@pytest.mark.parametrize("sensors", [[RADAR], [CAMERA, CAMERA | {"name": "other"}]])
+def test_a_shift_of_the_view_is_refused_only_if_it_is_asked_for(sensors):
+    model, asked = PLAIN | {"sensors": sensors}, {"follow_view": True}
+    with pytest.raises(InputError, match="follow_view needs a lone sensor of positions"):
+        glmbx.Tracker(model, filter=asked)
+    with pytest.raises(InputError, match="follow_view needs a lone sensor of positions"):
+        glmbx.track(
+            camera_rows(np.arange(4)).assign(bearing=0.1, range=5, sensor=sensors[0]["name"]),
+            model,
+            filter=asked,
+        )
+    # The settings that a run stores spell out every default.
+    assert glmbx.Tracker(model, filter=glmbx.Filter().model_dump()).filter.follow_view
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ from glmbx.tracking.stream import TrackStream
 # Each step writes these before it reads them, so a checkpoint need not hold them.
 SCRATCH = {
     "GlmbFilter": {"reported_nodes", "group_counts"},
-    "LocatedBirths": {"_views"},
-    "PerAxisScans": {"_loaded", "shift"},
+    "PoissonIntensity": {"_views"},
+    "ScanPreparation": {"_loaded", "shift"},
     "Stopwatch": {"seconds"},
 }
 

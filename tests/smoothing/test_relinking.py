@@ -1,17 +1,28 @@
 """The smoother's revision of the links, against the exact posterior and on crowds."""
 
+from functools import cache
+
 import numpy as np
 import pytest
+from support.full_models import MODES_AND_SCORES, RADAR
 from support.links import link_f1, links_in, observed, run, smoothed, tight_crowd, true_links
 from support.multi_scan import link_marginals, posterior
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.attributes import SCORE
 from glmbx.core.frame import Frame
+from glmbx.models.parts import sensors_of
+from glmbx.models.sensors.frames import join_sensors
 from glmbx.tracking.stream import TrackStream
 
 # So poor a filter leaves all the work to the smoother.
 GREEDY = Filter(max_group_size=1, max_components=1, max_pairs=1, learning_memory=0)
+DISTANT_RADAR = RADAR | {
+    "position": (0, 30),
+    "noise": {"bearing": 0.007, "range": 0.2},
+    "clutter_region": {"range": (0, 60)},
+}
 
 
 def tiny_scene(seed, motion):
@@ -35,16 +46,31 @@ def tiny_scene(seed, motion):
     return model, frames
 
 
-@pytest.mark.parametrize("motion", ["constant_velocity", "random_walk"])
+@cache
+def tiny_frames(seed, kind):
+    """The model, the frames, and the exact posterior."""
+    model, scans = tiny_scene(seed, "random_walk" if kind == "random_walk" else "constant_velocity")
+    frames, scores = [Frame(t, points) for t, points in enumerate(scans)], None
+    if kind == "radar with modes and scores":
+        model = Model(**dict(model) | MODES_AND_SCORES | {"sensors": [DISTANT_RADAR], "clutter_rate": 2})
+        sensors, random = sensors_of(model), np.random.default_rng(seed)
+        scans, scores = (
+            [sensors[0].measure(points, 0) for points in scans],
+            [random.random(len(s)) for s in scans],
+        )
+        frames = [join_sensors(t, {0: points}, sensors, model.region) for t, points in enumerate(scans)]
+    for frame in frames:
+        frame.columns["row"] = 10 * frame.time + np.arange(len(frame))
+        frame.columns.update({SCORE: scores[frame.time]} if scores else {})
+    return model, frames, posterior(model, scans, scores)
+
+
+@pytest.mark.parametrize("kind", ["constant_velocity", "random_walk", "radar with modes and scores"])
 @pytest.mark.parametrize("filter", [Filter(learning_memory=0), GREEDY], ids=["default", "greedy"])
-def test_links_and_their_probabilities_follow_the_exact_posterior(motion, filter):
+def test_links_and_their_probabilities_follow_the_exact_posterior(kind, filter):
     shortfalls, errors, doubtful = [], [], 0
     for seed in range(20):
-        model, scans = tiny_scene(seed, motion)
-        exact = posterior(model, scans)
-        frames = [
-            Frame(t, points, {"row": 10 * t + np.arange(len(points))}) for t, points in enumerate(scans)
-        ]
+        model, frames, exact = tiny_frames(seed, kind)
         found = {
             tuple(divmod(row, 10) for row in link): p
             for link, p in links_in(smoothed(model, frames, filter)).items()

@@ -11,7 +11,7 @@ from glmbx.config.model import Model
 from glmbx.core.clock import Clock
 from glmbx.core.frame import Frame
 from glmbx.metrics.ospa.scores import score_frames
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import sensors_of
 from glmbx.models.sensors.frames import join_sensors
 from glmbx.tracking.stream import LONGEST_GAP, TrackStream
 

@@ -7,7 +7,6 @@ from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.filtering.density.history import ancestry
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.smoothing.window.links import last_scan
 
 NO_TRUNCATION = {
     "link_threshold": 0,
@@ -32,20 +31,14 @@ class OpenTracker:
         self.tracks = []
         self.scan = 0
 
-    def step(self, points, dt=1.0):
-        scans = points if isinstance(points, dict) else {None: points}
-        self._first_rows = dict(zip(scans, np.cumsum([0, *map(len, scans.values())]), strict=False))
-        estimates = self.tracker.step(points, dt, after_scan=self._note_scan)
+    def step(self, points, dt=1.0, attributes=None):
+        estimates = self.tracker.step(points, dt, after_scan=self._note_scan, attributes=attributes)
         self.state = self.tracker.state()
         return estimates
 
     def _note_scan(self, scan):
         density = self.tracker.density
-        if self.tracker.model.is_separable:
-            rows = last_scan(density, np.arange(10**4))["rows"]
-        else:
-            name = self.tracker.scans.model.sensors[scan.sensor].name
-            rows = density.measurements[:, -1] - self._first_rows.get(name, 0)
+        rows = density.sorted_rows()
         self.tracks = [
             (
                 *(self.tracks[parent] if parent >= 0 else ()),
@@ -60,15 +53,17 @@ class OpenTracker:
 
     def gaussians(self):
         """For each track, its mean and covariance."""
-        entries, axes = len(self.tracker.scans.names), len(self.tracker.model.region)
+        model = self.tracker.object_model
+        entries, axes = len(model.names), model.axes
         gaussians = []
         for state in self.state["components"][:, 1:]:
-            if self.tracker.model.is_separable:
+            if not model.has_full_covariance:
                 x, v, pp, pv, vv = state[: 5 * axes].reshape(axes, 5).T
                 covariance = np.block([[np.diag(pp), np.diag(pv)], [np.diag(pv), np.diag(vv)]])
                 gaussians.append((np.r_[x, v][:entries], covariance[:entries, :entries]))
             else:
-                gaussians.append((state[:entries], state[entries:-1].reshape(entries, entries)))
+                covariance = state[entries : entries * (entries + 1)].reshape(entries, entries)
+                gaussians.append((state[:entries], covariance))
         return dict(zip(self.tracks, gaussians, strict=True))
 
     def groups(self):

@@ -9,6 +9,11 @@ COUPLED = {
     "measurement_covariance": [[0.2, -0.1], [-0.1, 0.15]],
 }
 TURNING = {"motion": "coordinated_turn", "turn_noise": 0.1, "birth_spread": {"turn_rate": 0.3}}
+MODES_AND_SCORES = {
+    "motion_modes": [{"scale": 0.5, "share": 0.7}, {"scale": 2, "share": 0.3}],
+    "mode_persistence": 0.6,
+    "score_odds": [(0, 0.2), (1, 5)],
+}
 # The scenes lie about the origin, where this one's bearings wrap.
 RADAR = {
     "name": "radar",

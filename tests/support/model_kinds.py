@@ -9,7 +9,7 @@ from support.lineages import cells
 from glmbx.config.model import Model
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
 from glmbx.core.frame import Frame
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import sensors_of
 from glmbx.models.sensors.frames import join_sensors
 
 FRAMES, SIDE, SHIFT_FRAME = 26, 200, 11

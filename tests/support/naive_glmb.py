@@ -66,7 +66,7 @@ class NaiveGlmb:
         if not self.scan and self.model.birth_rate and not self.model.birth_sites:
             self.cohorts.append(self.surplus(sensor, points))
         newborns = [self.newborn(sensor, point) for point in points]
-        intensities = [sensor.clutter + intensity for intensity, _ in newborns]
+        intensities = [self.clutter(sensor, row) + born for row, (born, _) in enumerate(newborns)]
         self.cohorts = [density * (1 - sensor.detection) for density in self.cohorts]
         self.terms = [(weight * self.miss(sensor, *gaussian), *gaussian) for weight, *gaussian in self.terms]
 
@@ -81,6 +81,9 @@ class NaiveGlmb:
         self.hypotheses = {hypothesis: weight / total for hypothesis, weight in posterior.items()}
         self.start_labels(newborns, intensities)
         self.scan += 1
+
+    def clutter(self, sensor, row):
+        return sensor.clutter
 
     def rows_taken(self, track):
         return [] if track[-1][1] is None else [track[-1][1]]

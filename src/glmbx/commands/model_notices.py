@@ -11,7 +11,7 @@ from glmbx.core.attributes import FEATURE, GROUP, SCORE, UNCERTAINTY
 from glmbx.io.degrees import Projection
 from glmbx.io.sheets.names import TRACK_COLUMNS, free_name
 from glmbx.models.attributes.parameters import used_features
-from glmbx.models.full_model import motion_of
+from glmbx.models.parts import motion_of
 from glmbx.tracking.subsets import Groups
 
 log = logging.getLogger("glmbx")
@@ -22,7 +22,7 @@ def groups_of(attributes: Mapping[str, str], values: Any, model: Model) -> Group
     if GROUP not in attributes or not len(values):
         return None
     name = attributes[GROUP]
-    state = () if model.is_separable else motion_of(model).names
+    state = motion_of(model).names
     reserved = {*TRACK_COLUMNS, "parent", *state, *([name] if name.startswith("cov_") else [])}
     return Groups(free_name(name, (), reserved), values)
 

@@ -21,6 +21,7 @@ from glmbx.core.estimates import no_tracks
 from glmbx.core.frame import AXES, VELOCITIES, Frame
 from glmbx.errors import InputError, InputWarning
 from glmbx.files.atomic import PathLike
+from glmbx.filtering.scans.preparation import check_view
 from glmbx.fitting.checks.given_model import Diagnosis
 from glmbx.fitting.fit import fit_model
 from glmbx.fitting.report import model_yaml
@@ -29,6 +30,8 @@ from glmbx.io.output import Coordinates, check_table_writable, table_writer
 from glmbx.io.progress import with_progress
 from glmbx.io.tables import Table, open_table
 from glmbx.metrics.identity.tally import LinkTally
+from glmbx.models.object_model import ObjectModel
+from glmbx.models.parts import missing_keys, needs_fit
 from glmbx.tracking.finishing import as_asked
 from glmbx.tracking.measured import check_has_positions
 from glmbx.tracking.stream import TrackStream
@@ -54,7 +57,7 @@ def track_file(
         detections = in_model_space(opened, settings.known_model())
         check_table_writable(output)
         run = TableTracking(detections, settings, threads)
-        if len(detections) and settings.known_model().needs_fit(detections.attributes):
+        if len(detections) and needs_fit(settings.known_model(), detections.attributes):
             lines = model_yaml(run.model, settings.known_model()).splitlines()
             log.info("%s", "\n".join(line for line in lines if not line.lstrip().startswith("#")))
         carrier = Carrier(detections, run.template, carry)
@@ -112,7 +115,7 @@ def announced_clock(detections: Table, settings: Experiment) -> Clock:
 def complete_model(detections: Table, clock: Clock, settings: Experiment, threads: int | None) -> Model:
     """The model of `settings`, with the keys that it leaves out fitted."""
     given = settings.known_model()
-    if given.needs_fit(detections.attributes):
+    if needs_fit(given, detections.attributes):
         log.info("Fitting the model to %s", detections.source)
     try:
         model = fit_model(
@@ -134,13 +137,14 @@ class TableTracking:
     """Completes the model for a table of detections. `template` has the columns of the tracks."""
 
     def __init__(self, detections: Table, settings: Experiment, threads: int | None) -> None:
+        check_view(settings.known_model(), settings.filter)
         self._detections, self._settings = detections, settings
         self._clock, self.model = announced_clock(detections, settings), settings.known_model()
         self.calendar = detections.calendar and detections.calendar.for_step(self._clock.step)
         self.groups: Groups | None = None
         if len(detections):
             self.model = complete_model(detections, self._clock, settings, threads)
-        if self.model.missing_keys():
+        if missing_keys(self.model):
             axes = detections.dimensions
             self.template = no_tracks(
                 AXES[:axes] + VELOCITIES[:axes], settings.covariance, bool(self.model.divisions)
@@ -179,7 +183,7 @@ class TableTracking:
         detections, settings, model = self._detections, self._settings, self.model
         stream, is_given = self._stream, bool(settings.scenario) or settings.model != Model()
         groups = len(detections.group_values) or 1
-        diagnosis = Diagnosis(model, self._clock, groups) if is_given and model.is_separable else None
+        diagnosis = Diagnosis(ObjectModel(model), self._clock, groups) if is_given else None
         rows = 0
         for frame in with_progress(detections.frames(), "tracking", len(detections)):
             filtered, smoothed = stream.push(frame)

@@ -1,6 +1,6 @@
 """What all sections of the settings share."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -25,6 +25,15 @@ class PublicSettings(Settings):
 
         # Pydantic would otherwise call it for a section inside a file too, which reports its own faults.
         __init__.__pydantic_base_init__ = True
+
+
+def keys_of(value: Any) -> Any:
+    """A section as a dict of the keys that have a value. A dump would also take a user's dataclass apart."""
+    if isinstance(value, Settings):
+        return {key: keys_of(each) for key, each in value if each is not None}
+    if type(value) is dict:
+        return {key: keys_of(each) for key, each in value.items()}
+    return tuple(map(keys_of, value)) if type(value) is tuple else value
 
 
 def skip_descriptions() -> None:

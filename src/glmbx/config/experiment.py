@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from glmbx.config.base import Count, Positive, Settings, Whole
+from glmbx.config.base import Count, Positive, Settings, Whole, keys_of
 from glmbx.config.evaluation import Evaluation
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
@@ -130,8 +130,8 @@ class Experiment(Reading):
         """`model`, with any scenario's keys where it has none, and with divisions if they are asked for."""
         if self.scenario is None and (self.model.divisions or not self.divisions):
             return self.model
-        keys = self.scenario.nominal_model().model_dump() if self.scenario else {}
-        given = self.model.model_dump(exclude_none=True)
+        keys = keys_of(self.scenario.nominal_model()) if self.scenario else {}
+        given = keys_of(self.model)
         divides = self.divisions or "divisions" in given
         divisions = (keys.get("divisions") or {}) | given.get("divisions", {}) if divides else None
         return validated(Model, keys | given | {"divisions": divisions}, f"{source}: model")

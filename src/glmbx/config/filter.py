@@ -41,10 +41,16 @@ class Filter(PublicSettings):
     learning_memory: NonNegative = 20
     """Frames over which the birth intensity, the death rate and the flow are learned. 0 learns none."""
     follow_view: StrictBool = True
-    """Move all tracks along when the whole view has shifted, as after a knock to the camera."""
+    """Move all tracks along when a lone position sensor's whole view has shifted, as after a knock."""
     confirm_existence: Probability = 0.85
     """A label is first reported when its existence probability reaches this."""
     keep_existence: Probability = 0.8
     """When it is missed later, it is reported while it exists with this probability, given the death rate."""
     smoothing_lag: Annotated[Count, Field(le=1000)] | None = None
     """With `smooth`, each state sees at least this many later frames. If absent 8; more in crowds or gaps."""
+
+    @property
+    def asks_to_follow_view(self) -> bool:
+        """A section that lists every key, as a run's stored settings do, only repeats the default."""
+        listed = {key for key, value in self if key in self.model_fields_set or value is None}
+        return self.follow_view and "follow_view" in listed and len(listed) < len(Filter.model_fields)

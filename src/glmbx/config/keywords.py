@@ -21,5 +21,7 @@ def settings_of(caller: str, **keys: Any) -> Experiment:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Settings):
-        return dict(value)  # a dump would take a user's dataclass apart
+        return {
+            key: each for key, each in value if key in value.model_fields_set
+        }  # a dump would take a user's dataclass apart
     return value.tolist() if isinstance(value, np.ndarray) else value

@@ -19,29 +19,17 @@ from glmbx.config.base import (
 from glmbx.config.births import BirthSite, BirthTerm
 from glmbx.config.classes import as_name, built_in_or_class
 from glmbx.config.model_parts import ClutterPatch, DetectionMode, Divisions, Features, ScoreOdds
-from glmbx.config.sensors import Sensors
+from glmbx.config.parameters import LENGTH_KEYS, PARAMETERS, power_of_time
+from glmbx.config.sensors import SENSOR_KINDS, Sensors
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY, is_attribute
 from glmbx.core.clock import Clock
 
 MAX_MOTION_MODES = 4
 PER_AXIS_KEYS = ("process_noise", "measurement_noise", "birth_speed")
-LENGTH_KEYS = (*PER_AXIS_KEYS, "outlier_noise", "wander")
-LASTING_KEYS = ("survival_probability", "mode_persistence", "detection_persistence", "velocity_persistence")
 PER_AXIS_MOTIONS = ("constant_velocity", "white_acceleration", "random_walk")
 MOTIONS = (*PER_AXIS_MOTIONS, "coordinated_turn")
-# With any of these, the axes are not independent or a detection is no plain position.
-FULL_COVARIANCE_KEYS = (
-    "process_covariance",
-    "measurement_covariance",
-    "sensors",
-    "birth_sites",
-    "birth_mixture",
-)
-PER_AXIS_ONLY_KEYS = (
-    "velocity_persistence",
-    *("outlier_share", "time_noise", "uncertainty_scale", "detection_modes", "longest_gap"),
-    *("clutter_patches", "score_odds", "recurring_clutter", "features", "periodic", "divisions"),
-)
+# With any of these, the axes may be coupled, or a detection may be no plain position.
+COUPLING_KEYS = ("process_covariance", "measurement_covariance", "sensors", "birth_sites", "birth_mixture")
 
 Motion = Annotated[
     Any, AfterValidator(built_in_or_class(MOTIONS, "move")), PlainSerializer(as_name, when_used="json")
@@ -91,7 +79,7 @@ class Model(PublicSettings):
     outlier_share: Annotated[Probability, Field(lt=1)] | None = None
     """The share of an object's detections that have `outlier_noise` in place of `measurement_noise`."""
     outlier_noise: Positive | tuple[Positive, ...] | None = None
-    """Their sd. One, or one an axis."""
+    """Their sd. One, or one an axis. For a sensor of anything but positions, it adds to the noise."""
     time_noise: NonNegative | None = None
     """Sd of a detection's time. This times the object's speed is an error beside `measurement_noise`."""
     uncertainty_scale: NonNegative | None = None
@@ -157,10 +145,8 @@ class Model(PublicSettings):
                 raise ValueError(f"give either {noise}_noise or {noise}_covariance, but not both")
             if matrix and len(matrix) not in allowed:
                 raise ValueError(f"{noise}_covariance has {len(matrix)} rows: give one for each axis")
-        if not self.is_separable and (keys := self._per_axis_keys()):
-            raise ValueError(
-                f"{keys[0]} cannot go with a turn, a class, a covariance, sensors or birth places"
-            )
+        if any(self.periodic or ()) and not self.measures_positions:
+            raise ValueError("periodic needs sensors of positions: no other kind sees across the seam")
         if self.velocity_persistence and self.motion not in (None, "constant_velocity"):
             raise ValueError("velocity_persistence is a key of the motion constant_velocity")
         if self.turn_noise is not None and self.motion != "coordinated_turn":
@@ -172,12 +158,6 @@ class Model(PublicSettings):
         if self.has_own_motion and self.wander:
             raise ValueError("wander cannot go with a motion class of your own: add it to the class's noise")
         return self
-
-    def _per_axis_keys(self) -> list[str]:
-        """The keys in use that only a per-axis model can follow."""
-        keys = [key for key in ("motion_modes", *PER_AXIS_ONLY_KEYS) if getattr(self, key)]
-        keys += ["longest_gap"] * (self.longest_gap == 0)
-        return keys + ["outlier_noise"] * (self.outlier_noise is not None and self.outlier_share is None)
 
     @model_validator(mode="after")
     def _consistent_attributes(self) -> Self:
@@ -206,41 +186,70 @@ class Model(PublicSettings):
         return self.motion not in (None, *MOTIONS)
 
     @property
+    def has_own_class(self) -> bool:
+        return self.has_own_motion or any(sensor.kind not in SENSOR_KINDS for sensor in self.sensors or ())
+
+    @property
+    def measures_positions(self) -> bool:
+        return all(sensor.kind == "position" for sensor in self.sensors or ())
+
+    @property
     def is_separable(self) -> bool:
-        """Whether each axis is a Gaussian of its own, which the fastest kernels need."""
-        return self.motion in (None, *PER_AXIS_MOTIONS) and not any(
-            getattr(self, k) for k in FULL_COVARIANCE_KEYS
-        )
+        """Whether the axes are independent, with no turn, class, covariance, sensors or birth places."""
+        return self.motion in (None, *PER_AXIS_MOTIONS) and not any(getattr(self, k) for k in COUPLING_KEYS)
+
+    @property
+    def has_birth_places(self) -> bool:
+        return bool(self.birth_sites or self.birth_mixture)
 
     @property
     def has_uniform_births(self) -> bool:
         """Whether a detection anywhere may start an object."""
-        return bool(self.birth_rate) or not (self.birth_sites or self.birth_mixture)
+        return bool(self.birth_rate) or not self.has_birth_places
+
+    @property
+    def starts_anywhere(self) -> bool:
+        """Whether an object may start from one detection alone, as a daughter does too."""
+        return self.has_uniform_births or bool(self.divisions)
+
+    def axis_count(self) -> int | None:
+        """How many axes the keys show, if any does."""
+        values = (getattr(self, key) for key in ("region", *LENGTH_KEYS, *COUPLING_KEYS[:2]))
+        counts = [len(value) for value in values if isinstance(value, tuple)]
+        for sensor in self.sensors or ():
+            counts += [2] * (sensor.kind == "range_bearing")
+            counts += [len(sensor.covariance)] if sensor.kind == "position" and sensor.covariance else []
+            counts += [3] * (isinstance(sensor.noise, dict) and "z" in sensor.noise)
+        return counts[0] if counts else None
+
+    def detection_probabilities(self) -> list[float]:
+        """That of each sensor."""
+        own = [sensor.detection_probability for sensor in self.sensors or ()] or [None]
+        return [probability or self.detection_probability or 0 for probability in own]
 
     def missing_keys(self) -> list[str]:
         """The keys that must be given or fitted before tracking."""
         sensors = self.sensors or ()
         turns = self.motion == "coordinated_turn"
 
-        def falls_to_model(*keys: str) -> bool:
-            return not sensors or any(all(getattr(s, key) is None for key in keys) for s in sensors)
+        def falls_to_model(key: str) -> bool:
+            return not sensors or any(getattr(sensor, key) is None for sensor in sensors)
 
+        uses_noise = not sensors or any(sensor.uses_model_noise for sensor in sensors)
         needed = {
             "motion": True,
             "process_noise": not (self.process_covariance or self.has_own_motion),
-            "measurement_noise": falls_to_model("noise", "covariance") and not self.measurement_covariance,
+            "measurement_noise": uses_noise and not self.measurement_covariance,
             "detection_probability": falls_to_model("detection_probability"),
             "survival_probability": True,
             "clutter_rate": falls_to_model("clutter_rate"),
             "birth_rate": self.has_uniform_births,
-            "birth_speed": self.has_uniform_births
-            and self.motion != "random_walk"
-            and not self.has_own_motion,
+            "birth_speed": self.starts_anywhere and self.motion != "random_walk" and not self.has_own_motion,
             "region": True,
             "outlier_share": self.outlier_noise is not None,
             "outlier_noise": bool(self.outlier_share),
             "turn_noise": turns,
-            "birth_spread": turns and self.has_uniform_births,
+            "birth_spread": turns and self.starts_anywhere,
         }
         missing = [key for key, is_needed in needed.items() if is_needed and getattr(self, key) is None]
         missing += [f"divisions.{key}" for key, value in self.divisions or () if value is None]
@@ -249,12 +258,12 @@ class Model(PublicSettings):
         return missing
 
     def undescribed(self, attributes: Iterable[str]) -> list[str]:
-        """Those of a table's `attributes` for which a per-axis model has no key yet, or not all."""
+        """Those of a table's `attributes` for which the model has no key yet, or not all."""
         features = (self.features or {}).items()
         described = {FEATURE + name for name, feature in features if not (feature and feature.missing_keys())}
         described |= {SCORE} if self.score_odds is not None else set()
         described |= {UNCERTAINTY} if self.uncertainty_scale is not None else set()
-        return [key for key in filter(is_attribute, attributes) if key not in described and self.is_separable]
+        return [key for key in filter(is_attribute, attributes) if key not in described]
 
     def needs_fit(self, attributes: Iterable[str]) -> bool:
         return bool(self.missing_keys() or self.undescribed(attributes))
@@ -269,10 +278,15 @@ class Model(PublicSettings):
         return float((probability or 0) ** (duration / (self.probability_interval or 1)))
 
     def in_unit_of_time(self, unit: float) -> "Model":
-        """A per-axis model for times that are divided by `unit`. `process_noise` needs a known `motion`."""
-        powers = {"process_noise": noise_power(str(self.motion)), "birth_speed": 1, "birth_rate": 1}
-        powers |= {"wander": 0.5, "time_noise": -1, "longest_gap": -1}
+        """The model for times that are divided by `unit`. `process_noise` needs a known `motion`.
+
+        A user's classes, the sensors' schedules and the places of birth keep their own unit.
+        """
+        powers = {key: power for key in PARAMETERS if (power := power_of_time(key, self.motion))}
+        powers["process_covariance"] = 2 * powers["process_noise"]
         changes = _in_unit(self, powers, unit)
+        if self.birth_spread and self.motion == "coordinated_turn":
+            changes["birth_spread"] = {name: unit * sd for name, sd in self.birth_spread.items()}
         if self.divisions:
             timed = _in_unit(self.divisions, {"rate": 1, "maturity": -1}, unit)
             changes["divisions"] = self.divisions.model_copy(update=timed)
@@ -285,15 +299,10 @@ class Model(PublicSettings):
         return self.model_copy(update=changes)
 
 
-def noise_power(motion: str) -> float:
-    """Over a step of length dt, process noise moves an object by about its sd times dt to this power."""
-    return {"random_walk": 0.5, "white_acceleration": 1.5}.get(motion, 2)
-
-
 def _in_unit(settings: Settings, powers: Mapping[str, float], unit: float) -> dict[str, Any]:
     given = {key: value for key in powers if (value := getattr(settings, key)) is not None}
     return {key: _scaled(value, unit ** powers[key]) for key, value in given.items()}
 
 
-def _scaled(value: float | tuple[float, ...], factor: float) -> float | tuple[float, ...]:
-    return tuple(each * factor for each in value) if isinstance(value, tuple) else value * factor
+def _scaled(value: Any, factor: float) -> Any:
+    return tuple(_scaled(each, factor) for each in value) if isinstance(value, tuple) else value * factor

@@ -20,7 +20,7 @@ from glmbx.config.base import (
 from glmbx.config.births import BirthSite, BirthTerm
 from glmbx.config.cell_cycle import Dividing
 from glmbx.config.listed import ListedObject
-from glmbx.config.model import FULL_COVARIANCE_KEYS, MOTIONS, Model, Motion
+from glmbx.config.model import COUPLING_KEYS, MOTIONS, Model, Motion
 from glmbx.config.sensors import Sensors
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
@@ -38,7 +38,7 @@ SHARED_KEYS = (
     "turn_noise",
     "measurement_noise",
     "detection_probability",
-    *FULL_COVARIANCE_KEYS,
+    *COUPLING_KEYS,
 )
 # A key's default gives way to any of these others: (what it becomes, the others).
 DISPLACED = {
@@ -187,6 +187,12 @@ class Scenario(Settings):
         }
         if missing := [key for key, is_needed in needed.items() if is_needed and getattr(self, key) is None]:
             raise ValueError(f"{missing[0]} is needed")
+        if unknown := [
+            s for s in self.sensors or () if s.kind != "position" and not (s.noise or s.covariance)
+        ]:
+            raise ValueError(
+                f"the sensor {unknown[0].name!r} needs noise: an sd for each column, or covariance"
+            )
         if self.lifetime and self.survival_probability is not None:
             raise ValueError("give either lifetime or survival_probability, but not both")
         if self.crop and (self.sensors or self.birth_sites or self.birth_mixture):
@@ -206,7 +212,7 @@ class Scenario(Settings):
     @property
     def is_compiled(self) -> bool:
         """Whether the simulator's kernels, which know only the paper's kind of scene, can make it."""
-        is_plain = not self.objects and not any(getattr(self, key) for key in FULL_COVARIANCE_KEYS)
+        is_plain = not self.objects and not any(getattr(self, key) for key in COUPLING_KEYS)
         return is_plain and self.motion in ("constant_velocity", "random_walk")
 
     @property

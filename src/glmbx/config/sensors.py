@@ -53,8 +53,6 @@ class Sensor(Settings):
     def _consistent(self) -> Self:
         if self.noise is not None and self.covariance is not None:
             raise ValueError("give either noise or covariance, but not both")
-        if self.kind != "position" and self.noise is None and self.covariance is None:
-            raise ValueError("noise is needed: an sd for each column that it measures, or else covariance")
         if self.kind == "range_bearing" and self.bearing is None:
             raise ValueError("bearing is needed: clockwise_from_y (a compass's) or anticlockwise_from_x")
         if self.kind != "range_bearing" and (self.bearing or self.position):
@@ -62,6 +60,10 @@ class Sensor(Settings):
         if self.arguments and (self.kind in SENSOR_KINDS or not isinstance(self.kind, str)):
             raise ValueError("arguments are for a kind of the form FILE.py:Class")
         return self
+
+    @property
+    def uses_model_noise(self) -> bool:
+        return self.kind == "position" and self.noise is None and self.covariance is None
 
 
 def check_names(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:

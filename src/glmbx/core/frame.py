@@ -39,11 +39,14 @@ class Frame:
         columns = {name: values.take(indices) for name, values in self.columns.items()}
         return Frame(self.time, self.position.take(indices, axis=0), columns)
 
-    def positions_of(self, data_rows: NDArray[Any]) -> Floats:
+    def places_of(self, data_rows: NDArray[Any]) -> NDArray[np.intp]:
         """Of the detections that a track's column `detection` names. All must be in this frame."""
         own = self.columns.get("row", np.arange(len(self)))
         order = own.argsort()
-        return self.position[order[np.searchsorted(own, data_rows, sorter=order)]]
+        return order[np.searchsorted(own, data_rows, sorter=order)]
+
+    def positions_of(self, data_rows: NDArray[Any]) -> Floats:
+        return self.position[self.places_of(data_rows)]
 
 
 class Recording(NamedTuple):

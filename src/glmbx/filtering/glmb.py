@@ -25,16 +25,16 @@ from glmbx.filtering.estimation.death_rate import DeathRate
 from glmbx.filtering.estimation.estimate import estimate, number_components, settle_disputes
 from glmbx.filtering.estimation.lineage import name_daughters
 from glmbx.filtering.limits import limits_of
-from glmbx.filtering.scans.full_covariance import FullCovarianceScans
-from glmbx.filtering.scans.inputs import ReadyScan, Timing
-from glmbx.filtering.scans.per_axis import PerAxisScans
+from glmbx.filtering.scans.inputs import ReadyScan, Timing, checked_scans
+from glmbx.filtering.scans.preparation import ScanPreparation
 from glmbx.filtering.stopwatch import Stopwatch
 from glmbx.filtering.truncation_loss import TruncationLoss
 from glmbx.filtering.update import singleton, singleton_plain
 from glmbx.filtering.update.joint import update_groups
 from glmbx.filtering.usual_step import UsualStep
 from glmbx.models.attributes.parameters import wrapped_into_region
-from glmbx.models.step_model import check_usable, is_plain
+from glmbx.models.object_model import ObjectModel
+from glmbx.models.step_model import Step
 from glmbx.native.threads import usable_threads
 
 SHORTEST_STEP, LONGEST_STEP = 1e-15, 1e15
@@ -59,17 +59,12 @@ class GlmbFilter:
         window: Sequence[Sequence[float]] | None = None,
         covariance: bool = False,
     ) -> None:
-        check_usable(model)
+        self.object_model = ObjectModel(model, window)
         self.model, self.filter, self.covariance = model, filter or Filter(), covariance
         self.threads = usable_threads(threads)
         self.stopwatch = Stopwatch()
         self._window = window or model.region or ()
-        self.scans: PerAxisScans | FullCovarianceScans
-        if model.is_separable:
-            self.scans = PerAxisScans(model, self.filter, self._window, self.stopwatch)
-        else:
-            self.scans = FullCovarianceScans(model, self.filter, self._window, self.stopwatch)
-        self._is_plain = is_plain(model)
+        self.scans = ScanPreparation(self.object_model, self.filter, self.stopwatch)
         self._seed, self._frames, self._time = seed, 0, 0.0
         self._usual = UsualStep(model.time_step)
         self.density = self._empty_density()
@@ -111,15 +106,15 @@ class GlmbFilter:
         self._refuse_if_interrupted()
         density, run = self.density, self.stopwatch
         run.seconds.clear()
-        detections: Any = self.scans.checked(points, attributes or {})
+        scans = checked_scans(self.object_model, points, attributes or {})
         timing = self._timing(dt, time)
         seed, ended = ((self._seed << 32) + self._frames) % 2**64, 0
         self._half_updated, first_new_track = self.scans.changes_prior, density.tracks_confirmed
-        for scan in self.scans.prepare(density, detections, timing, self._births, seed):
+        for scan in self.scans.prepare(density, scans, timing, self._births, seed):
             self._update(scan)
             ended += density.tracks_ended
-            if scan.is_last:
-                columns, birth_cells = run(estimate, density, self.covariance)
+            if scan.step.ends_frame:
+                columns, birth_cells = run(estimate, density, scan.first_row, self.covariance)
             else:
                 number_components(density)
             if after_scan:
@@ -136,15 +131,14 @@ class GlmbFilter:
             _report_once(columns)
         columns["position"] = wrapped_into_region(self.model, columns["position"])
         estimates = Estimates(**columns)
-        if isinstance(self.scans, PerAxisScans):
-            run(self.scans.learn, estimates, density.tracks_confirmed - 1, timing)
+        run(self.scans.learn, estimates, density.tracks_confirmed - 1, timing)
         return estimates
 
     @contextmanager
     def undone_if_refused(self) -> Iterator[None]:
         """Leave the filter as it was if a step in this context raises an `InputError`.
 
-        A per-axis model refuses a frame before its density changes, so the density needs no copy.
+        Most models refuse a frame before their density changes, so that needs no copy.
         """
         self._refuse_if_interrupted()
         needs_copy = self.scans.changes_prior or self.density.tracks_confirmed > MANY_TRACKS
@@ -164,8 +158,8 @@ class GlmbFilter:
             raise
 
     def _update(self, scan: ReadyScan) -> None:
-        density, run = self.density, self.stopwatch
-        run((gating_plain if self._is_plain else gating).gate_labels, density)
+        density, run, is_plain = self.density, self.stopwatch, self.density.record["is_plain"]
+        run((gating_plain if is_plain else gating).gate_labels, density)
         run(propagate_beliefs, density, scan.is_hasty)
         if self.model.divisions and run(propose_divisions, density):
             run(propagate_beliefs, density, scan.is_hasty)
@@ -174,7 +168,7 @@ class GlmbFilter:
 
         self._half_updated = True
         density.begin_update(self._deaths.coasting_existence())
-        run((singleton_plain if self._is_plain else singleton).update_singletons, density)
+        run((singleton_plain if is_plain else singleton).update_singletons, density)
         self.group_counts = run(update_groups, density)
         run(settle_disputes, density)
         run(add_births, density, self._births, scan.present)
@@ -208,7 +202,7 @@ class GlmbFilter:
         self._deaths.set_usual_step(self.usual_step)
 
     def _empty_density(self) -> Density:
-        record = self.scans.record(self.usual_step, self.usual_step)
+        record = self.object_model.record(0, Step.lone(self.usual_step, self.usual_step))
         return Density(record, limits_of(self.filter, record["sensor"]["columns"]), self.threads)
 
     def _refuse_if_interrupted(self) -> None:

@@ -7,28 +7,32 @@ from typing import Any
 
 import numpy as np
 
+from glmbx.config.base import keys_of
 from glmbx.config.filter import Filter
-from glmbx.config.model import LENGTH_KEYS, Model, MotionMode
-from glmbx.config.model_parts import DetectionMode
+from glmbx.config.model import Model
+from glmbx.config.parameters import LENGTH_KEYS
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
 from glmbx.core.clock import Clock
-from glmbx.core.frame import Floats, Frame
+from glmbx.core.frame import AXES, VELOCITIES, Floats, Frame
 from glmbx.errors import InputError
-from glmbx.fitting.model_estimate import guess_rates
+from glmbx.fitting.given import Given, changed, completed, with_sensor_keys
+from glmbx.fitting.model_estimate import with_guessed_entries, with_guessed_rates
 from glmbx.fitting.report import rounded
+from glmbx.fitting.sample.sensing import ColumnSpans
 from glmbx.fitting.sample.survey import Survey, possible_links, survey
-from glmbx.fitting.sample.time_steps import StepUnit
 from glmbx.fitting.search import LEAST_LINKS, Search
 from glmbx.models.attributes.parameters import wrapped_into_region
+from glmbx.models.births import birth_gaussians
+from glmbx.models.parts import missing_keys, motion_of, needs_fit, sensors_of
 
-# Holding these keys keeps the fit from looking for what a full-covariance model lacks.
-HELD_FOR_FULL_COVARIANCE: dict[str, Any] = {
-    "motion_modes": (MotionMode(scale=1, share=1),),
-    "detection_modes": (DetectionMode(scale=1, share=1),),
-    "outlier_share": 0,
-    "time_noise": 0,
-    "clutter_patches": (),
+MOTIONS = ("random_walk", "constant_velocity")
+# A sensor's own key, and the model's that it falls back on.
+SHARED_KEYS = {
+    "noise": "measurement_noise",
+    "detection_probability": "detection_probability",
+    "clutter_rate": "clutter_rate",
 }
+BIRTH_PLACES = ("birth_sites", "birth_mixture")
 
 log = logging.getLogger("glmbx")
 
@@ -47,73 +51,114 @@ def fit_model(
     Without a `clock`, that of the frames is inferred if anything is to be fitted. `attributes` are those of
     `glmbx.core.attributes` that the frames have.
     """
-    if not given.needs_fit(attributes):
+    if not needs_fit(given, attributes):
         return given.on(clock or Clock())
-    if not given.is_separable:
-        return _with_birth_places(frames, given, filter, threads, clock)
-    if given.velocity_persistence:  # no other motion has it
-        given = given.model_copy(update={"motion": "constant_velocity"})
+    sensors = sensors_of(given)
+    if not any(sensor.can_locate for sensor in sensors):
+        return _without_positions(given, attributes).on(clock or Clock())
 
     def in_region() -> Iterator[Frame]:
         return (replace(frame, position=wrapped_into_region(given, frame.position)) for frame in frames())
 
-    table = survey(frames())
-    unit = StepUnit(given, clock or Clock.of(table.times, table.counts, step=given.time_step))
-    region = _region(table, given)
+    spans = ColumnSpans(sensors)
+    table = survey(spans.observing(frames()))
+    region, motions = _region(table, given), _motions(given)
+    bounds = {
+        index: rounded({"clutter_region": own})["clutter_region"]
+        | ((given.sensors or ())[index].clutter_region or {})
+        for index, own in spans.clutter_regions().items()
+    }
+    start = _for_the_fit(
+        with_sensor_keys(changed(given, region=tuple(map(tuple, region.tolist()))), "clutter_region", bounds),
+        motions,
+    )
+    known = Given(start, clock or Clock.of(table.times, table.counts, step=given.time_step))
     keys, detections = None, float(table.counts.max(initial=1))
     if possible_links(table.counts) >= LEAST_LINKS:
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
-        search = Search(unit.counted(in_region()), table, unit, region, filter, threads)
+        # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
+        least_noise = np.where(table.flat & (given.region is None), np.diff(region)[:, 0] / 4, 0)
+        search = Search(known.counted(in_region()), table, known, motions, least_noise, filter, threads)
         keys, detections = search.run(), max(search.detections, 1)
-    keys = _ignoring(given.undescribed(attributes)) | (keys or _fallbacks(table, given, region, detections))
+    keys = _ignoring(given.undescribed(attributes), keys or _fallbacks(table, given, known, detections))
     lacking = [key for key in given.missing_keys() if key.startswith("divisions.")]
     if lacking and "divisions" not in keys:
         raise InputError(f"there are too few tracks to fit divisions to: give {_listed(lacking)}")
-    model = unit.restored(rounded(keys | {"region": region.tolist()}))
-    if lacking := model.missing_keys():
+    model = _as_given(known.restored(keys), given)
+    if lacking := missing_keys(model):
         raise InputError(f"the detections have too few tracks or values to fit them: give {_listed(lacking)}")
     return model
 
 
-def _ignoring(attributes: Sequence[str]) -> dict[str, Any]:
-    """Return the keys that tell the tracker to ignore these attributes."""
-    keys: dict[str, Any] = {"score_odds": []} if SCORE in attributes else {}
-    keys |= {"uncertainty_scale": 0} if UNCERTAINTY in attributes else {}
-    features = dict.fromkeys(key.removeprefix(FEATURE) for key in attributes if key.startswith(FEATURE))
-    return keys | ({"features": features} if features else {})
+def _motions(given: Model) -> list[Any]:
+    """The motions that the given keys leave open."""
+    if given.motion:
+        return [given.motion]
+    if given.velocity_persistence or given.has_own_class:  # a sensor's class may read the velocity
+        return ["constant_velocity"]
+    return [motion for motion in MOTIONS if _suits_birth_places(changed(given, motion=motion))] or list(
+        MOTIONS
+    )
 
 
-def _with_birth_places(
-    frames: Callable[[], Iterable[Frame]],
-    given: Model,
-    filter: Filter | None,
-    threads: int | None,
-    clock: Clock | None,
-) -> Model:
-    """Fit a per-axis model with only what a full-covariance one supports, and add the places of birth."""
-    plain = given.model_copy(update={"birth_sites": None, "birth_mixture": None})
-    if not plain.is_separable or given.motion is None:
+def _suits_birth_places(model: Model) -> bool:
+    try:
+        for key in BIRTH_PLACES:
+            birth_gaussians(key, getattr(model, key) or (), motion_of(model).names)
+    except InputError:
+        return False
+    return True
+
+
+def _for_the_fit(given: Model, motions: Sequence[Any]) -> Model:
+    """Objects start anywhere, as a clip may hold no place of birth. A lone sensor's keys are the model's."""
+    model = changed(given, **dict.fromkeys(BIRTH_PLACES), motion=motions[0] if len(motions) == 1 else None)
+    if given.has_birth_places:
+        model = changed(model, birth_rate=given.birth_rate or None)
+    if len(given.sensors or ()) == 1:
+        for key in ("detection_probability", "clutter_rate"):
+            if (value := getattr((given.sensors or ())[0], key)) is not None:
+                model = with_sensor_keys(changed(model, **{key: value}), key, {0: None})
+    return model
+
+
+def _as_given(fitted: Model, given: Model) -> Model:
+    """Undo `_for_the_fit`. Each sensor gets the keys that were fitted for it as its own."""
+    model = changed(fitted, **{key: getattr(given, key) for key in BIRTH_PLACES})
+    if not given.has_uniform_births:
+        log.info("Objects start only at the places of birth; model.birth_rate lets them start anywhere")
+        unused = ["birth_rate", *([] if given.divisions else ["birth_speed", "birth_spread"])]
+        model = changed(model, **{key: getattr(given, key) for key in unused})
+    if not given.region:
+        model = changed(model, region=rounded({"region": fitted.region})["region"])
+    for own_key, key in SHARED_KEYS.items() if given.sensors else ():
+        shared, values = getattr(fitted, key), {}
+        if own_key == "noise" and isinstance(shared, tuple):
+            shared = dict(zip(AXES, shared, strict=False))
+        for index, (sensor, asked) in enumerate(zip(fitted.sensors or (), given.sensors or (), strict=True)):
+            lacks_it = sensor.uses_model_noise if own_key == "noise" else getattr(sensor, own_key) is None
+            if lacks_it and (getattr(given, key) is None or getattr(asked, own_key) is not None):
+                values[index] = shared
+        model = changed(with_sensor_keys(model, own_key, values), **{key: getattr(given, key)})
+    return Model(**keys_of(model))
+
+
+def _without_positions(given: Model, attributes: Sequence[str]) -> Model:
+    """Nothing can be linked without a first guess, and that comes from the detections' positions."""
+    if lacking := missing_keys(given):
         raise InputError(
-            f"give {_listed(given.missing_keys())}: no key is fitted for a model with a turn, "
-            "a class of your own, "
-            "a covariance or sensors, and with places of birth the motion is not"
+            f"give {_listed(lacking)}: a fit needs a sensor that can place its detections, "
+            "which is one whose class has the method `locate`"
         )
-    held = HELD_FOR_FULL_COVARIANCE | (
-        {"velocity_persistence": 1} if given.motion == "constant_velocity" else {}
-    )
-    unused = () if given.has_uniform_births else ("birth_rate", "birth_speed")
-    log.info(
-        "Beside places of birth, the fit leaves out modes, outliers, time noise, a fading velocity, "
-        "clutter patches and shifts of the view%s",
-        ". Objects start only at those places; model.birth_rate lets them start anywhere" if unused else "",
-    )
-    # The per-axis tracker has no places of birth, so its objects must be free to start anywhere.
-    plain = plain.model_copy(update=held | {"birth_rate": given.birth_rate or None})
-    filter = (filter or Filter()).model_copy(update={"follow_view": False})
-    fitted = fit_model(frames, plain, filter=filter, threads=threads, clock=clock)
-    # All else is passed on, so a key that a full-covariance model lacks is refused and not dropped.
-    found = {key: value for key, value in fitted if value is not None and key not in (*held, *unused)}
-    return Model(**dict(given) | found)
+    return Model(**completed(keys_of(given), _ignoring(given.undescribed(attributes), {})))
+
+
+def _ignoring(attributes: Sequence[str], keys: dict[str, Any]) -> dict[str, Any]:
+    """Add the keys that tell the tracker to ignore those of these attributes that `keys` do not describe."""
+    ignored: dict[str, Any] = {"score_odds": []} if SCORE in attributes else {}
+    ignored |= {"uncertainty_scale": 0} if UNCERTAINTY in attributes else {}
+    features = dict.fromkeys(key.removeprefix(FEATURE) for key in attributes if key.startswith(FEATURE))
+    return completed(keys, ignored | ({"features": features} if features else {}))
 
 
 def _region(table: Survey, given: Model) -> Floats:
@@ -124,6 +169,8 @@ def _region(table: Survey, given: Model) -> Floats:
             raise InputError(f"model.{key} has {len(value)} axes, but the detections have {axes}")
     if given.region:
         return np.array(given.region)
+    if blind := [sensor.key for sensor in sensors_of(given) if not sensor.can_locate]:
+        raise InputError(f"give model.region, since {blind[0]} cannot place its detections")
     if not axes:
         raise InputError(f"there are no detections to fit a model to: give {_listed(given.missing_keys())}")
     # Within a region only a few noises wide, a lone still object would look like clutter.
@@ -134,20 +181,23 @@ def _listed(keys: Sequence[str]) -> str:
     return ", ".join(f"model.{key}" for key in keys)
 
 
-def _fallbacks(table: Survey, given: Model, region: Floats, detections: float) -> dict[str, Any]:
+def _fallbacks(table: Survey, given: Model, known: Given, detections: float) -> dict[str, Any]:
     """Return default keys for a table too small to fit. The motion and the noises must have been given."""
-    needed = [key for key in given.missing_keys() if key in ("motion", "process_noise", "measurement_noise")]
-    if needed:
+    noises = ("motion", "process_noise", "measurement_noise", "turn_noise")
+    if needed := [key for key in missing_keys(given) if key in noises or key.endswith("].noise")]:
         where = " inside model.region" if given.region else ""
         raise InputError(
             f"too few rows{where} to fit a model (the table has {table.counts.sum()}, "
             f"in {np.count_nonzero(table.counts)} frame(s); rows at one point count once): "
             f"give {_listed(needed)}"
         )
-    detection_model, keys = guess_rates(detections, 1)
-    keys |= detection_model.keys()
-    if given.motion != "random_walk":
-        keys["birth_speed"] = np.diff(region).max() / detections ** (1 / len(region)) / 2
-    if guessed := [key for key in given.missing_keys() if key in keys]:
+    model = with_guessed_entries(
+        with_guessed_rates(known.in_steps(given.motion), detections, 1), known.tracker_step
+    )
+    if VELOCITIES[0] in motion_of(model).names:
+        extent = np.diff(model.region or ()).max()
+        model = changed(model, birth_speed=float(extent / detections ** (1 / known.axes) / 2))
+    keys = keys_of(changed(model, divisions=None, features=None))
+    if guessed := [key for key in missing_keys(given) if key in keys and key != "region"]:
         log.info("The table is too small to fit %s to, so fallback values are used", _listed(guessed))
     return keys

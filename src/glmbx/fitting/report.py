@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from glmbx.config.model import LENGTH_KEYS, Model
+from glmbx.config.model import Model
+from glmbx.config.parameters import LENGTH_KEYS
 
 # Lengths keep more digits, so that rounding them in another unit gives the same links.
 LENGTH_DIGITS, RATE_DIGITS = 5, 3
@@ -41,6 +42,12 @@ def _rounded(key: str, value: Any) -> Any:
     if key == "region":
         places = [LENGTH_DIGITS - math.ceil(math.log10(high - low)) for low, high in value]
         return [[round(bound, n) for bound in bounds] for bounds, n in zip(value, places, strict=True)]
+    if key == "clutter_region":
+        return dict(zip(value, _rounded("region", list(value.values())), strict=True))
+    if key == "sensors":
+        return tuple(map(_rounded_sensor, value))
+    if key == "birth_spread":
+        return {name: _significant(sd, LENGTH_DIGITS) for name, sd in value.items()}
     if key in ("motion_modes", "detection_modes"):
         digits = RATE_DIGITS if key == "motion_modes" else LENGTH_DIGITS  # 1 - P_D may be small
         return [{name: _significant(v, digits) for name, v in mode.items()} for mode in value]
@@ -57,6 +64,13 @@ def _rounded(key: str, value: Any) -> Any:
         return value
     nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
     return _significant(value, RATE_DIGITS + nines)
+
+
+def _rounded_sensor(keys: dict[str, Any]) -> dict[str, Any]:
+    found = rounded({key: keys[key] for key in ("detection_probability", "clutter_rate") if key in keys})
+    if isinstance(keys.get("noise"), dict):
+        found["noise"] = {name: _significant(sd, LENGTH_DIGITS) for name, sd in keys["noise"].items()}
+    return found
 
 
 def _about(middle: str, spread: str, keys: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +90,9 @@ def model_yaml(model: Model, given: Model) -> str:
     for key, value in model.model_dump(mode="json", exclude_none=True).items():
         text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
         own = getattr(given, key)
-        is_partial = key in ("divisions", "features") and own != getattr(model, key)
+        is_partial = key in ("divisions", "features", "sensors", "birth_spread") and own != getattr(
+            model, key
+        )
         origin = "assumed" if key in ASSUMED_KEYS else "fitted"
         origin = origin if own is None or is_partial else "given"
         lines += [f"  # {Model.model_fields[key].description}", f"  {key}: {text}  # {origin}"]

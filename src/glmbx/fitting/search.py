@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from glmbx.config.filter import Filter
+from glmbx.config.model_parts import Divisions
 from glmbx.core.attributes import SCORE
 from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputWarning
@@ -27,17 +28,16 @@ from glmbx.fitting.checks.fitted_model import are_short, broken_share, loose_ste
 from glmbx.fitting.estimators.alternation import Estimation
 from glmbx.fitting.estimators.attributes import guess_score_odds
 from glmbx.fitting.estimators.divisions import guess_divisions, seem_to_divide
-from glmbx.fitting.estimators.dynamics import PROBING_SDS
+from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_livelier_mode
 from glmbx.fitting.estimators.noises import FreeParameters
 from glmbx.fitting.first_guess import Excess
-from glmbx.fitting.model_estimate import ModelEstimate, first_guesses
+from glmbx.fitting.given import Given, changed
+from glmbx.fitting.model_estimate import FirstGuesses, ModelEstimate
 from glmbx.fitting.sample.clips import Clip, draw_clips, shortened
 from glmbx.fitting.sample.survey import Survey, possible_links
-from glmbx.fitting.sample.time_steps import StepUnit
-from glmbx.models.attributes.parameters import Clutter
+from glmbx.models.clutter import score_odds
 from glmbx.smoothing.effort import is_crowded
 
-MOTIONS = ("random_walk", "constant_velocity")
 LEAST_LINKS = 4
 MAX_ROUNDS, MAX_DIVIDING_ROUNDS = 3, 8
 # The rounds stop when one adds less log-likelihood than this for each detection.
@@ -54,30 +54,29 @@ class Search:
         self,
         frames: Iterable[Frame],
         table: Survey,
-        unit: StepUnit,
-        region: Floats,
+        given: Given,
+        motions: Sequence[Any],
+        least_noise: Floats,
         filter: Filter,
         threads: int | None,
     ) -> None:
-        given = self._given = unit.given
-        self._motions = [given.motion] if given.motion else MOTIONS
-        self._clips = draw_clips(frames, table, region)
+        self._given, self._motions, region = given, motions, np.array(given.model.region)
+        self._clips = draw_clips(frames, table, region, given.sensors, bool(given.model.sensors))
         self._rows = sum(len(frame) for clip in self._clips for frame in clip.frames)
-        extents = np.diff(region)[:, 0]
-        scanned = sum(len(clip.frames) * np.diff(clip.window).prod() for clip in self._clips)
-        self.detections = float(self._rows / scanned * extents.prod()) if self._rows else 0.0
-        spacing = extents / max(self.detections, 1) ** (1 / len(extents))
-        # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
-        least_noise = np.where(table.flat & (given.region is None), extents / 4, 0)
-        self._estimation = Estimation(unit, region, filter, threads, spacing, least_noise)
+        self._guesses = FirstGuesses(self._clips, given, region)
+        self.detections = self._guesses.detections
+        spacing = np.diff(region)[:, 0] / max(self.detections, 1) ** (1 / len(region))
+        self._estimation = Estimation(
+            given, filter, threads, spacing, least_noise, self._guesses.column_units
+        )
 
     def run(self) -> dict[str, Any] | None:
         """Try each first guess on a short clip, and refine the best. Returns None if there is no guess."""
         if sum(possible_links([len(frame) for frame in clip.frames]) for clip in self._clips) < LEAST_LINKS:
             return None
         short, odds, trials = [shortened(self._clips)], self._guessed_odds(), []
-        for guess in first_guesses(self._clips, self._motions, self.detections):
-            once = self._round(replace(guess, others=guess.others | odds), FreeParameters.SIZES, clips=short)
+        for guess in self._guesses(self._motions):
+            once = self._round(ModelEstimate(changed(guess, **odds)), FreeParameters.SIZES, clips=short)
             trials.append(self._round(once, FreeParameters.AXES, clips=short))
         if not trials:
             return None
@@ -86,13 +85,15 @@ class Search:
         if not best.links:
             _warn(f"no tracks stood out in the detections, so the model is only a first guess: give {ADVICE}")
             return self._estimation.keys(best)
-        return self._estimation.keys(self._checked(self._dividing(best) if self._given.divisions else best))
+        return self._estimation.keys(
+            self._checked(self._dividing(best) if self._given.model.divisions else best)
+        )
 
     def _round(
         self,
         current: ModelEstimate,
         free: FreeParameters,
-        motions: Sequence[str] = (),
+        motions: Sequence[Any] = (),
         clips: list[Clip] | None = None,
     ) -> ModelEstimate:
         clips = clips or self._clips
@@ -106,11 +107,11 @@ class Search:
 
         A selection is unreliable while the values are far from settled.
         """
-        current = self._round(current.with_probes(), FreeParameters.SHAPE, self._motions)
+        current = self._round(current.with_probes(self._given), FreeParameters.SHAPE, self._motions)
         for _ in range(MAX_ROUNDS):
-            probing = current.with_probes()
+            probing = current.with_probes(self._given)
             if (
-                len(current.detection_model.shares) > 1
+                len(current.model.detection_modes or ()) > 1
                 and max(len(clip.frames) for clip in self._clips) > LONG_CLIP
             ):
                 probing = probing.with_longer_gaps()
@@ -119,19 +120,19 @@ class Search:
                 break
         return current
 
-    def _refined(self, current: ModelEstimate, motions: Sequence[str] = ()) -> ModelEstimate:
+    def _refined(self, current: ModelEstimate, motions: Sequence[Any] = ()) -> ModelEstimate:
         """Re-estimate the values until they settle. In a crowd, the last round uses the smoother's links."""
         for _ in range(MAX_ROUNDS):
             before, current = current, self._round(current, FreeParameters.SIZES, motions)
             if not self._gains(current, before):
                 break
-        if is_crowded(self._estimation.model(current)):
+        if is_crowded(self._given.object_model(self._estimation.model(current)), self._given.tracker_step):
             current = self._estimation.link(current, self._clips, revise=True)
         return self._estimation.estimate(current, self._clips, FreeParameters.LAST)
 
     def _dividing(self, plain: ModelEstimate) -> ModelEstimate:
         """Go on with divisions, and keep them if they are likelier than none or their rate is given."""
-        assert plain.tracklets and self._given.divisions
+        assert plain.tracklets and self._given.model.divisions
         guess = guess_divisions(plain.tracklets)
         current = first = plain.with_divisions(guess)
         for number in range(MAX_DIVIDING_ROUNDS):
@@ -140,23 +141,28 @@ class Search:
                 current,
                 self._round(current, free, self._motions if number == 1 else ()),
             )
-            if not current.others.get("divisions") or (number > 2 and not self._gains(current, before)):
+            if not current.model.divisions or (number > 2 and not self._gains(current, before)):
                 break
-        if current.others.get("divisions"):
+        if current.model.divisions:
             current = self._estimation.estimate(current, self._clips, FreeParameters.LAST)
-        if self._given.divisions.rate is not None:
-            return current if current.others.get("divisions") else replace(plain, others=first.others)
+        if self._given.model.divisions.rate is not None:
+            with_first_divisions = changed(
+                plain.model, divisions=first.model.divisions, birth_rate=first.model.birth_rate
+            )
+            return current if current.model.divisions else replace(plain, model=with_first_divisions)
         if current.score > plain.score:
             return current
         _warn(
             "no divisions stood out in the detections, so none is sought: model.divisions can describe them"
         )
-        return replace(plain, others=plain.others | {"divisions": guess | {"rate": 0.0}})
+        return replace(
+            plain, model=changed(plain.model, divisions=Divisions().model_copy(update=guess | {"rate": 0.0}))
+        )
 
     def _checked(self, best: ModelEstimate) -> ModelEstimate:
         """On a misfit, refit with a wider motion mode and keep the likelier model. Warn if one remains."""
         loose, broken = self._misfits(best)
-        if (loose or broken) and self._given.process_noise is None and not self._given.motion_modes:
+        if (loose or broken) and self._given.is_free("motion_modes"):
             other = self._refined(self._with_livelier_mode(best, loose), self._motions)
             if other.score > best.score:
                 best, (loose, broken) = other, self._misfits(other)
@@ -168,7 +174,7 @@ class Search:
         }
         for misfit in filter(misfits.get, misfits):
             _warn(f"the fitted model is in doubt: {misfit}. Look at a plot of the tracks, or give {ADVICE}")
-        if not self._given.divisions and seem_to_divide(best.tracklets):
+        if not self._given.model.divisions and seem_to_divide(best.tracklets):
             _warn(
                 "many tracks begin as if an object had divided in two: --divisions would follow the lineages"
             )
@@ -177,8 +183,10 @@ class Search:
     def _misfits(self, current: ModelEstimate) -> tuple[Excess | None, float]:
         tracklets = current.tracklets
         assert tracklets
-        odds = Clutter(self._estimation.model(current)).odds(tracklets.attributes, len(tracklets.step_index))
-        recurs = current.others.get("recurring_clutter")  # such clutter forms tracks too
+        odds = score_odds(current.model, tracklets.attributes, len(tracklets.step_index))
+        recurs = current.model.recurring_clutter and self._given.is_free(
+            "recurring_clutter"
+        )  # such clutter forms tracks too
         loose = (
             None
             if recurs
@@ -188,14 +196,11 @@ class Search:
 
     def _with_livelier_mode(self, current: ModelEstimate, loose: Excess | None) -> ModelEstimate:
         """Add a motion mode for objects among the unused detections, or else for jumps that broke tracks."""
-        dynamics, tracklets = current.dynamics, current.tracklets
+        model, tracklets = current.model, current.tracklets
         assert tracklets
-        step = loose.sd if loose else PROBING_SDS * dynamics.innovation_sd()
+        step = loose.sd if loose else PROBING_SDS * self._given.innovation_sd(model)
         share = (loose.share * tracklets.lone.mean()) if loose else (tracklets.first & ~tracklets.lone).mean()
-        others = current.others | {"clutter_patches": None}
-        return ModelEstimate(
-            dynamics.with_livelier_mode(step, min(share, 0.5)), current.detection_model, others
-        )
+        return ModelEstimate(with_livelier_mode(changed(model, clutter_patches=None), step, min(share, 0.5)))
 
     def _guessed_odds(self) -> dict[str, Any]:
         frames = [frame for clip in self._clips for frame in clip.frames]

@@ -16,7 +16,7 @@ from glmbx.files.atomic import PathLike
 from glmbx.io.columns.arrays import as_numpy
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.sheets.roles import Measured, sensor_roles
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import axes_of, sensors_of
 from glmbx.models.sensors.frames import join_sensors, located, measured_columns
 
 UNKNOWN = -1
@@ -26,15 +26,14 @@ class SensorColumns:
     """For a model that has `sensors`. `section` names its settings in messages."""
 
     def __init__(self, model: Model, section: str = "model") -> None:
-        if model.region is None:
-            keys = ", ".join(f"{section}.{key}" for key in model.missing_keys())
-            raise InputError(f"give {keys}: no key is fitted for a model with sensors")
-        self.models, self._region = sensors_of(model, section), model.region
+        self.models, self.dimensions = sensors_of(model, section), axes_of(model, section)
+        self._region = model.region or ((0, 0),) * self.dimensions
         self.names = [sensor.name for sensor in self.models]
-        self.dimensions = len(model.region)
         self.further = measured_columns(self.models)
         axes = [axis for axis in AXES if any(axis in sensor.columns for sensor in self.models)]
-        self.measured = Measured((*axes, *self.further), tuple(sensor.columns for sensor in self.models))
+        by_sensor = tuple(sensor.columns for sensor in self.models)
+        assumes_plane = not model.axis_count() and any(sensor.measures_position for sensor in self.models)
+        self.measured = Measured((*axes, *self.further), by_sensor, assumes_plane and self.dimensions == 2)
         self.template = join_sensors(0, {}, self.models, self._region)
 
     def indices(self, cells: Any) -> NDArray[np.int16]:

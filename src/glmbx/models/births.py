@@ -1,6 +1,5 @@
 """The states of new objects, from their settings."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,21 +42,6 @@ def uniform_birth_sds(model: Model, names: tuple[str, ...]) -> Floats:
         sds |= zip(VELOCITIES, np.broadcast_to(model.birth_speed, axes).tolist(), strict=False)
     further = tuple(name for name in names if name not in sds)
     return np.array([*sds.values(), *_by_name("model.birth_spread", model.birth_spread or {}, further)])
-
-
-def second_gate_share(model: Model, extents: Floats) -> float:
-    """The share of a box that a new object's second detection may lie in.
-
-    The model must be per-axis, with a usual step as its unit of time.
-    """
-    speed = 0 if model.motion == "random_walk" else model.birth_speed
-    variance = (
-        np.square(speed or 0)
-        + np.square(model.process_noise or 0)
-        + np.square(model.wander or 0)
-        + 2 * np.square(model.measurement_noise or 0)
-    )
-    return float(np.minimum(np.sqrt(2 * math.pi * variance) / extents, 1).prod())
 
 
 def _by_name(

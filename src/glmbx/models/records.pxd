@@ -1,4 +1,4 @@
-# One object's state, and the model of one step as the kernels read it. step_model.py fills the latter.
+# One object's state, and the model of one scan as the kernels read it. step_model.py fills the latter.
 
 from libc.math cimport rint
 from libc.stdint cimport int32_t
@@ -9,20 +9,31 @@ cdef extern from *:
     #define GLMBX_PLAIN 0
     #endif
     """
-    # The two hottest kernels are compiled a second time, for the commonest model alone: a per-axis one in
-    # the plane, with one mode and no attributes. What they ask of the model is then a constant.
+    # The two hottest kernels are compiled a second time, for the commonest model alone: one per-axis Gaussian
+    # in the plane, with no modes or attributes. What they ask of the model is then a constant.
     const bint ONLY_PLAIN "GLMBX_PLAIN"
 
 cdef enum:
     PLAIN_BYTES = 96  # the size of that model's component
     MAX_MODES = 4
+    MAX_TERMS = 8
     MAX_FEATURES = 6
-    MAX_ATTRIBUTE_ENTRIES = 27  # attribute entries of a state: see attributes/terms.pxd
-    MAX_ENTRIES = 12  # of a full-covariance state
-    MAX_COLUMNS = 6  # of a full-covariance model's measurement
-    MAX_STATE_DOUBLES = 280  # what gaussian/full/kalman.pxd then needs
+    MAX_ATTRIBUTE_ENTRIES = 18
+    MAX_ENTRIES = 12  # of a state's mean
+    MAX_SQUARE = 144
+    MAX_GAUSSIAN = 156
+    MAX_COLUMNS = 6  # that a sensor measures
+    MAX_STATE_DOUBLES = 325  # all the parts of `Layout`
+    MAX_GAIN_DOUBLES = 332  # see `gain_doubles` in contract.pxd
     HEADER_DOUBLES = 2  # of a component
     NONE = -1  # no detection, component, track or cell
+    NO_GATE = 1400  # exp underflows beyond this squared distance, and is slow there
+
+cdef enum:
+    LINEAR_MOTION, TURNING_MOTION, CUSTOM_MOTION
+
+cdef enum:
+    POSITION_SENSOR, RANGE_BEARING_SENSOR, CUSTOM_SENSOR
 
 
 cdef struct Component:
@@ -30,38 +41,74 @@ cdef struct Component:
     double weight  # the probability that the label exists with this history
     int32_t detection  # index among the scan's sorted points, or NONE
     int32_t parent  # the component it came from, numbered across the previous scan, or NONE
-    double state[MAX_STATE_DOUBLES]  # opaque outside models/: see state.pxd
+    double state[MAX_STATE_DOUBLES]  # opaque outside models/
+
+
+cdef struct Layout:
+    # A state starts with its Gaussian. These say where each other part starts, or are 0 if it is absent.
+    int modes  # the probability of each motion mode
+    int gap_noise  # the process noise since the last detection, for a mode of scale 1
+    int attributes  # see attributes/state.pxd
+    int row  # with several sensors: the row of the detection that it last took in this frame, or NONE
+    int anchor  # with a user's class: its row of the atlases
+    int is_new  # with places of birth: 1 if it is at this frame's time already
+    int gaussian_size
+    int gap_noise_size
+    int attributes_size
 
 
 cdef struct Motion:
-    # For each axis, F = [[1, drift], [0, damping]], and a Q for each mode.
-    int modes
-    double drift
+    # `enter_step` sets the fields up to `axis_noise`, and `noise`.
+    double dt
+    double drift  # on each axis, F = [[1, drift], [0, damping]]
     double damping
-    double noise_pp[MAX_MODES][3]
-    double noise_pv[MAX_MODES][3]
-    double noise_vv[MAX_MODES][3]
-    double mode_share[MAX_MODES]
     double mode_persistence
+    double axis_noise[9]  # Q for a mode of scale 1: pp, pv and vv for each axis
     double shift[3]  # of the whole view
-    double birth_variance[3]  # of a new object's velocity
-    int flow_column  # where a measurement has the mean and variances of that velocity instead, or 0
     double survival
+    int kind
     bint has_velocity
+    bint is_reversed
+    int modes
+    double mode_variance[MAX_MODES]  # the square of each scale
+    double mode_share[MAX_MODES]
+    double birth_variance[MAX_ENTRIES]  # of an object that may appear anywhere; 0 for its position
+    double strength[9]  # process_noise squared, as a matrix over the axes
+    double wander_variance[3]
+    double turn_variance
+    size_t atlas  # the address of an `Atlas`, for a user's class
+    double noise[MAX_SQUARE]  # Q as a full matrix
 
 
 cdef struct Sensor:
-    double variance[3]
+    double variance[3]  # the diagonal of `covariance`
     double gaussian_scale  # (2 pi) ** (-columns / 2)
     double detection
+    int kind
     int columns
-    int attribute_columns  # a measurement's attribute columns, after the position
+    # A measurement starts with its `columns`. These say where each other part starts, or are 0.
+    int uncertainty_column  # the detection's own variance
+    int feature_column
+    int located_column  # the position that it points to, and the space that a unit of measurements covers
+    int start_column  # the Gaussian of an object that is first seen there
+    int row_column
+    int flow_column  # the mean and variances of a new object's velocity
+    int width  # of all but the flow
+    double wide_uncertainty  # gates leave room for an own variance of this size
+    double outlier_share
+    double outlier_variance[3]
+    double time_variance
     bint wraps  # whether any column has a period
+    bint has_view  # whether its field of view has any bound
+    bint is_blind  # for a frame in which no sensor scans
     double period[MAX_COLUMNS]  # or 0
-    # Only a full-covariance model uses these.
-    double covariance[MAX_COLUMNS * MAX_COLUMNS]
+    double seam[MAX_COLUMNS]  # the lowest value of a column that wraps
     double view_centre[MAX_COLUMNS]
     double view_reach[MAX_COLUMNS]  # half the width of the field of view, or infinity
+    double covariance[MAX_COLUMNS * MAX_COLUMNS]
+    double origin[2]  # of a radar
+    double per_radian  # its units of bearing; negative if they run anticlockwise from x
+    size_t atlas  # the address of an `Atlas`, for a user's class
 
 
 cdef struct Feature:
@@ -75,7 +122,8 @@ cdef struct Feature:
 
 
 cdef struct Division:
-    double probability  # that a mature object divides in this step
+    double probability  # that a mature object divides in this frame
+    double step  # from the last frame
     double maturity
     double separation[3]
     double spread
@@ -84,28 +132,34 @@ cdef struct Division:
 
 
 cdef struct Attributes:
-    # What attributes add to a per-axis model.
-    double outlier_share
-    double outlier_variance[3]
-    double time_variance
-    int uncertainty_column  # the column of a detection's own variance, or 0
-    double wide_uncertainty  # gates leave room for an own variance of this size
     int detection_modes
     double detection[MAX_MODES]
     double detection_share[MAX_MODES]
     double detection_kept[MAX_MODES]  # the chance of keeping each mode through this step
     double detection_drawn[MAX_MODES]  # the chance of drawing each, when a mode is not kept
-    double dt
     double longest_gap
+    double closed_gap  # the frame's step in its last scan, where a miss becomes final; else 0
     int features
-    int feature_column
     Feature feature[MAX_FEATURES]
-    int gap_noise_entry  # where a state has the process noise since its last detection, or 0
-    double unit_noise[3][3]  # of this step at the scale 1: pp, pv and vv for each axis
-    double mode_variance[MAX_MODES]  # the square of each scale
-    int age_entry  # where a state has its age, or 0 if nothing divides
+    int age_entry  # where the attributes have the age, or 0 if nothing divides
     Division division
-    int attribute_entries
+
+
+cdef struct StepModel:
+    int dimensions
+    bint is_plain  # as ONLY_PLAIN describes
+    bint is_one_gaussian  # the same, on any number of axes
+    bint has_full_covariance  # else per-axis
+    bint ends_frame  # whether this is its frame's last scan
+    int entries  # of the mean: the position, any velocity, and any further ones
+    int stride
+    double low[3]  # of the region, or of a tile's part of it
+    double high[3]
+    double period[3]  # of each axis, or 0
+    Layout layout
+    Motion motion
+    Sensor sensor
+    Attributes attributes
 
 
 cdef struct Axis:
@@ -117,36 +171,75 @@ cdef struct Axis:
     double vv
 
 
+cdef struct Term:
+    # The predicted measurement under one motion mode, and the usual or the outlier noise.
+    double peak  # its weight times its density at the mean
+    double precision[3]  # per-axis: 1 / variance
+    double variance[3]  # of the first three columns
+    double weight
+    double mode_variance
+    double noise[3]  # what attributes add to the sensor's noise, as a variance along each axis
+    bint has_sensor_noise  # false for an outlier of a position, whose noise takes its place
+    double whitener[MAX_COLUMNS * MAX_COLUMNS]  # full: S^(-1/2)
+
+
+cdef struct Projection:
+    # A full-covariance Gaussian as a sensor sees it. The parts of the process noise are for a scale of 1.
+    double gaussian[MAX_GAUSSIAN]
+    double expected[MAX_COLUMNS]
+    double jacobian[MAX_COLUMNS * MAX_ENTRIES]  # H, with a row of `sensed` entries for each column
+    int sensed  # the measurement depends on so many of the state's first entries
+    double cross[MAX_COLUMNS * MAX_ENTRIES]  # P H'
+    double spread[MAX_COLUMNS * MAX_COLUMNS]  # H P H'
+    double noise_cross[MAX_COLUMNS * MAX_ENTRIES]  # Q H'
+    double noise_spread[MAX_COLUMNS * MAX_COLUMNS]  # H Q H'
+
+
 cdef struct Prediction:
-    # A component, moved on to the scan and projected onto its measurements.
+    # A component, moved on to the scan and projected onto its measurements. It is opaque outside models/.
     Axis axis[3]  # per-axis: before process noise, which depends on the mode
+    Term terms[MAX_TERMS]
+    int term_count  # 0 out of view
+    double in_view
+    double detection  # P_D in view, given the detection modes
+    double division  # the chance that it divides
+    double miss
+    double row
     double mode_weight[MAX_MODES]
-    double peak[MAX_MODES]  # the mode's weight times its measurement density at the mean
-    double precision[MAX_MODES][3]  # per-axis: 1 / innovation variance
-    const Component* projected
-    double further[MAX_ATTRIBUTE_ENTRIES]  # the attributes, if there are any
+    double attributes[MAX_ATTRIBUTE_ENTRIES]
+    double noise[MAX_SQUARE]  # the process noise that the modes scale, laid out as `Layout.gap_noise`
+    Projection full
 
 
-cdef struct StepModel:
-    int dimensions
-    bint has_full_covariance  # else per-axis
-    bint has_attributes  # only if per-axis
-    int entries  # of the state: the position, any velocity, and any further ones
-    int stride
-    int kept_bytes  # of a component, without a full-covariance model's projection
-    double low[3]  # of the region, or of a tile's part of it
+cdef struct GateLimits:
+    double gate  # the largest squared distance
+    double least  # a gate ends sooner where the weighted likelihood falls to this
+    double full_gate_peak  # `least` times exp(gate / 2): a term with a lower peak gets a narrower gate
+
+
+cdef struct Box:
+    # Bounds on the first three columns of a measurement.
+    double low[3]
     double high[3]
-    Motion motion
-    Sensor sensor
-    Attributes attributes
+    double peak  # an upper bound on the weighted likelihood
+
+
+cdef struct Adjoint:
+    # What later detections say of a state: it is smoothed to x + P mean, and P - P information P.
+    double mean[MAX_ENTRIES]
+    double information[MAX_SQUARE]
+
+
+cdef inline bint is_plain(const StepModel* model) noexcept nogil:
+    return ONLY_PLAIN or model.is_plain
+
+
+cdef inline bint is_one_gaussian(const StepModel* model) noexcept nogil:
+    return ONLY_PLAIN or model.is_one_gaussian
 
 
 cdef inline bint has_full_covariance(const StepModel* model) noexcept nogil:
     return not ONLY_PLAIN and model.has_full_covariance
-
-
-cdef inline bint has_attributes(const StepModel* model) noexcept nogil:
-    return not ONLY_PLAIN and model.has_attributes
 
 
 cdef inline bint divides(const StepModel* model) noexcept nogil:
@@ -157,36 +250,35 @@ cdef inline int axis_count(const StepModel* model) noexcept nogil:
     return 2 if ONLY_PLAIN else model.dimensions
 
 
-cdef inline int column_count(const StepModel* model) noexcept nogil:
-    return 2 if ONLY_PLAIN else model.sensor.columns
-
-
-cdef inline int mode_count(const StepModel* model) noexcept nogil:
-    return 1 if ONLY_PLAIN else model.motion.modes
+cdef inline int box_columns(const StepModel* model) noexcept nogil:
+    return 2 if ONLY_PLAIN else min(model.sensor.columns, 3)
 
 
 cdef inline double period_of(const StepModel* model, int a) noexcept nogil:
-    return 0 if ONLY_PLAIN else model.sensor.period[a]
+    return 0 if ONLY_PLAIN else model.period[a]
 
 
 cdef inline bint wraps(const StepModel* model) noexcept nogil:
     return not ONLY_PLAIN and model.sensor.wraps
 
 
+cdef inline int stride_of(const StepModel* model) noexcept nogil:
+    return <int>PLAIN_BYTES if ONLY_PLAIN else model.stride
+
+
 cdef inline Component* component_at(
     const StepModel* model, Component* first, Py_ssize_t index
 ) noexcept nogil:
-    return <Component*>(<char*>first + index * (<int>PLAIN_BYTES if ONLY_PLAIN else model.stride))
+    return <Component*>(<char*>first + index * stride_of(model))
 
 
 cdef inline Py_ssize_t state_doubles(const StepModel* model) noexcept nogil:
-    return model.kept_bytes // sizeof(double) - HEADER_DOUBLES
+    return model.stride // sizeof(double) - HEADER_DOUBLES
 
 
 cdef inline void note_width(StepModel* model, Py_ssize_t width) noexcept nogil:
-    """Set `flow_column`. A per-axis measurement wider than the sensor's ends with a newborn's velocity."""
-    cdef int own = model.dimensions + model.sensor.attribute_columns
-    model.motion.flow_column = own if width > own else 0
+    """Set `flow_column`. A measurement wider than the sensor's ends with a newborn's velocity."""
+    model.sensor.flow_column = model.sensor.width if width > model.sensor.width else 0
 
 
 cdef inline double wrapped(double difference, double period) noexcept nogil:

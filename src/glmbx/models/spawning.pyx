@@ -2,22 +2,17 @@
 
 Their midpoint lies as a detection of the mother would, with `centre_noise` more. Their separation has any
 direction and a log-normal length. In a few divisions both have a wider spread. A daughter that is
-detected starts as any new object does, but at the age 0.
+detected starts as any new object does, but at the age 0. All this is in space, where the detections point to.
 """
 
-from libc.math cimport exp, hypot, log, pi, sqrt
+from libc.math cimport INFINITY, exp, hypot, log, pi, sqrt
 
-from glmbx.models.gaussian.axes cimport NO_GATE, axes_of
-from glmbx.models.attributes.mixture cimport note_miss
 from glmbx.models.attributes.features cimport feature_ratio, highest_feature_ratio, inherit_feature
-from glmbx.models.records cimport MAX_FEATURES, Component, Attributes, Division, Prediction, StepModel
-from glmbx.models.gaussian.per_axis cimport start_at
-from glmbx.models.attributes.terms cimport (
-    LEAST_READINESS, feature_in, further_of, mixture_density, predicted_variance, prior_weight, term_count
-)
-
-cdef enum:
-    MOST_COLUMNS = 4 + MAX_FEATURES  # the most columns of a measurement that are read here
+from glmbx.models.attributes.state cimport LEAST_READINESS, feature_in, gap_in, note_miss, readiness
+from glmbx.models.gaussian.moments cimport clear_box, predicted_position, slope_of, widen_box
+from glmbx.models.mixture cimport located_density, located_variance, place, predict
+from glmbx.models.records cimport NO_GATE, Attributes, Division, box_columns
+from glmbx.models.sensors.local cimport located_at, own_variance, volume_at
 
 # In LOOSE_SHARE of divisions, `centre_noise` and `separation_spread` are LOOSENESS times as large.
 cdef double LOOSE_SHARE = 0.15, LOOSENESS = 2.5
@@ -26,13 +21,28 @@ LOOSE, EARLY = (LOOSE_SHARE, LOOSENESS), LEAST_READINESS
 cdef double GATE_SHARE = 0.6
 
 
+cdef double chance_to_divide(const Prediction* mother) noexcept nogil:
+    return mother.division
+
+
+cdef double chance_to_divide_at(const StepModel* model, const Prediction* mother, double age) noexcept nogil:
+    """The chance of a division in this scan, for a mother whose state does not know her age."""
+    if not gap_in(&model.attributes, mother.attributes)[0]:
+        return 0
+    return model.attributes.division.probability * mother.in_view * readiness_at(model, age)
+
+
+cdef double readiness_at(const StepModel* model, double age) noexcept nogil:
+    return readiness(&model.attributes, age)
+
+
 cdef inline double sphere_area(int dimensions) noexcept nogil:
     return 2 if dimensions == 1 else 2 * pi * (dimensions - 1)
 
 
 cdef inline double placed_density(
-    const StepModel* model, const Prediction* mother, const double* midpoint, double length, double looseness,
-    double gate,
+    const StepModel* model, const Prediction* mother, const double* midpoint, double uncertainty,
+    double length, double looseness, double gate,
 ) noexcept nogil:
     """The density of the daughters' midpoint and separation.
 
@@ -48,54 +58,56 @@ cdef inline double placed_density(
     for a in range(model.dimensions):
         volume *= division.separation[a]
         widening[a] = looseness * looseness * division.centre_variance[a]
-    cdef double density = mixture_density(model, mother, midpoint, widening, gate)
+    cdef double density = located_density(model, mother, midpoint, uncertainty, widening, gate)
     return density * exp(-0.5 * distance - model.dimensions * length) / volume
 
 
-cdef inline double features_ratio(
-    const Attributes* attributes, const Prediction* mother, const double* point
+cdef inline double daughter_factor(
+    const StepModel* model, const Prediction* mother, const double* measurement
 ) noexcept nogil:
+    """The likelihood ratio of a daughter's features, times the factor from space to measurements."""
+    cdef const Attributes* attributes = &model.attributes
     cdef double inherited[2]
-    cdef double ratio = 1
+    cdef double ratio = volume_at(model, measurement)
     cdef int k
     for k in range(attributes.features):
-        inherit_feature(&attributes.feature[k], feature_in(attributes, mother.further, k), inherited)
-        ratio *= feature_ratio(&attributes.feature[k], inherited, point[attributes.feature_column + k])
+        inherit_feature(&attributes.feature[k], feature_in(attributes, mother.attributes, k), inherited)
+        ratio *= feature_ratio(
+            &attributes.feature[k], inherited, measurement[model.sensor.feature_column + k]
+        )
     return ratio
 
 
 cdef inline double mean_variance(const StepModel* model, const Prediction* mother, int a) noexcept nogil:
     """The variance of the daughters' midpoint along one axis."""
-    cdef double variance = model.attributes.division.centre_variance[a]
-    cdef int term
-    for term in range(term_count(model)):
-        variance += prior_weight(model, mother, term) * predicted_variance(model, mother, NULL, term, a)
-    return variance
+    return model.attributes.division.centre_variance[a] + located_variance(model, mother, a)
 
 
 cdef double pair_density(
     const StepModel* model, const Prediction* mother, const double* first, const double* second, double gate
 ) noexcept nogil:
-    """The density that both daughters are detected, at these points in either order."""
-    cdef const Attributes* attributes = &model.attributes
-    cdef double midpoint[4]
-    cdef double square = 0
+    """The density that both daughters are detected, as these measurements in either order."""
+    cdef const double* one = located_at(model, first)
+    cdef const double* other = located_at(model, second)
+    cdef double midpoint[3]
+    cdef double square = 0, uncertainty = (own_variance(model, first) + own_variance(model, second)) / 2
     cdef int a
-    for a in range(model.dimensions + (attributes.uncertainty_column != 0)):
-        midpoint[a] = (first[a] + second[a]) / 2
     for a in range(model.dimensions):
-        square += ((first[a] - second[a]) / attributes.division.separation[a]) ** 2
+        midpoint[a] = (one[a] + other[a]) / 2
+        square += ((one[a] - other[a]) / model.attributes.division.separation[a]) ** 2
     if not square:
         return 0
     cdef double length = log(square) / 2
-    cdef double density = (1 - LOOSE_SHARE) * placed_density(model, mother, midpoint, length, 1, gate)
-    density += LOOSE_SHARE * placed_density(model, mother, midpoint, length, LOOSENESS, gate)
+    cdef double density = (1 - LOOSE_SHARE) * placed_density(
+        model, mother, midpoint, uncertainty, length, 1, gate
+    )
+    density += LOOSE_SHARE * placed_density(model, mother, midpoint, uncertainty, length, LOOSENESS, gate)
     density *= 2 * model.sensor.detection**2
-    return density * features_ratio(attributes, mother, first) * features_ratio(attributes, mother, second)
+    return density * daughter_factor(model, mother, first) * daughter_factor(model, mother, second)
 
 
 cdef double single_density(
-    const StepModel* model, const Prediction* mother, const double* point, double gate
+    const StepModel* model, const Prediction* mother, const double* measurement, double gate
 ) noexcept nogil:
     """The density that one daughter is detected here and the other missed, with a Gaussian offset."""
     cdef const Division* division = &model.attributes.division
@@ -104,13 +116,30 @@ cdef double single_density(
     cdef int a
     for a in range(model.dimensions):
         widening[a] = division.centre_variance[a] + division.offset_variance[a]
-    cdef double density = mixture_density(model, mother, point, widening, gate)
-    return 2 * detection * (1 - detection) * density * features_ratio(&model.attributes, mother, point)
+    cdef double density = located_density(
+        model, mother, located_at(model, measurement), own_variance(model, measurement), widening, gate
+    )
+    return 2 * detection * (1 - detection) * density * daughter_factor(model, mother, measurement)
+
+
+cdef void bound_daughters(const StepModel* model, const Prediction* mother, Reach* reach) noexcept nogil:
+    """Write the box. A column that depends on more than the position could have any value for a daughter."""
+    cdef double square
+    cdef int a, column
+    clear_box(model, &reach.box)
+    for column in range(box_columns(model) if mother.term_count else 0):
+        square = 0
+        for a in range(model.dimensions):
+            square += (slope_of(model, mother, column, a) * min(reach.half_widths[a], 1e100)) ** 2
+        if model.sensor.columns > model.dimensions:
+            for a in range(model.dimensions, mother.full.sensed):
+                square = INFINITY if slope_of(model, mother, column, a) else square
+        widen_box(model, mother, column, min(sqrt(square), 1e150), &reach.box)
 
 
 cdef Reach division_reach(const StepModel* model, const Prediction* mother, double gate) noexcept nogil:
-    cdef const Division* division = &model.attributes.division
-    cdef double centre[4]
+    cdef const Attributes* attributes = &model.attributes
+    cdef const Division* division = &attributes.division
     cdef double inherited[2]
     cdef double sds = sqrt(GATE_SHARE * gate), furthest = exp(min(sds * division.spread, 100.0)) / 2
     cdef Reach reach
@@ -118,22 +147,33 @@ cdef Reach division_reach(const StepModel* model, const Prediction* mother, doub
     for a in range(model.dimensions):
         reach.midpoint_widths[a] = sds * sqrt(mean_variance(model, mother, a) + division.centre_variance[a])
         reach.half_widths[a] = hypot(division.separation[a] * furthest, reach.midpoint_widths[a])
-        centre[a] = mother.axis[a].position
-    centre[model.dimensions] = 0
+        reach.centre[a] = predicted_position(model, mother, a)
     reach.highest = 2 * model.sensor.detection**2 * placed_density(
-        model, mother, centre, -model.dimensions * division.spread**2, 1, NO_GATE
+        model, mother, reach.centre, 0, -model.dimensions * division.spread**2, 1, NO_GATE
     )
-    for a in range(model.attributes.features):
-        inherit_feature(
-            &model.attributes.feature[a], feature_in(&model.attributes, mother.further, a), inherited
-        )
-        reach.highest *= highest_feature_ratio(&model.attributes.feature[a], inherited) ** 2
+    for a in range(attributes.features):
+        inherit_feature(&attributes.feature[a], feature_in(attributes, mother.attributes, a), inherited)
+        reach.highest *= highest_feature_ratio(&attributes.feature[a], inherited) ** 2
+    bound_daughters(model, mother, &reach)
     return reach
+
+
+cdef void reach_for_sensor(const StepModel* model, Reach* reach) noexcept nogil:
+    """Write the box again, for the scan of another sensor."""
+    cdef Component centre
+    cdef Prediction ahead
+    cdef double variances[3]
+    cdef int a
+    for a in range(model.dimensions):
+        variances[a] = model.attributes.division.offset_variance[a]
+    place(model, reach.centre, variances, &centre)
+    predict(model, &centre, &ahead)
+    bound_daughters(model, &ahead, reach)
 
 
 cdef void make_daughter(const StepModel* model, Component* born) noexcept nogil:
     """Set the age of an object that has just been started to 0."""
-    further_of(model, born)[model.attributes.age_entry] = 0
+    born.state[model.layout.attributes + model.attributes.age_entry] = 0
 
 
 cdef void start_unseen_daughter(
@@ -141,26 +181,23 @@ cdef void start_unseen_daughter(
 ) noexcept nogil:
     """Start a missed daughter across the midpoint from `sister`, which is NULL if both were missed."""
     cdef const Attributes* attributes = &model.attributes
-    cdef double nothing[MOST_COLUMNS]
-    cdef double* further = further_of(model, born)
+    cdef double* own = &born.state[model.layout.attributes]
+    cdef double position[3]
+    cdef double variances[3]
     cdef double centre, offset, gain
     cdef int k
-    for k in range(MOST_COLUMNS):
-        nothing[k] = 0
-    start_at(model, nothing, born)
     for k in range(model.dimensions):
         centre, offset = mean_variance(model, mother, k), attributes.division.offset_variance[k]
-        axes_of(born)[k].position, axes_of(born)[k].pp = mother.axis[k].position, centre + offset
+        position[k], variances[k] = predicted_position(model, mother, k), centre + offset
         if sister != NULL:
             gain = (centre - offset) / (centre + offset)
-            axes_of(born)[k].position += gain * (sister[k] - mother.axis[k].position)
-            axes_of(born)[k].pp *= 1 - gain * gain
-    for k in range(attributes.detection_modes):
-        further[k] = attributes.detection_share[k]
+            position[k] += gain * (located_at(model, sister)[k] - position[k])
+            variances[k] *= 1 - gain * gain
+    place(model, position, variances, born)
     for k in range(attributes.features):
         inherit_feature(
-            &attributes.feature[k], feature_in(attributes, mother.further, k),
-            feature_in(attributes, further, k),
+            &attributes.feature[k], feature_in(attributes, mother.attributes, k),
+            feature_in(attributes, own, k),
         )
     make_daughter(model, born)
-    note_miss(model, born, 1)
+    note_miss(attributes, own, 1)

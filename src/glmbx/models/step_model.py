@@ -1,137 +1,154 @@
-"""A model as the kernels read it: the fields of `StepModel` in records.pxd."""
+"""A model as the kernels read it: the fields of `StepModel` in records.pxd, and its parts."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmbx.config.model import LENGTH_KEYS, MAX_MOTION_MODES, Model, MotionMode
-from glmbx.core.frame import Floats
-from glmbx.errors import InputError
+from glmbx.config.model import MAX_MOTION_MODES, Model
+from glmbx.core.frame import VELOCITIES, Floats
 from glmbx.models.attributes.parameters import (
     LEAST_PROBABILITY,
-    NO_ATTRIBUTES,
-    attributes_record,
+    attribute_count,
     has_attributes,
+    keeps_gap_noise,
+    used_features,
 )
-from glmbx.models.gaussian.full.states import HEADER, LARGEST_MEASUREMENT
-from glmbx.models.motion.axis import transition_of
-
-# Within these, the product of three variances stays inside the range of a double.
-SMALLEST_SD, LARGEST_SD = 1e-30, 1e30
+from glmbx.models.motion.base import MotionModel
+from glmbx.models.records import LARGEST_MEASUREMENT, LARGEST_STATE
+from glmbx.models.sensors.base import SensorModel
 
 Record = dict[str, Any]
 """The fields of one of the kernels' structs."""
 
+# The place of that entry in `step_entries`.
+MODE_PERSISTENCE = 6
+# `enter_step` in motion/local.pxd fills most of these, and a motion's `fields` those of its own kind.
+BLANK_MOTION: Record = {
+    **dict.fromkeys(
+        ("dt", "drift", "damping", "mode_persistence", "is_reversed", "turn_variance", "atlas"), 0
+    ),
+    **dict.fromkeys(("shift", "wander_variance"), (0.0,) * 3),
+    **dict.fromkeys(("axis_noise", "strength"), (0.0,) * 9),
+    "noise": (0.0,) * LARGEST_STATE**2,
+}
+BLANK_SENSOR: Record = {
+    **dict.fromkeys(("flow_column", "wide_uncertainty", "is_blind", "per_radian", "atlas"), 0),
+    "origin": (0.0, 0.0),
+}
 
-def check_usable(model: Model) -> None:
-    if missing := model.missing_keys():
-        advice = ", or let glmbx.track fit them" if model.is_separable else ""
-        raise InputError(f"the model needs {', '.join(missing)}: give them{advice}")
-    for key in (*LENGTH_KEYS, "region"):
-        if np.abs(getattr(model, key) or 0).max() > LARGEST_SD:
-            raise InputError(f"model.{key} is above the limit of {LARGEST_SD:g}: use a larger unit")
-    if min(np.min(model.measurement_noise or 1), np.diff(model.region or ()).min()) < SMALLEST_SD:
-        raise InputError(f"model.measurement_noise or region is below {SMALLEST_SD:g}: use a smaller unit")
 
+class Step(NamedTuple):
+    """The time from one scan to the next."""
 
-def is_plain(model: Model) -> bool:
-    """Whether the kernels that are compiled with ONLY_PLAIN can serve this model."""
-    has_more = has_attributes(model) or len(model.motion_modes or ()) > 1
-    return model.is_separable and len(model.region or ()) == 2 and not has_more
+    dt: float
+    """0 for all but a frame's first scan."""
+    usual_step: float
+    frame_dt: float
+    ends_frame: bool = True
+    is_blind: bool = False
+    """Whether it only stands for a frame in which no sensor scans."""
+
+    @classmethod
+    def lone(cls, dt: float, usual_step: float) -> "Step":
+        """That of a frame's only scan."""
+        return cls(dt, usual_step, dt)
+
+    @classmethod
+    def of(cls, numbers: ArrayLike) -> "Step":
+        """The step that was stored as these numbers."""
+        dt, usual_step, frame_dt, ends_frame, is_blind = np.asarray(numbers).tolist()
+        return cls(dt, usual_step, frame_dt, bool(ends_frame), bool(is_blind))
 
 
 def possible(probability: float | None) -> float:
     return min(max(probability or 0, LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
 
 
-def blank_record(window: ArrayLike) -> Record:
-    """Every field but the sizes of a component, for a model in which nothing moves or is measured."""
-    low, high = np.transpose(window)
-    dimensions, no_noise, no_columns = len(low), [[0.0] * 3] * MAX_MOTION_MODES, [0.0] * LARGEST_MEASUREMENT
-    motion: Record = {
-        "modes": 1,
-        "mode_share": [1.0] * MAX_MOTION_MODES,
-        "birth_variance": [0.0] * 3,
-        "shift": [0.0] * 3,
+def padded(values: ArrayLike, length: int) -> list[float]:
+    listed = np.ravel(values).tolist()
+    return listed + [0.0] * (length - len(listed))
+
+
+def state_layout(model: Model, axes: int, entries: int, is_full: bool) -> tuple[Record, int]:
+    """The fields of `Layout`, and the doubles of a state."""
+    modes = len(model.motion_modes or ())
+    sizes = {
+        "gaussian": entries * (1 + entries) if is_full else 5 * axes,
+        "modes": modes * (modes > 1),
+        "gap_noise": (entries**2 if is_full else 3 * axes) * keeps_gap_noise(model),
+        "attributes": attribute_count(model) * has_attributes(model),
+        "row": len(model.sensors or ()) > 1,
+        "anchor": model.has_own_class,
+        "is_new": model.has_birth_places,
     }
-    motion |= dict.fromkeys(
-        ("drift", "damping", "mode_persistence", "survival", "has_velocity", "flow_column"), 0
-    )
-    motion |= dict.fromkeys(("noise_pp", "noise_pv", "noise_vv"), no_noise)
-    sensor: Record = {
-        "columns": dimensions,
-        "gaussian_scale": (2 * math.pi) ** (-dimensions / 2),
-        "detection": 0,
+    starts, total = _starts(sizes)
+    return starts | {f"{name}_size": size for name, size in sizes.items()}, total
+
+
+def measurement_layout(model: Model, sensor: SensorModel, axes: int, entries: int) -> Record:
+    """The fields of `Sensor` that say where each part of a measurement starts."""
+    sizes = {
+        "measured": len(sensor.columns),
+        "uncertainty_column": bool(model.uncertainty_scale),
+        "feature_column": len(used_features(model)),
+        "located_column": (axes + 1) * (not sensor.measures_position),
+        "start_column": entries * (1 + entries) * (model.has_birth_places or not sensor.is_built_in),
+        "row_column": len(model.sensors or ()) > 1,
     }
-    sensor |= {
-        "variance": [0.0] * 3,
-        "wraps": False,
-        "attribute_columns": 0,
-        "covariance": no_columns * LARGEST_MEASUREMENT,
-    }
-    sensor |= dict.fromkeys(("period", "view_centre", "view_reach"), no_columns)
-    bounds = {"low": _on_three_axes(low, dimensions), "high": _on_three_axes(high, dimensions)}
-    kind = {"dimensions": dimensions, "has_full_covariance": False, "has_attributes": False}
-    return bounds | kind | {"motion": motion, "sensor": sensor, "attributes": NO_ATTRIBUTES}
+    starts, width = _starts(sizes)
+    return starts | {"width": width}
 
 
-def per_axis_record(model: Model, window: ArrayLike, dt: float, usual_step: float) -> Record:
-    """The `StepModel` for a step of `dt`, from a per-axis model with every key set."""
-    record = blank_record(window)
-    dimensions = record["dimensions"]
+def _starts(sizes: dict[str, int]) -> tuple[Record, int]:
+    starts, total = {}, 0
+    for name, size in sizes.items():
+        starts[name], total = total if size else 0, total + size
+    return starts, total
 
-    def variances(sds: Any) -> Floats:
-        return np.square(_on_three_axes(sds, dimensions))
 
-    transition = transition_of(
-        model.motion, dt, usual_step, model.lasts(model.velocity_persistence or 1, usual_step)
-    )
-    modes = model.motion_modes or (MotionMode(scale=1, share=1),)
-    scales, shares = np.zeros((2, MAX_MOTION_MODES))
-    scales[: len(modes)] = [mode.scale for mode in modes]
-    shares[: len(modes)] = [mode.share for mode in modes]
-    unit_noise = np.outer(variances(model.process_noise), (transition.pp, transition.pv, transition.vv))
-    unit_noise[:, 0] += dt * variances(model.wander or 0)
-    noise_pp, noise_pv, noise_vv = (np.outer(scales**2, entry).tolist() for entry in unit_noise.T)
-    record["motion"] |= {
+def motion_record(model: Model, motion: MotionModel, birth_sds: Floats) -> Record:
+    modes = [(mode.scale**2, mode.share) for mode in model.motion_modes or ()] or [(1.0, 1.0)]
+    variances, shares = zip(*modes, strict=True)
+    unused, total = (0.0,) * (MAX_MOTION_MODES - len(modes)), sum(shares)
+    return {
+        **BLANK_MOTION,
+        **motion.fields(),
+        "has_velocity": VELOCITIES[0] in motion.names,
         "modes": len(modes),
-        "drift": transition.drift,
-        "damping": transition.damping,
-        "noise_pp": noise_pp,
-        "noise_pv": noise_pv,
-        "noise_vv": noise_vv,
-        "mode_share": (shares / shares.sum()).tolist(),
-        "mode_persistence": model.lasts(model.mode_persistence, dt),
-        "birth_variance": variances(model.birth_speed if transition.drift else 0).tolist(),
-        "survival": possible(model.lasts(model.survival_probability, dt)),
-        "has_velocity": transition.drift != 0,
-    }
-    record["sensor"] |= {
-        "variance": variances(model.measurement_noise).tolist(),
-        "detection": possible(model.detection_probability),
-    }
-    size = 8 * (HEADER + 5 * dimensions + (len(modes) if len(modes) > 1 else 0))
-    if has_attributes(model):
-        attributes = attributes_record(model, dt)
-        attributes |= {"unit_noise": unit_noise.tolist(), "mode_variance": (scales**2).tolist()}
-        size += 8 * attributes["attribute_entries"]
-        record |= {"has_attributes": True, "attributes": attributes}
-        # A window that covers only part of a periodic axis does not wrap.
-        is_whole = (np.asarray(window) == model.region).all(axis=1)
-        periods = np.diff(window)[:, 0] * is_whole * (model.periodic or False)
-        record["sensor"] |= {
-            "attribute_columns": bool(attributes["uncertainty_column"]) + attributes["features"],
-            "wraps": bool(periods.any()),
-            "period": np.pad(periods, (0, LARGEST_MEASUREMENT - dimensions)).tolist(),
-        }
-    return record | {
-        "entries": dimensions * (2 if transition.drift else 1),
-        "stride": size,
-        "kept_bytes": size,
+        "mode_variance": variances + unused,
+        "mode_share": (*(share / total for share in shares), *unused),
+        "birth_variance": padded(np.square(birth_sds), LARGEST_STATE),
     }
 
 
-def _on_three_axes(values: Any, dimensions: int) -> list[float]:
-    return [*np.broadcast_to(np.asarray(values, float), dimensions).tolist(), 0.0, 0.0][:3]
+def step_entries(model: Model, motion: MotionModel, dt: float, usual_step: float) -> list[float]:
+    """One step, in the order that `enter_step` in motion/local.pxd reads."""
+    transition = motion.transition(dt, usual_step, model.lasts(model.velocity_persistence or 1, usual_step))
+    persistence = model.lasts(model.mode_persistence, dt)
+    return [dt, *transition, persistence, usual_step, *motion.own_noise(dt, usual_step)]
+
+
+def sensor_record(model: Model, sensor: SensorModel, periods: Floats, low: Floats) -> Record:
+    """`periods` are those of the axes, which wrap from `low`."""
+    periods, seams = (periods, low) if sensor.measures_position else (sensor.periods, -sensor.periods / 2)
+    covariance = sensor.covariance
+    return {
+        **BLANK_SENSOR,
+        **sensor.fields(),
+        "columns": len(sensor.columns),
+        "variance": padded(covariance.diagonal()[:3], 3),
+        "covariance": padded(covariance, LARGEST_MEASUREMENT**2),
+        "gaussian_scale": (2 * math.pi) ** (-len(sensor.columns) / 2),
+        "detection": possible(sensor.detection),
+        "outlier_share": model.outlier_share or 0,
+        "outlier_variance": np.resize(np.square(model.outlier_noise or 0.0), 3).tolist(),
+        "time_variance": (model.time_noise or 0) ** 2,
+        "wraps": bool(periods.any()),
+        "period": padded(periods, LARGEST_MEASUREMENT),
+        "seam": padded(seams, LARGEST_MEASUREMENT),
+        "has_view": sensor.has_view,
+        "view_centre": padded(sensor.view_centre, LARGEST_MEASUREMENT),
+        "view_reach": padded(sensor.view_reach, LARGEST_MEASUREMENT),
+    }

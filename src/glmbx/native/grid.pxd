@@ -45,6 +45,39 @@ cdef inline (int32_t, int32_t) strip_span(
     return starts[first_x_cell], starts[last_x_cell + 1]
 
 
+cdef struct Walk:
+    # A walk over a block of cells, one strip at a time. `start` and `stop` bound the present strip's points.
+    int32_t first_x, last_x, first_y, last_y, last_z, y_cell, z_cell, start, stop
+
+
+cdef inline Walk walk_cells(const int32_t* first, const int32_t* last) noexcept nogil:
+    return Walk(first[0], last[0], first[1], last[1], last[2], first[1], first[2], 0, 0)
+
+
+cdef inline Walk walk_box(const Cells* cells, int axes, const double* low, const double* high) noexcept nogil:
+    """Start a walk over the cells that meet a box. The points lack the axes after the first `axes`."""
+    cdef int32_t first[3]
+    cdef int32_t last[3]
+    cdef int a
+    for a in range(3):
+        first[a] = cell_along(cells, a, low[a]) if a < axes else 0
+        last[a] = cell_along(cells, a, high[a]) if a < axes else 0
+    return walk_cells(first, last)
+
+
+cdef inline bint next_span(const Cells* cells, Walk* walk) noexcept nogil:
+    """Go on to the next strip. Returns False once there is none."""
+    if walk.y_cell > walk.last_y:
+        walk.y_cell, walk.z_cell = walk.first_y, walk.z_cell + 1
+        if walk.z_cell > walk.last_z or walk.y_cell > walk.last_y:
+            return False
+    walk.start, walk.stop = strip_span(
+        cells, strip_at(cells, walk.y_cell, walk.z_cell), walk.first_x, walk.last_x
+    )
+    walk.y_cell += 1
+    return True
+
+
 cdef inline int32_t first_from(const Cells* cells, int32_t start, int32_t stop, double x) noexcept nogil:
     """Find by bisection the first point of a span that is not left of `x`. It pays only in a long span."""
     cdef int32_t middle

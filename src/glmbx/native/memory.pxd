@@ -26,6 +26,11 @@ cdef extern from * nogil:
         if (items.size() <= count) items.resize(count + 1);
         return items.data();
     }
+
+    // A vector would otherwise fill a large record with zeros, of which most models use only the start.
+    template <typename T> struct glmbx_blank { T value; glmbx_blank() {} };
     """
+    cdef cppclass Blank "glmbx_blank"[T]:
+        T value
     T* at_least "glmbx_at_least"[T](vector[T]& items, size_t count) except +
     void prefetch "__builtin_prefetch"(const void* address) noexcept

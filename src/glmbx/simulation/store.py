@@ -6,7 +6,7 @@ from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Arrays, Frame
 from glmbx.files.background import behind
 from glmbx.io.formats.blocks import BlockWriter
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import sensors_of
 from glmbx.models.sensors.frames import measured_columns
 from glmbx.native.threads import usable_threads
 from glmbx.simulation.simulate import simulate, truth_columns

@@ -6,50 +6,38 @@ from numpy.typing import NDArray
 from glmbx.core.estimates import Estimates, track_frame
 from glmbx.core.frame import Arrays, Frame
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.filtering.scans.full_covariance import FullCovarianceScans
 from glmbx.filtering.scans.inputs import ReadyScan
 from glmbx.models.attributes.parameters import wrapped_into_region
 from glmbx.smoothing.effort import batch_frames, smoothing_lag
 from glmbx.smoothing.output.track_entries import note_reports
-from glmbx.smoothing.output.track_table import NONE, TrackTable
-from glmbx.smoothing.window.lag_buffer import LagBuffer
-from glmbx.smoothing.window.scan_buffer import ScanBuffer
+from glmbx.smoothing.output.track_table import TrackTable
+from glmbx.smoothing.window.lag_buffer import LagBuffer, NoteLinks
 
 
 class Smoother:
     """The smoother emits a batch of frames each time it holds that batch and a lag of later frames."""
 
-    def __init__(self, glmb: GlmbFilter, revise: bool) -> None:
-        """Without `revise` it keeps the filter's links, as it always does for a full-covariance model."""
+    def __init__(self, glmb: GlmbFilter, revise: bool, note_links: NoteLinks | None = None) -> None:
+        """Without `revise` it keeps the filter's links."""
         self._glmb = glmb
-        self._lag = smoothing_lag(glmb.model, glmb.filter, glmb.usual_step)
+        self._lag = smoothing_lag(glmb.object_model, glmb.filter, glmb.usual_step)
         self._batch = batch_frames(self._lag)
-        self._buffer = (
-            ScanBuffer(glmb, glmb.scans.model)
-            if isinstance(glmb.scans, FullCovarianceScans)
-            else LagBuffer(glmb, revise)
-        )
+        self._buffer = LagBuffer(glmb, revise, note_links)
         self._times: list[int | float] = []
-        self._dts: list[float] = []
         self._first_step = 0
         self._table = TrackTable()
         self._newest_places = np.empty(0, np.int32)
 
     def note_scan(self, rows: NDArray[np.int64], scan: ReadyScan) -> None:
         """Note the update that the filter has just made. `rows` number the frame's detections."""
-        self._buffer.note_scan(
-            len(self._times), rows, scan, scan.is_last and len(self._times) % self._batch == 0
-        )
+        self._buffer.note_scan(rows, scan)
 
-    def end_frame(self, time: int | float, dt: float, estimates: Estimates) -> list[Frame]:
+    def end_frame(self, time: int | float, estimates: Estimates) -> list[Frame]:
         glmb = self._glmb
         places = self._newest_places = self._table.places(estimates.track)
         step = self._first_step + len(self._times)
-        note_reports(
-            self._table.entries, places, step, glmb.reported_nodes, estimates.existence, glmb.threads
-        )
+        note_reports(self._table.entries, places, step, glmb.reported_nodes, glmb.threads)
         self._times.append(time)
-        self._dts.append(dt)
         return self._emit(self._batch) if len(self._times) == self._batch + self._lag else []
 
     def finish(self) -> list[Frame]:
@@ -58,8 +46,7 @@ class Smoother:
     def end_tracks(self) -> list[Frame]:
         """Emit all frames, and link no later detection to them."""
         frames = self.finish()
-        if isinstance(self._buffer, LagBuffer):  # a full-covariance model has only the filter's links
-            self._buffer.forget_carried()
+        self._buffer.forget_carried()
         return frames
 
     def _emit(self, ready: int) -> list[Frame]:
@@ -71,8 +58,7 @@ class Smoother:
         )
         entries = self._table.entries.take(places)
         entries["step"] -= self._first_step
-        columns, going_on = self._buffer.emit(entries, self._times, self._dts, ready)
-        names = self._glmb.scans.names
+        columns, names = self._buffer.emit(entries, ready), self._glmb.object_model.names
         for own in columns:
             own["position"] = wrapped_into_region(self._glmb.model, own["position"])
         frames = [
@@ -80,9 +66,7 @@ class Smoother:
             for time, own in zip(self._times, columns, strict=False)
         ]
 
-        self._table.entries["carried_row"] = NONE
-        self._table.entries["carried_row"][places[going_on]] = going_on
-        self._times, self._dts = self._times[ready:], self._dts[ready:]
+        self._times = self._times[ready:]
         self._first_step += ready
         present = entries["track"][: len(self._newest_places)].copy()
         self._table.forget_before(self._first_step)
@@ -94,13 +78,12 @@ class Smoother:
             "smoother_first_step": np.array([self._first_step]),
             "smoother_newest_places": self._newest_places,
             "smoother_times": np.array(self._times),
-            "smoother_dts": np.array(self._dts, float),
         }
         return state | self._table.state() | self._buffer.state()
 
     def restore(self, state: Arrays) -> None:
         self._first_step = int(state["smoother_first_step"][0])
         self._newest_places = state["smoother_newest_places"]
-        self._times, self._dts = state["smoother_times"].tolist(), state["smoother_dts"].tolist()
+        self._times = state["smoother_times"].tolist()
         self._table.restore(state)
         self._buffer.restore(state)

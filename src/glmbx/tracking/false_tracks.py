@@ -15,7 +15,7 @@ from glmbx.config.model import Model
 from glmbx.core.attributes import attributes_of
 from glmbx.core.estimates import Estimates
 from glmbx.core.frame import Arrays, Floats, Frame
-from glmbx.models.attributes.parameters import Clutter
+from glmbx.models.clutter import score_odds
 
 # A detector scores one thing alike from frame to frame, so all a track's scores count as this many.
 INDEPENDENT_SCORES = 3
@@ -34,7 +34,7 @@ class FalseTrackFilter:
     """For one stream of tracks. Each is judged by its detections up to the end of the frames at hand."""
 
     def __init__(self, model: Model) -> None:
-        self._clutter, self._share = Clutter(model), model.recurring_clutter or 0.0
+        self._model, self._share = model, model.recurring_clutter or 0.0
         self._tally, self._frames = np.empty(0, TALLY), 0
         # The detections whose frames have not yet come out.
         self._waiting: Arrays = {"time": np.empty(0), "row": np.empty(0, np.int64), "log_odds": np.empty(0)}
@@ -46,7 +46,7 @@ class FalseTrackFilter:
         added = {
             "time": np.full(count, detections.time),
             "row": detections.columns.get("row", np.arange(count)),
-            "log_odds": np.log(self._clutter.odds(attributes_of(detections.columns), count)),
+            "log_odds": np.log(score_odds(self._model, attributes_of(detections.columns), count)),
         }
         order = added["row"].argsort()
         self._waiting = {key: np.append(values, added[key][order]) for key, values in self._waiting.items()}
@@ -69,7 +69,7 @@ class FalseTrackFilter:
         seen = estimates.detection >= 0
         taken = {key: values.take(estimates.detection[seen]) for key, values in attributes.items()}
         log_odds = np.full(len(estimates), np.nan)
-        log_odds[seen] = np.log(self._clutter.odds(taken, int(seen.sum())))
+        log_odds[seen] = np.log(score_odds(self._model, taken, int(seen.sum())))
         kept = ~np.isin(estimates.track, self._false_tracks(estimates.track, log_odds, 1))
         self.withheld += len(kept) - int(kept.sum())
         return replace(estimates, **{name: v[kept] for name, v in vars(estimates).items() if v is not None})

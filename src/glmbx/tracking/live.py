@@ -1,6 +1,5 @@
 """The live tracker: one frame of detections in, that frame's estimates out."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +10,20 @@ from glmbx.config.filter import Filter
 from glmbx.config.keywords import Keys, settings_of
 from glmbx.config.model import Model
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
-from glmbx.core.estimates import Estimates
+from glmbx.core.clock import Clock
+from glmbx.core.estimates import Estimates, track_frame
+from glmbx.core.frame import Frame
 from glmbx.errors import InputError
-from glmbx.filtering.glmb import GlmbFilter
-from glmbx.tracking.false_tracks import FalseTrackFilter
+from glmbx.filtering.scans.inputs import checked_scans
+from glmbx.filtering.scans.preparation import check_view
+from glmbx.fitting.checks.given_model import SETTLING_FRAMES, Diagnosis
+from glmbx.models.sensors.frames import join_sensors
+from glmbx.tracking.stream import TrackStream
 
 # A full start strains every cap for a few frames, so a Tracker judges them only after these.
-SETTLING_FRAMES = 20
-
-log = logging.getLogger("glmbx")
+FIRST_FRAMES = 20
+# It judges its model once, on so many detections, so that no later step pays for that.
+JUDGED_DETECTIONS = 500
 
 
 class Tracker:
@@ -40,10 +44,18 @@ class Tracker:
     ) -> None:
         settings = settings_of("Tracker", model=model, filter=filter, seed=seed)
         self.model, self.filter = settings.model, settings.filter
-        self._glmb = GlmbFilter(
-            self.model, threads, filter=self.filter, seed=settings.seed, covariance=bool(covariance)
+        check_view(self.model, self.filter)
+        self._stream = TrackStream(
+            self.model,
+            self.filter,
+            threads=threads,
+            seed=settings.seed,
+            covariance=bool(covariance),
+            is_live=True,
         )
-        self._false_track_filter = FalseTrackFilter(self.model) if self.model.recurring_clutter else None
+        self._glmb = self._stream.glmb
+        self._diagnosis: Diagnosis | None = None
+        self._is_judged = False
 
     @property
     def threads(self) -> int:
@@ -52,7 +64,7 @@ class Tracker:
     @property
     def state_names(self) -> tuple[str, ...]:
         """The entries of the state, in the order of a covariance's rows."""
-        return tuple(self._glmb.scans.names)
+        return tuple(self._glmb.object_model.names)
 
     def step(
         self,
@@ -78,19 +90,33 @@ class Tracker:
         attributes |= {
             key: values for key, values in ((SCORE, score), (UNCERTAINTY, uncertainty)) if values is not None
         }
-        if attributes and (not self.model.is_separable or self.model.undescribed(attributes)):
+        if attributes and self.model.undescribed(attributes):
             raise InputError(
                 "the model needs score_odds for a score, uncertainty_scale for an uncertainty, and an entry "
                 "in features for each feature: glmbx.fit gives them"
             )
         dt, time = self._timing(_checked_time("dt", dt), _checked_time("time", time))
-        with self._glmb.undone_if_refused():
-            estimates = self._glmb.step(points, dt, time, attributes=attributes)
-        if self._false_track_filter:
-            estimates = _without_false_tracks(self._false_track_filter, estimates, attributes)
-        if self._glmb.frames >= SETTLING_FRAMES:
+        estimates = self._stream.step(points, dt, time, attributes)
+        self._stream.announce()
+        if self._glmb.frames >= FIRST_FRAMES:
             self._glmb.truncation_loss.warn()
+        if self._glmb.frames >= FIRST_FRAMES - SETTLING_FRAMES and not self._is_judged:
+            self._judge_model(points, estimates)
         return estimates
+
+    def _judge_model(self, points: Any, estimates: Estimates) -> None:
+        glmb, model = self._glmb, self._glmb.object_model
+        if self._diagnosis is None:
+            self._diagnosis = Diagnosis(model, Clock(glmb.usual_step, regular=False, skipped="dropped"))
+        scans = {sensor: scan.values for sensor, scan in checked_scans(model, points, {}).items()}
+        if self.model.sensors:
+            detections = join_sensors(glmb.time, scans, model.sensors, self.model.region or ())
+        else:
+            detections = Frame(glmb.time, scans.get(0, estimates.position[:0]))
+        self._diagnosis.observe(detections, [track_frame(glmb.time, estimates, model.names)])
+        if self._diagnosis.detections >= JUDGED_DETECTIONS:
+            diagnosis, self._diagnosis, self._is_judged = self._diagnosis, None, True
+            diagnosis.warn()
 
     def _timing(self, dt: float | None, time: float | None) -> tuple[float | None, float | None]:
         if time is None or not self._glmb.frames:
@@ -108,18 +134,3 @@ def _checked_time(name: str, value: float | None) -> float | None:
     if array.ndim or array.dtype.kind not in "iuf" or not np.isfinite(array):
         raise InputError(f"{name} must be a finite number, in the model's unit of time, not {value!r}")
     return array.item()
-
-
-def _without_false_tracks(
-    false_tracks: FalseTrackFilter, estimates: Estimates, attributes: Mapping[str, ArrayLike]
-) -> Estimates:
-    before = false_tracks.withheld
-    shown = false_tracks.shown_estimates(
-        estimates, {key: np.asarray(v, float) for key, v in attributes.items()}
-    )
-    if false_tracks.withheld and not before:
-        log.info(
-            "Tracks whose scores are those of false detections are left out; "
-            "model.recurring_clutter: 0 keeps them"
-        )
-    return shown

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from glmbx.config.model import Model
 from glmbx.core.frame import Frame
 from glmbx.errors import InputError
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import sensors_of
 
 
 def check_has_positions(model: Model) -> None:

@@ -12,13 +12,13 @@ from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.core.attributes import attributes_of
 from glmbx.core.clock import Clock
-from glmbx.core.estimates import no_tracks, track_frame
+from glmbx.core.estimates import Estimates, no_tracks, track_frame
 from glmbx.core.frame import Arrays, Floats, Frame, named_apart, part_of
 from glmbx.errors import InputError
 from glmbx.filtering.glmb import GlmbFilter
-from glmbx.filtering.scans.full_covariance import FullCovarianceScans
 from glmbx.models.sensors.frames import split_by_sensor
 from glmbx.smoothing.smoother import Smoother
+from glmbx.smoothing.window.lag_buffer import NoteLinks
 from glmbx.tracking.false_tracks import FalseTrackFilter
 
 # Past this many empty frames in a row, every track has ended.
@@ -42,17 +42,22 @@ class TrackStream:
         clock: Clock | None = None,
         covariance: bool = False,
         revise: bool = True,
+        note_links: NoteLinks | None = None,
+        is_live: bool = False,
     ) -> None:
+        """A live stream is fed by `step` in place of `push`, and learns its usual step as it goes."""
         self._clock = clock or Clock()
-        model = model.model_copy(update={"time_step": model.time_step or self._clock.step})
+        if not is_live:
+            model = model.model_copy(update={"time_step": model.time_step or self._clock.step})
         self.glmb = GlmbFilter(model, threads, filter=filter, seed=seed, window=window, covariance=covariance)
-        self.template = no_tracks(self.glmb.scans.names, covariance, bool(model.divisions))
+        self.template = no_tracks(self.glmb.object_model.names, covariance, bool(model.divisions))
         """A frame with the columns of those that it hands out."""
-        self._smoother = Smoother(self.glmb, revise) if smooth else None
+        self._smoother = Smoother(self.glmb, revise, note_links) if smooth else None
         self._false_track_filters = (
             [FalseTrackFilter(model) for _ in range(1 + smooth)] if model.recurring_clutter else []
         )
         self._time: int | float | None = None
+        self._told: set[str] = set()
         self.shifts: dict[int | float, Floats] = {}
         """Of the whole view, by the frame that first shows each."""
 
@@ -86,21 +91,40 @@ class TrackStream:
             smoothed = self._false_track_filters[-1].shown(smoothed)
         return filtered, smoothed
 
+    def step(self, points: Any, dt: float | None, time: float | None, attributes: Arrays) -> Estimates:
+        """The filtered estimates for a frame that is given as `GlmbFilter.step` takes it.
+
+        A frame that is refused leaves the stream as it was.
+        """
+        with self.glmb.undone_if_refused():
+            estimates = self.glmb.step(points, dt, time, attributes=attributes)
+        self._note_shift(self.glmb.time)
+        for false_tracks in self._false_track_filters:
+            numbers = {key: np.asarray(values, float) for key, values in attributes.items()}
+            estimates = false_tracks.shown_estimates(estimates, numbers)
+        return estimates
+
     def finish(self) -> list[Frame]:
         """The smoothed frames that were still waiting for later ones."""
         frames = self._smoother.finish() if self._smoother else []
         return self._false_track_filters[-1].shown(frames) if self._false_track_filters else frames
 
     def warn(self) -> None:
-        """After the last frame: say where a cap cost accuracy, what was left out, and if the view moved."""
+        """Say where a cap cost accuracy, what was left out, and if the view moved. Each is said once."""
         self.glmb.truncation_loss.warn()
-        if self._false_track_filters and self._false_track_filters[-1].withheld:
+        self.announce()
+
+    def announce(self) -> None:
+        withheld = self._false_track_filters[-1].withheld if self._false_track_filters else 0
+        if withheld and "withheld" not in self._told:
+            self._told.add("withheld")
             log.info(
                 "%s rows are left out, of tracks whose scores are those of false detections; "
                 "model.recurring_clutter: 0 keeps them",
-                f"{self._false_track_filters[-1].withheld:,}",
+                f"{withheld:,}",
             )
-        if self.shifts:
+        if self.shifts and "shifts" not in self._told:
+            self._told.add("shifts")
             time, shift = next(iter(self.shifts.items()))
             log.info(
                 "The whole view shifted in %d frame(s), first by (%s) at %s. The tracks follow it, and their "
@@ -116,23 +140,28 @@ class TrackStream:
         glmb, smoother = self.glmb, self._smoother
         rows = frame.columns["row"] if "row" in frame.columns else np.arange(len(frame))
         points: Any = frame.position
+        attributes = attributes_of(frame.columns)
         try:
-            if isinstance(glmb.scans, FullCovarianceScans) and glmb.model.sensors:
-                points, order = split_by_sensor(frame, glmb.scans.model.sensors, scanned)
-                rows = rows.take(order)
+            if glmb.model.sensors:
+                points, order = split_by_sensor(frame, glmb.object_model.sensors, scanned)
+                rows, attributes = rows.take(order), {key: v.take(order) for key, v in attributes.items()}
             rows = np.ascontiguousarray(rows, np.int64)
             after_scan = partial(smoother.note_scan, rows) if smoother else None
-            estimates = glmb.step(points, dt, frame.time, after_scan, attributes_of(frame.columns))
+            estimates = glmb.step(points, dt, frame.time, after_scan, attributes)
         except InputError as error:
             raise InputError(f"frame {frame.time}: {error}") from error.__cause__
         self._time = frame.time
-        if glmb.scans.shift.any():
-            self.shifts[frame.time] = glmb.scans.shift
+        self._note_shift(frame.time)
         if smoother:
-            smoothed += smoother.end_frame(frame.time, dt, estimates)
+            smoothed += smoother.end_frame(frame.time, estimates)
         # The appended entry is what a detection of -1 picks.
         detection = np.append(rows, -1).take(estimates.detection)
-        filtered.append(track_frame(frame.time, replace(estimates, detection=detection), glmb.scans.names))
+        estimates = replace(estimates, detection=detection)
+        filtered.append(track_frame(frame.time, estimates, glmb.object_model.names))
+
+    def _note_shift(self, time: int | float) -> None:
+        if self.glmb.scans.shift.any() and "shifts" not in self._told:
+            self.shifts[time] = self.glmb.scans.shift
 
     def state(self) -> Arrays:
         state = self.glmb.state() | {"time": np.array([] if self._time is None else [self._time])}

@@ -42,6 +42,8 @@ class GroupedStream:
         codes = frame.columns.get(GROUP, np.empty(0, np.intp))
         order = codes.argsort(kind="stable")
         parts = np.split(order, codes[order].searchsorted(np.arange(1, len(self._streams))))
+        if self._streams[0].glmb.model.sensors:  # one that saw only other groups has scanned this one too
+            scanned = {*scanned, *np.unique(frame.columns.get("sensor", [])).tolist()}
         pushed = [
             stream.push(frame.take(rows), scanned) for stream, rows in zip(self._streams, parts, strict=True)
         ]

@@ -5,7 +5,9 @@ import math
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.errors import InputError
-from glmbx.models.full_model import FullCovarianceModel, sensors_of
+from glmbx.filtering.scans.preparation import check_view
+from glmbx.models.object_model import ObjectModel
+from glmbx.models.parts import missing_keys, sensors_of
 from glmbx.tracking.measured import check_has_positions
 from glmbx.tracking.tiling.halo import check_can_be_tiled
 from glmbx.tracking.unlinked import check_can_keep_unlinked
@@ -14,7 +16,8 @@ from glmbx.tracking.unlinked import check_can_keep_unlinked
 def check_model(experiment: Experiment) -> None:
     """For an experiment whose model has taken what it can from the scenario."""
     model, scenario = experiment.model, experiment.scenario
-    missing = model.missing_keys()
+    missing = missing_keys(model)
+    check_view(model, experiment.filter)
     if experiment.keep_unlinked:
         check_can_keep_unlinked(model)
     if experiment.measured:
@@ -23,6 +26,8 @@ def check_model(experiment: Experiment) -> None:
         if getattr(experiment, key) and "detection" not in experiment.storage.columns:
             raise InputError(f"{key} needs `detection` among storage.columns")
     if scenario:
+        for sensor in sensors_of(scenario.nominal_model(), "scenario") if scenario.sensors else ():
+            sensor.check_complete()
         if missing:
             raise InputError(
                 f"the scenario does not tell the tracker {', '.join(missing)}: give that in model"
@@ -30,10 +35,10 @@ def check_model(experiment: Experiment) -> None:
             )
         if _measured(scenario.nominal_model(), "scenario") != _measured(model, "model"):
             raise InputError("model.sensors should have the names, columns and order of scenario.sensors")
-    if not (missing or model.is_separable):
-        FullCovarianceModel(model, model.region or ())
-        if math.prod(experiment.tiling.tiles or ()) > 1:
-            check_can_be_tiled(model)
+    if not missing:
+        ObjectModel(model)
+    if math.prod(experiment.tiling.tiles or ()) > 1:
+        check_can_be_tiled(model)
 
 
 def _measured(model: Model, section: str) -> list[tuple[str, tuple[str, ...]]]:

@@ -7,6 +7,7 @@ from glmbx.config.model_parts import Divisions
 from glmbx.errors import InputWarning
 from glmbx.fitting.checks.given_model import Diagnosis
 from glmbx.io.formats.blocks import BlockReader
+from glmbx.models.object_model import ObjectModel
 from glmbx.workflow.files import FILTERED
 from glmbx.workflow.run import Run
 
@@ -22,9 +23,7 @@ def warn_of_disagreement(run: Run) -> None:
         or "detection" not in experiment.storage.columns
     ):
         return
-    if not experiment.model.is_separable:
-        return
-    diagnosis = Diagnosis(run.model(), run.clock(), len(run.size.group_values) or 1)
+    diagnosis = Diagnosis(ObjectModel(run.model()), run.clock(), len(run.size.group_values) or 1)
     tracks = BlockReader(run.finished_blocks(FILTERED), "tracks").frames(columns=["track", "detection"])
     for detections in BlockReader(run.files.table("detections"), "detections").frames():
         # The tracks also hold the frames that the table skips.

@@ -10,6 +10,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.loading import Tree, changed_experiment
 from glmbx.config.reading import Reading
 from glmbx.errors import InputError
+from glmbx.models.parts import needs_fit
 from glmbx.tracking.tiling.choice import chosen_tiles
 from glmbx.workflow.checks import check_model
 from glmbx.workflow.files import (
@@ -190,7 +191,7 @@ def _input_keys(experiment: Experiment) -> dict[str, str]:
     # The sensors say what the columns are, and where each detection points.
     model = experiment.model
     sensors = model.sensors and (model.sensors, model.region, class_digests(model))
-    attributes = experiment.features, experiment.group, model.features, model.origin, model.is_separable
+    attributes = experiment.features, experiment.group, model.features, model.origin
     keys = {"detections": digest(file_stamp(experiment.detections), reading, sensors, attributes)}
     if experiment.truth:
         keys["truth"] = digest(file_stamp(experiment.truth), keys["detections"])
@@ -202,7 +203,7 @@ def _tracking_keys(
 ) -> dict[str, str]:
     keys = dict(inputs)
     detections, truth = (keys.get("scene") or keys.get(kind) for kind in ("detections", "truth"))
-    if experiment.model.needs_fit(size.attributes):
+    if needs_fit(experiment.model, size.attributes):
         keys["model"] = digest(detections, experiment.model, experiment.filter, code_digest("fit"))
     settings = experiment.model_dump(
         include={"seed", "model", "filter", "smooth", "covariance", "tiling", "storage"}

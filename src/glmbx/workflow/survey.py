@@ -9,7 +9,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
 from glmbx.files.text import write_text
-from glmbx.models.full_model import motion_of, sensors_of
+from glmbx.models.parts import motion_of, sensors_of
 from glmbx.workflow.run import Run, Size
 
 VIEW_SAMPLES = 1000
@@ -55,14 +55,16 @@ def _detections_an_object(scenario: Scenario) -> float:
     total = 0.0
     for sensor, settings in zip(sensors_of(model, "scenario"), scenario.sensors, strict=True):
         # A user's sensor may not be able to measure such states.
-        in_view = sensor.sees(sensor.measure(states, 1)).mean() if sensor.is_fixed else 1
+        in_view = sensor.sees(sensor.measure(states, 1)).mean() if sensor.is_built_in else 1
         total += in_view * sensor.detection / (settings.period or 1)
     return total
 
 
 def state_entries(model: Model) -> int:
-    """The size of the state, or 0 for a per-axis model."""
-    return 0 if model.is_separable or model.missing_keys() else len(motion_of(model).names)
+    """The size of the state, or 0 if its axes are sure to be independent."""
+    if model.is_separable:
+        return 0
+    return len(motion_of(model).names)
 
 
 def table_size(experiment: Experiment, cache: Path) -> Size:

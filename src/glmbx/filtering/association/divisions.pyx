@@ -3,7 +3,7 @@
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int16_t, int32_t
 from libcpp cimport bool as cbool
-from libcpp.algorithm cimport stable_sort
+from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.filtering.association.messages cimport LARGEST_RATIO, send_with_divisions
@@ -11,14 +11,13 @@ from glmbx.filtering.density.product cimport BATCH, Density, detected_weight, me
 from glmbx.filtering.density.records cimport (
     Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
 )
-from glmbx.models.spawning cimport (
-    Reach, division_reach, is_centred, pair_density, single_density, squared_offset
+from glmbx.models.contract cimport (
+    MOST_IMAGES, Reach, box_images, chance_to_divide, division_reach, is_centred, is_nearer, pair_density,
+    predict, single_density, squared_reach, volume_at
 )
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
-from glmbx.models.state cimport predict
-from glmbx.models.attributes.terms cimport chance_to_divide
+from glmbx.models.records cimport NONE, Box, Component, Prediction, StepModel, box_columns, component_at
 from glmbx.native.arena cimport Arena, allocate
-from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
+from glmbx.native.grid cimport Walk, next_span, walk_box
 
 # A division costs far more to follow than a pair, so it needs this many times `prune_threshold`.
 cdef double DIVISION_PRUNE_FACTOR = 10
@@ -26,13 +25,14 @@ cdef double DIVISION_PRUNE_FACTOR = 10
 cdef double SINGLE_REACH = 0.5
 
 cdef enum:
-    MOST_NEAR = 64  # so many detections near a mother are tried, those of highest `worth`
+    MOST_NEAR = 64  # so many detections near a mother are tried, those of highest `merit`
 
 
 cdef struct Near:
     int32_t detection
     double to_label
     double worth  # `to_label` times the detection's inverse intensity
+    double merit  # the same for an intensity in space, where `Reach.highest` is
 
 
 cdef struct Proposal:
@@ -50,6 +50,7 @@ cdef struct Widened:
 
 
 cdef cppclass DivisionScratch:
+    vector[int32_t] listed
     vector[Near] near
     vector[Proposal] proposals
     vector[Pair] pairs
@@ -59,7 +60,7 @@ cdef cppclass DivisionScratch:
 
 
 cdef cbool worthier(const Near& a, const Near& b) noexcept nogil:
-    return a.worth > b.worth
+    return a.merit > b.merit
 
 
 cdef cbool likelier(const Proposal& a, const Proposal& b) noexcept nogil:
@@ -73,31 +74,32 @@ cdef inline Near near_to(const FilterStep* step, int32_t label, int32_t index) n
     while pair != NULL:
         messages += pair.to_detection if pair.label != label else 0
         pair = pair.next
-    return Near(index, 1 / (1 + messages), detection.inverse_intensity / (1 + messages))
+    cdef double worth = detection.inverse_intensity / (1 + messages)
+    return Near(index, 1 / (1 + messages), worth, worth * volume_at(&step.model, measurement_at(step, index)))
 
 
 cdef int list_near(
-    const FilterStep* step, int32_t label, const Prediction* ahead, const double* half_widths,
-    vector[Near]* near,
+    const FilterStep* step, int32_t label, const Reach* reach, DivisionScratch* scratch
 ) except -1 nogil:
-    cdef const Cells* cells = &step.scan.cells
-    cdef int32_t low[3]
-    cdef int32_t high[3]
-    cdef int32_t y_cell, z_cell, index, start, stop
-    cdef int a
-    low[1] = low[2] = high[1] = high[2] = 0
-    for a in range(step.model.dimensions):
-        low[a] = cell_along(cells, a, ahead.axis[a].position - half_widths[a])
-        high[a] = cell_along(cells, a, ahead.axis[a].position + half_widths[a])
-    near.clear()
-    for z_cell in range(low[2], high[2] + 1):
-        for y_cell in range(low[1], high[1] + 1):
-            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), low[0], high[0])
-            for index in range(start, stop):
-                if squared_offset(&step.model, ahead, cells.points[index].at, half_widths) <= 1:
-                    near.push_back(near_to(step, label, index))
-    stable_sort(near.begin(), near.end(), worthier)
-    near.resize(min(near.size(), <size_t>MOST_NEAR))
+    cdef vector[int32_t]* listed = &scratch.listed
+    cdef Box images[MOST_IMAGES]
+    cdef Walk walk
+    cdef int32_t index
+    cdef int k
+    listed.clear()
+    for k in range(box_images(&step.model, &reach.box, images)):
+        walk = walk_box(&step.scan.cells, box_columns(&step.model), images[k].low, images[k].high)
+        while next_span(&step.scan.cells, &walk):
+            for index in range(walk.start, walk.stop):
+                if squared_reach(&step.model, reach, measurement_at(step, index)) <= 1:
+                    listed.push_back(index)
+    sort(listed.begin(), listed.end())
+    listed.erase(unique(listed.begin(), listed.end()), listed.end())
+    scratch.near.clear()
+    for index in listed[0]:
+        scratch.near.push_back(near_to(step, label, index))
+    stable_sort(scratch.near.begin(), scratch.near.end(), worthier)
+    scratch.near.resize(min(scratch.near.size(), <size_t>MOST_NEAR))
     return 0
 
 
@@ -127,34 +129,31 @@ cdef int propose_for(
     """
     cdef const StepModel* model = &step.model
     cdef const double* points[2]
-    cdef Near missed = Near(NONE, 1, 1), first, second
+    cdef Near missed = Near(NONE, 1, 1, 1), first, second
     cdef Prediction ahead
     cdef size_t k, other
     predict(model, component_at(model, step.labels[index].components, c), &ahead)
-    cdef double chance = chance_to_divide(&model.attributes, ahead.further), gate = step.limits.gate, density
+    cdef double chance = chance_to_divide(&ahead), gate = step.limits.gate, density
     cdef double least = DIVISION_PRUNE_FACTOR * step.limits.prune_threshold * total / (chance * scale)
     if not chance:
         return 0
     cdef Reach reach = division_reach(model, &ahead, gate)
-    list_near(step, index, &ahead, reach.half_widths, &scratch.near)
+    list_near(step, index, &reach, scratch)
     propose(step, scratch, c, chance * (1 - model.sensor.detection) ** 2, scale, total, missed, missed)
     for k in range(scratch.near.size()):
         points[0] = measurement_at(step, scratch.near[k].detection)
-        if squared_offset(model, &ahead, points[0], reach.half_widths) <= SINGLE_REACH:
+        if squared_reach(model, &reach, points[0]) <= SINGLE_REACH:
             density = single_density(model, &ahead, points[0], gate)
             propose(step, scratch, c, chance * density, scale, total, scratch.near[k], missed)
         for other in range(k + 1, scratch.near.size()):
             first, second = scratch.near[k], scratch.near[other]
-            if reach.highest * first.worth * second.worth < least:
+            if reach.highest * first.merit * second.merit < least:
                 break
             points[1] = measurement_at(step, second.detection)
-            if not is_centred(model, &ahead, &reach, points[0], points[1]):
+            if not is_centred(model, &reach, points[0], points[1], model.sensor.located_column):
                 continue
             density = pair_density(model, &ahead, points[0], points[1], gate)
-            if (
-                squared_offset(model, &ahead, points[1], model.attributes.division.separation)
-                < squared_offset(model, &ahead, points[0], model.attributes.division.separation)
-            ):
+            if is_nearer(model, &reach, points[1], points[0]):
                 first, second = second, first
             propose(step, scratch, c, chance * density, scale, total, first, second)
     return 0

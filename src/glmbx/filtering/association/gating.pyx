@@ -2,21 +2,25 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.math cimport exp
 from libc.stdint cimport int32_t
 from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.filtering.association.messages cimport LARGEST_RATIO
-from glmbx.filtering.association.query cimport MOST_COMPONENTS_A_BOX, GateBox, Query, predict_query, ratio_at
-from glmbx.filtering.density.product cimport BATCH, Density, look_ahead, measurement_at, note_truncation
+from glmbx.filtering.association.query cimport (
+    MOST_COMPONENTS_A_BOX, Query, detection_odds, predict_component, predict_label, ratio_at
+)
+from glmbx.filtering.density.product cimport (
+    BATCH, Density, detected_weight, look_ahead, measurement_at, note_truncation
+)
 from glmbx.filtering.density.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
-from glmbx.models.records cimport NONE, column_count, has_full_covariance, wraps
+from glmbx.models.contract cimport MOST_IMAGES, box_images, gate_limits
+from glmbx.models.records cimport NONE, Box, GateLimits, box_columns, wraps
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_exchange, atomic_raise_to
-from glmbx.native.grid cimport Cells, cell_along, first_from, strip_at, strip_span
-from glmbx.native.memory cimport prefetch
+from glmbx.native.grid cimport Cells, Walk, cell_along, first_from, next_span, strip_at, strip_span, walk_box
+from glmbx.native.memory cimport Blank, prefetch
 
 from glmbx.errors import InputError
 
@@ -39,10 +43,10 @@ cdef struct Gated:
 
 
 cdef cppclass GateScratch:
-    Query queries[GATED_TOGETHER]
+    vector[Blank[Query]] queries
     vector[int32_t] shortlist
     vector[Gated] gated
-    double full_gate_peak  # a term with a lower peak gets a narrower gate
+    GateLimits limits
     Py_ssize_t listed  # the entries of `shortlist` that are in use
     Py_ssize_t seen
     Py_ssize_t budget  # comparisons allowed for one box
@@ -60,7 +64,7 @@ cdef inline double least_ratio(FilterStep* step, int32_t point, bint likely) noe
 
 
 cdef inline int32_t shortlist(
-    FilterStep* step, const GateBox* box, bint likely, int32_t start, int32_t stop, int32_t* listed
+    FilterStep* step, const Box* box, bint likely, int32_t start, int32_t stop, int32_t* listed
 ) noexcept nogil:
     """List the points of a span that are worth weighing, without a branch to mispredict."""
     cdef const double* at
@@ -137,12 +141,12 @@ cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, b
             detection.strongest_message = max(detection.strongest_message, pair.to_detection)
 
 
-cdef inline void prefetch_box(const FilterStep* step, const GateBox* box) noexcept nogil:
+cdef inline void prefetch_box(const FilterStep* step, const Box* box) noexcept nogil:
     """Prefetch the first points of the box's lowest and highest strips."""
     cdef const Cells* cells = &step.scan.cells
     cdef int32_t x_cell = cell_along(cells, 0, box.low[0]), z_cell = 0, y_cell, point, _
     cdef int side
-    if column_count(&step.model) > 2:
+    if box_columns(&step.model) > 2:
         z_cell = cell_along(cells, 2, box.low[2])
     for side in range(2):
         y_cell = cell_along(cells, 1, box.high[1] if side else box.low[1])
@@ -154,49 +158,34 @@ cdef inline void prefetch_box(const FilterStep* step, const GateBox* box) noexce
 
 
 cdef inline int search_box(
-    FilterStep* step, const GateBox* box, bint likely, GateScratch* scratch
+    FilterStep* step, const Box* box, bint likely, GateScratch* scratch
 ) except -1 nogil:
     """Add the detections in the box to the shortlist."""
     cdef const Cells* cells = &step.scan.cells
-    cdef int32_t first_x = cell_along(cells, 0, box.low[0]), last_x = cell_along(cells, 0, box.high[0])
-    cdef int32_t first_y = cell_along(cells, 1, box.low[1]), last_y = cell_along(cells, 1, box.high[1])
-    cdef int32_t first_z = 0, last_z = 0, y_cell, z_cell, start, stop
+    cdef Walk walk = walk_box(cells, box_columns(&step.model), box.low, box.high)
+    cdef int32_t start, stop
     cdef Py_ssize_t seen = scratch.seen, listed = scratch.listed
-    if column_count(&step.model) > 2:
-        first_z, last_z = cell_along(cells, 2, box.low[2]), cell_along(cells, 2, box.high[2])
-    for z_cell in range(first_z, last_z + 1):
-        for y_cell in range(first_y, last_y + 1):
-            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), first_x, last_x)
-            if stop - start > LONGEST_PLAIN_SCAN:
-                start = first_from(cells, start, stop, box.low[0])
-                stop = first_from(cells, start, stop, box.high[0])
-            seen += stop - start
-            if scratch.shortlist.size() < <size_t>seen:
-                scratch.shortlist.resize(2 * seen)
-            listed += shortlist(step, box, likely, start, stop, scratch.shortlist.data() + listed)
+    while next_span(cells, &walk):
+        start, stop = walk.start, walk.stop
+        if stop - start > LONGEST_PLAIN_SCAN:
+            start = first_from(cells, start, stop, box.low[0])
+            stop = first_from(cells, start, stop, box.high[0])
+        seen += stop - start
+        if scratch.shortlist.size() < <size_t>seen:
+            scratch.shortlist.resize(2 * seen)
+        listed += shortlist(step, box, likely, start, stop, scratch.shortlist.data() + listed)
     scratch.seen, scratch.listed = seen, listed
     return 0
 
 
-cdef int search_wrapped(
-    FilterStep* step, GateBox box, int axis, bint likely, GateScratch* scratch
-) except -1 nogil:
-    """Search the box and, where it crosses the seam of `axis` or a later one, its image a period away."""
-    cdef int32_t* listed
-    cdef int side
-    if axis >= 3 or axis == column_count(&step.model):
-        return search_box(step, &box, likely, scratch)
-    cdef double period = step.model.sensor.period[axis], shift
-    cdef double low = box.low[axis], high = box.high[axis]
-    cdef double seam = -period / 2 if has_full_covariance(&step.model) else step.model.low[axis]
-    search_wrapped(step, box, axis + 1, likely, scratch)
-    if period and (low < seam or high > seam + period):
-        for side in range(-1, 2, 2):
-            shift = side * period
-            box.low[axis], box.high[axis] = low + shift, high + shift
-            if box.low[axis] <= seam + period and box.high[axis] >= seam:
-                search_wrapped(step, box, axis + 1, likely, scratch)
-        listed = scratch.shortlist.data()
+cdef int search_wrapped(FilterStep* step, const Box* box, bint likely, GateScratch* scratch) except -1 nogil:
+    """Search the box and its images across any seams."""
+    cdef Box images[MOST_IMAGES]
+    cdef int k, count = box_images(&step.model, box, images)
+    for k in range(count):
+        search_box(step, &images[k], likely, scratch)
+    cdef int32_t* listed = scratch.shortlist.data()
+    if count > 1:
         sort(listed, listed + scratch.listed)
         scratch.listed = unique(listed, listed + scratch.listed) - listed
     return 0
@@ -210,7 +199,7 @@ cdef inline int gate_query(
     cdef double ratio
     scratch.seen = scratch.listed = 0
     if query.count and wraps(&step.model):
-        search_wrapped(step, query.box, 0, likely, scratch)
+        search_wrapped(step, &query.box, likely, scratch)
     elif query.count:
         search_box(step, &query.box, likely, scratch)
     cdef Py_ssize_t k, listed = scratch.listed, cost = listed + scratch.seen // POINTS_SCANNED_A_COMPARISON
@@ -233,8 +222,9 @@ cdef int gate_apart(
 ) except -1 nogil:
     """Gate each component with its own box, since a label's many components may lie far apart."""
     cdef int c, k, found = 0, distinct = 0
+    cdef double odds = detection_odds(step, label, detected_weight(&step.model, label))
     for c in range(label.count):
-        predict_query(step, label, c, c + 1, scratch.full_gate_peak, query)
+        predict_component(step, label, c, odds, &scratch.limits, query)
         found = gate_query(step, query, likely, scratch, found)
     cdef Gated* gated = scratch.gated.data()
     stable_sort(gated, gated + found, by_detection)
@@ -278,15 +268,15 @@ cdef inline int gate_together(
         if k + GATED_TOGETHER < waiting:
             look_ahead(step, indices[k + GATED_TOGETHER])
         label = &step.labels[indices[k]]
-        scratch.queries[k].count = 0
+        scratch.queries[k].value.count = 0
         if label.count <= MOST_COMPONENTS_A_BOX:
-            predict_query(step, label, 0, label.count, scratch.full_gate_peak, &scratch.queries[k])
+            predict_label(step, label, &scratch.limits, &scratch.queries[k].value)
     for k in range(count):
-        if scratch.queries[k].count:
-            prefetch_box(step, &scratch.queries[k].box)
+        if scratch.queries[k].value.count:
+            prefetch_box(step, &scratch.queries[k].value.box)
     for k in range(count):
         if not scratch.over_budget:
-            gate_label(step, indices[k], &scratch.queries[k], likely, scratch, arena)
+            gate_label(step, indices[k], &scratch.queries[k].value, likely, scratch, arena)
     return count
 
 
@@ -316,14 +306,12 @@ def gate_labels(Density density):
     cdef FilterStep* step = &density.step
     cdef vector[GateScratch] scratches
     cdef Py_ssize_t start, budget = max(<Py_ssize_t>LABEL_BUDGET, FRAME_BUDGET // max(step.label_count, 1))
-    cdef double full_gate_peak = 0
+    cdef double least = step.limits.prune_threshold / step.scan.largest_inverse_intensity
     cdef int thread, turn
-    if step.limits.prune_threshold > 0:
-        full_gate_peak = step.limits.prune_threshold * exp(0.5 * step.limits.gate)
-        full_gate_peak /= step.scan.largest_inverse_intensity
     scratches.resize(step.threads)
     for thread in range(step.threads):
-        scratches[thread].full_gate_peak = full_gate_peak
+        scratches[thread].queries.resize(GATED_TOGETHER)
+        scratches[thread].limits = gate_limits(step.limits.gate, least)
         scratches[thread].budget, scratches[thread].spent = budget, 0
         scratches[thread].over_budget = False
 

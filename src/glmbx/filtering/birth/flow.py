@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.config.model import Model
 from glmbx.core.estimates import Estimates
 from glmbx.core.frame import Arrays, Floats
 from glmbx.filtering.birth.neighbours import neighbour_velocities
+from glmbx.models.object_model import ObjectModel
 
 # A frame's sample has SAMPLE tracks, in RUNS runs of neighbouring ones.
 SAMPLE, RUNS = 2048, 8
@@ -24,11 +24,14 @@ LEAST_GAIN, LEAST_EVIDENCE = 0.4, 15
 SURE_LINK, YOUNG_FRAMES = 0.9, 3
 
 
-def flow_unit(model: Model) -> Floats | None:
-    """`birth_speed` for each axis, which makes the axes comparable, or None if the model has no flow."""
-    speeds = np.ones(len(model.region or ())) * (model.birth_speed or 0)
-    can_flow = model.motion != "random_walk" and speeds.all() and not any(model.periodic or ())
-    return speeds if can_flow else None
+def flow_unit(model: ObjectModel) -> Floats | None:
+    """`birth_speed` for each axis, which makes the axes comparable, or None if the model has no flow.
+
+    Places of birth give their objects' velocities themselves.
+    """
+    speeds, settings = model.birth_sds[model.axes : 2 * model.axes], model.settings
+    can_flow = model.has_velocity and speeds.all()
+    return speeds if can_flow and not (settings.has_birth_places or any(settings.periodic or ())) else None
 
 
 def sampled_rows(count: int, frame: int, runs: int) -> NDArray[np.intp]:

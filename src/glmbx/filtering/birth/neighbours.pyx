@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from glmbx.native.buckets cimport threads_for
-from glmbx.native.grid cimport Cells, Grid, Point, cell_along, strip_at, strip_span
+from glmbx.native.grid cimport Cells, Grid, Point, Walk, next_span, walk_box
 
 import numpy as np
 
@@ -21,31 +21,30 @@ cdef struct Nearest:
 
 cdef void search(const Cells* cells, const double* centre, double reach, Nearest* nearest) noexcept nogil:
     """Find the nearest points in the cells about `centre`, leaving out any at `centre` itself."""
-    cdef int32_t first[3]
-    cdef int32_t last[3]
-    cdef int32_t y_cell, z_cell, start, stop, index
+    cdef double low[3]
+    cdef double high[3]
+    cdef int32_t index
     cdef const Point* point
     cdef double distance
     cdef int a, slot
     for slot in range(NEIGHBOURS):
         nearest.distances[slot], nearest.rows[slot] = INFINITY, -1
     for a in range(3):
-        first[a], last[a] = cell_along(cells, a, centre[a] - reach), cell_along(cells, a, centre[a] + reach)
-    for z_cell in range(first[2], last[2] + 1):
-        for y_cell in range(first[1], last[1] + 1):
-            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), first[0], last[0])
-            for index in range(start, stop):
-                point, distance = &cells.points[index], 0
-                for a in range(3):
-                    distance += (point.at[a] - centre[a]) * (point.at[a] - centre[a])
-                slot = NEIGHBOURS - 1
-                if not 0 < distance < nearest.distances[slot]:
-                    continue
-                while slot and nearest.distances[slot - 1] > distance:
-                    nearest.distances[slot] = nearest.distances[slot - 1]
-                    nearest.rows[slot] = nearest.rows[slot - 1]
-                    slot -= 1
-                nearest.distances[slot], nearest.rows[slot] = distance, point.row
+        low[a], high[a] = centre[a] - reach, centre[a] + reach
+    cdef Walk walk = walk_box(cells, 3, low, high)
+    while next_span(cells, &walk):
+        for index in range(walk.start, walk.stop):
+            point, distance = &cells.points[index], 0
+            for a in range(3):
+                distance += (point.at[a] - centre[a]) * (point.at[a] - centre[a])
+            slot = NEIGHBOURS - 1
+            if not 0 < distance < nearest.distances[slot]:
+                continue
+            while slot and nearest.distances[slot - 1] > distance:
+                nearest.distances[slot] = nearest.distances[slot - 1]
+                nearest.rows[slot] = nearest.rows[slot - 1]
+                slot -= 1
+            nearest.distances[slot], nearest.rows[slot] = distance, point.row
 
 
 cdef void average(

@@ -1,6 +1,7 @@
 """Measurement-driven birth: each detection that no label explains starts a label."""
 
 from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
@@ -9,17 +10,14 @@ from glmbx.filtering.density.product cimport (
 )
 from glmbx.filtering.density.records cimport CERTAIN, Detection, FilterStep, Label
 from glmbx.filtering.update.daughters cimport likeliest_mother
-from glmbx.models.gaussian.full.states cimport States
-from glmbx.models.spawning cimport make_daughter
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
-from glmbx.models.gaussian.per_axis cimport WITH_FLOW, join_flow, start_at
-from glmbx.models.state cimport copy_component, correct, is_inside, likelihood, merge, position_of, predict
+from glmbx.models.contract cimport (
+    WITH_FLOW, copy_component, is_inside, join_flow, located_at, make_daughter, merge, position_of, start_at
+)
+from glmbx.models.records cimport NONE, Component, component_at, divides
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.buckets cimport bucket_order
 from glmbx.native.grid cimport Cells, Point, cell_along
 from glmbx.native.memory cimport at_least
-
-import numpy as np
 
 from glmbx.filtering.birth.intensity import MARGIN
 
@@ -92,71 +90,48 @@ cdef inline void start_detection(
     step.scan.shared[index] = NONE
 
 
-def weigh_detections(Density density, births, const double[:, ::1] local, double backlog, double present):
+cdef struct Local:
+    # What is known of the place of one detection, or of all.
+    double clutter  # its intensity
+    double gathering  # the factor on uniform births
+    double seen  # the intensity of first detections, for a unit density of undetected objects
+    double backlog  # those objects are the births of so many steps...
+    double present  # ...and this density of objects from the start
+    double placed  # any further intensity of first detections
+
+
+cdef inline double newborn_intensity(const Local* local, double uniform, double learned) noexcept nogil:
+    return local.seen * (local.backlog * (uniform * local.gathering + learned) + local.present) + local.placed
+
+
+def weigh_detections(Density density, births, const double[:, ::1] places):
     """Start each detection's record with the intensity of what no label made: clutter and new objects.
 
-    `local` has one row, or one for each sorted detection: the clutter, and a factor on uniform births.
-    The objects not yet detected are `backlog` steps' births, and those `present` from the start.
+    `places` has the fields of `Local`, in one row or in one for each sorted detection.
     """
     cdef FilterStep* step = &density.step
     cdef Intensity intensity = intensity_of(births, births.learned.reshape(-1))
-    cdef double newborn, detection = step.model.sensor.detection
-    cdef Py_ssize_t index, varies = len(local) > 1
-    cdef double least = local[0, 0], most = least
-    for index in range(len(local)):
-        least, most = min(least, local[index, 0]), max(most, local[index, 0])
-    set_least_tentative(step, least, most, detection * (backlog * intensity.uniform + present))
+    cdef Py_ssize_t index, varies = len(places) > 1
+    cdef const Local* local
+    cdef double learned, least = INFINITY, most = 0, least_newborn = INFINITY
+    for index in range(len(places)):
+        local = <const Local*>&places[index, 0]
+        least, most = min(least, local.clutter), max(most, local.clutter)
+        least_newborn = min(least_newborn, newborn_intensity(local, intensity.uniform, 0))
+    if len(places):
+        set_least_tentative(step, least, most, least_newborn)
+    else:
+        set_least_tentative(step, 1, 1, 0)
     for index in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
-        newborn = intensity.learned[birth_cell(&intensity, measurement_at(step, index))]
-        newborn = intensity.uniform * local[index * varies, 1] + newborn
-        start_detection(step, index, local[index * varies, 0], detection * (backlog * newborn + present))
-
-
-def weigh_sensor_detections(Density density, double[:, ::1] newborns, double clutter):
-    """Start each detection's record, given the object that it would start, weighted by its intensity."""
-    cdef FilterStep* step = &density.step
-    cdef Py_ssize_t index
-    density.newborns = newborns
-    step.scan.newborns = <Component*>&newborns[0, 0] if len(newborns) else NULL
-    set_least_tentative(step, clutter, clutter, np.asarray(newborns)[:, 0].min() if len(newborns) else 0)
-    for index in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
-        start_detection(step, index, clutter, newborns[index, 0])
-
-
-def add_mixture(Density density, States undetected, double[:, ::1] newborns):
-    """Merge into each detection's newborn the projected Gaussians of a Poisson intensity that gate it."""
-    cdef const FilterStep* step = &density.step
-    cdef Py_ssize_t index
-    for index in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
-        add_terms(
-            step, undetected.items.data(), undetected.items.size(), index, <Component*>&newborns[index, 0]
-        )
-
-
-cdef void add_terms(
-    const FilterStep* step, Component** terms, size_t count, Py_ssize_t index, Component* born
-) noexcept nogil:
-    cdef const StepModel* model = &step.model
-    cdef Component seen
-    cdef Prediction ahead
-    cdef size_t k
-    for k in range(count):
-        predict(model, terms[k], &ahead)
-        seen.weight = likelihood(model, &ahead, measurement_at(step, index), step.limits.gate)
-        seen.weight *= terms[k].weight * model.sensor.detection
-        if seen.weight > 0:
-            correct(model, &ahead, measurement_at(step, index), &seen)
-            if born.weight > 0:
-                merge(model, born, &seen)
-            else:
-                copy_component(model, born, &seen)
+        local = <const Local*>&places[index * varies, 0]
+        learned = intensity.learned[
+            birth_cell(&intensity, located_at(&step.model, measurement_at(step, index)))
+        ]
+        start_detection(step, index, local.clutter, newborn_intensity(local, intensity.uniform, learned))
 
 
 cdef inline void write_newborn(const FilterStep* step, Py_ssize_t index, Component* born) noexcept nogil:
-    if step.model.has_full_covariance:
-        copy_component(&step.model, born, component_at(&step.model, step.scan.newborns, index))
-    else:
-        start_at(&step.model, measurement_at(step, index), born)
+    start_at(&step.model, measurement_at(step, index), born)
     born.detection, born.parent = index, NONE
 
 
@@ -184,7 +159,7 @@ cdef int start_newborn(
     FilterStep* step, const Intensity* intensity, int32_t index, Label* label, Arena* arena
 ) except -1 nogil:
     cdef double point[3]
-    cdef bint in_flow = step.model.motion.flow_column != 0
+    cdef bint in_flow = step.model.sensor.flow_column != 0
     cdef Component* born = <Component*>allocate(arena, (1 + in_flow) * step.model.stride)
     cdef int a
     write_newborn(step, index, born)

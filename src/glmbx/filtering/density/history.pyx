@@ -1,27 +1,24 @@
 """What the smoother needs of each scan. These read the density once its components have been numbered."""
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.stdint cimport int32_t, uint16_t
 
 from glmbx.filtering.density.product cimport LOOK_AHEAD, Density, look_ahead
 from glmbx.filtering.density.records cimport FilterStep, Label
-from glmbx.models.gaussian.full.states cimport States
+from glmbx.models.contract cimport store_start
 from glmbx.models.records cimport NONE, Component, component_at
-from glmbx.models.state cimport copy_component
 from glmbx.native.odds cimport packed_odds
 
 import numpy as np
 
 
-cdef inline double odds_against(
-    const FilterStep* step, const Label* label, const Component* component
-) noexcept nogil:
+cdef inline double odds_against(const Label* label, const Component* component) noexcept nogil:
     """The odds against a component, given that its label exists.
 
-    For a tentative track of a per-axis model they include non-existence, which that smoother can decide.
+    For a tentative track they include non-existence, which the smoother can decide.
     """
     cdef double sure = component.weight
-    if label.track != NONE or step.model.has_full_covariance:
+    if label.track != NONE:
         sure /= label.existence
     # A component may hold several histories, and even labellings, that were merged.
     if component == label.components and label.detection != NONE and label.link_probability < sure:
@@ -45,7 +42,7 @@ def ancestry(Density density):
             component = component_at(&step.model, label.components, c)
             nodes[label.first_node + c, 0] = component.parent
             nodes[label.first_node + c, 1] = component.detection
-            odds[label.first_node + c] = packed_odds(odds_against(step, label, component))
+            odds[label.first_node + c] = packed_odds(odds_against(label, component))
     return np.asarray(nodes), np.asarray(odds)
 
 
@@ -66,11 +63,20 @@ def likely_tentative_tracks(Density density, double least):
     return np.asarray(nodes)[:count].copy()
 
 
-def copy_components(Density density, const int64_t[::1] nodes):
-    """A row for each of these components, as `States` takes them, but without room for a projection."""
-    cdef States states = density.states()
-    cdef double[:, ::1] rows = np.empty((len(nodes), states.model.kept_bytes // sizeof(double)))
-    cdef Py_ssize_t k
-    for k in range(len(nodes)):
-        copy_component(&states.model, <Component*>&rows[k, 0], states.items[nodes[k]])
-    return np.asarray(rows)
+def start_as_filtered(Density density, double[:, ::1] measurements, const float[:] birth_shares):
+    """Where no birth could explain a detection, store for its start the heaviest component that took it.
+
+    The smoother can then filter a part of a track from any of its detections.
+    """
+    cdef const FilterStep* step = &density.step
+    cdef double[::1] heaviest = np.zeros(len(measurements))
+    cdef const Component* own
+    cdef Py_ssize_t index, c
+    for index in range(step.label_count):
+        for c in range(step.labels[index].count):
+            own = component_at(&step.model, step.labels[index].components, c)
+            if own.detection == NONE or birth_shares[own.detection]:
+                continue
+            if own.weight > heaviest[own.detection]:
+                heaviest[own.detection] = own.weight
+                store_start(&step.model, own, &measurements[own.detection, 0])

@@ -5,10 +5,8 @@ from libcpp.vector cimport vector
 from glmbx.filtering.density.records cimport (
     Cap, Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
 )
-from glmbx.models.records cimport (
-    NONE, Component, Prediction, StepModel, axis_count, component_at, has_attributes
-)
-from glmbx.models.state cimport likelihood, miss_probability, position_of
+from glmbx.models.contract cimport likelihood, miss_probability, misses_alike, position_of, predict
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel, axis_count, component_at
 from glmbx.native.arena cimport Arena
 from glmbx.native.atomic cimport atomic_add
 from glmbx.native.grid cimport Cells, Grid, cell_along, strip_at
@@ -27,8 +25,8 @@ cdef class Density:
     cdef int max_threads
     cdef public Py_ssize_t tracks_confirmed
     cdef readonly Py_ssize_t node_count
-    cdef readonly object measurements
-    cdef object newborns
+    cdef readonly object record
+    cdef object measurements
     cdef vector[Label] labels, spare_labels
     cdef vector[Arena] posterior_arenas, prior_arenas, pair_arenas
     cdef vector[Gate] gates
@@ -88,13 +86,18 @@ cdef inline double survival_of(const FilterStep* step, const Label* label) noexc
 
 
 cdef inline double detected_weight(const StepModel* model, const Label* label) noexcept nogil:
+    """The probability that the label exists and is detected or divides, if it survives."""
+    if misses_alike(model):
+        return label.existence * model.sensor.detection
     cdef const Component* component
+    cdef Prediction ahead
     cdef double total = 0
     cdef int c
     for c in range(label.count):
         component = component_at(model, label.components, c)
-        total += component.weight * (1 - miss_probability(model, component))
-    return min(total, 1.0 if has_attributes(model) else model.sensor.detection)
+        predict(model, component, &ahead)
+        total += component.weight * (1 - miss_probability(model, &ahead))
+    return min(total, 1.0)
 
 
 cdef inline double detection_factor(

@@ -5,12 +5,12 @@ from libc.stdint cimport INT32_MAX, int32_t, uint64_t
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.records cimport CAPS, FilterStep, Label
-from glmbx.models.gaussian.full.states cimport States
-from glmbx.models.records cimport Component, component_at, divides, note_width
-from glmbx.models.state cimport copy_component
+from glmbx.models.contract cimport copy_component, load_model
+from glmbx.models.records cimport Component, box_columns, component_at, divides, note_width
+from glmbx.models.states cimport States
 from glmbx.native.arena cimport allocate, clear_arena
 from glmbx.native.buckets cimport share_start, threads_for
-from glmbx.native.grid cimport Grid, Point
+from glmbx.native.grid cimport Cells, Grid, Point
 from glmbx.native.memory cimport at_least
 
 import numpy as np
@@ -21,8 +21,9 @@ from glmbx.native.grid import cell_counts
 cdef class Density:
     """Labels are kept in spatial order. Each thread has an arena for components and joint hypotheses."""
 
-    def __init__(self, model, limits, int threads):
-        self.step.model, self.step.limits = model, limits
+    def __init__(self, record, limits, int threads):
+        self.set_model(record)
+        self.step.limits = limits
         self.step.threads, self.step.first_site_node = 1, INT32_MAX
         self.max_threads = threads
         self.grid = Grid()
@@ -40,8 +41,12 @@ cdef class Density:
     def clear(self):
         self.step.label_count = self.node_count = 0
 
-    def set_model(self, model):
-        self.step.model = model
+    def set_model(self, record):
+        load_model(&self.step.model, record)
+        self.record = record
+
+    def set_wide_uncertainty(self, double variance):
+        self.step.model.sensor.wide_uncertainty = variance
 
     def take_truncation_loss(self):
         """The probability that each of `limits.CAPS` has cut off since this was last called."""
@@ -62,11 +67,11 @@ cdef class Density:
         return self.max_threads
 
     def states(self):
-        """The components of a full-covariance model, to be predicted or projected in place."""
+        """All the components, in the order of their numbers."""
         cdef States states = States.__new__(States)
         cdef const Label* label
         cdef Py_ssize_t index, c
-        states.model, states.owner = self.step.model, self
+        states.model, states.record, states.owner = self.step.model, self.record, self
         states.threads = threads_for(8 * self.node_count, self.max_threads)
         states.items.resize(self.node_count)
         cdef Component** items = states.items.data()
@@ -91,22 +96,33 @@ cdef class Density:
         self.step.label_count += len(sites)
         self.node_count += len(sites)
 
-    def load_scan(self, const double[:, ::1] points, bounds, uint64_t seed):
-        """Sort a scan of positions and make room for its update. The density is not yet changed."""
-        self.grid.fill(points, self.max_threads, bounds)
-        self.step.bucket_cells = self.grid.cells
-        self.step.model.motion.flow_column = 0
+    def load_scan(self, const double[:, ::1] points, window, units, uint64_t seed):
+        """Sort a scan by its first three columns, and make room for its update. The density is not changed.
+
+        `units` has a length for each column, or is None if they are the axes of the `window`.
+        """
+        cdef Cells* cells = &self.step.bucket_cells
+        self.grid.fill(points, self.max_threads, window if units is None else None, units)
+        cells[0] = self.grid.cells
+        if units is not None or self.step.model.sensor.has_view:  # the scan's cells do not cover the labels
+            extents = {axis: high - low for axis, (low, high) in enumerate(window)}
+            counts = cell_counts(extents, self.step.label_count + 1)
+            for axis in range(3):
+                cells.count[axis] = counts.get(axis, 1)
+                cells.low[axis] = window[axis][0] if axis in counts else 0
+                cells.per_unit[axis] = counts[axis] / extents[axis] if axis in counts else 0
+        self.step.model.sensor.flow_column = 0
         self.step.scan.measurements = <const double*>self.grid.cells.points
         self.step.scan.width = sizeof(Point) // sizeof(double)
         self.make_room(seed)
 
-    def sorted_positions(self):
-        """The sorted positions of the loaded scan, as a view that is valid until the next is loaded."""
+    def sorted_points(self):
+        """The sorted points of the loaded scan, as a view that is valid until the next is loaded."""
         cdef Py_ssize_t count = self.step.scan.count, width = sizeof(Point) // sizeof(double)
         if not count:
-            return np.empty((0, self.step.model.dimensions))
+            return np.empty((0, box_columns(&self.step.model)))
         points = np.asarray(<double[:count, :width]><double*>self.grid.cells.points)
-        return points[:, :self.step.model.dimensions]
+        return points[:, :box_columns(&self.step.model)]
 
     def sorted_rows(self):
         return self.grid.rows()
@@ -119,31 +135,12 @@ cdef class Density:
         for index in range(self.grid.size):
             self.grid.points[index].row = rows[index]
 
-    def widen_scan(self, const double[:, ::1] measurements, double wide_uncertainty):
-        """Set each sorted detection's position, attribute columns and perhaps a newborn's velocity."""
+    def widen_scan(self, const double[:, ::1] measurements):
+        """Set each sorted detection's whole measurement, perhaps followed by a newborn's velocity."""
         self.measurements = measurements
-        self.step.model.attributes.wide_uncertainty = wide_uncertainty
         note_width(&self.step.model, measurements.shape[1])
         self.step.scan.measurements = &measurements[0, 0] if len(measurements) else NULL
         self.step.scan.width = measurements.shape[1]
-
-    def load_sensor_scan(self, measurements, noises, bounds, uint64_t seed):
-        """Sort any sensor's scan and make room for its update. Each measurement ends with its row number."""
-        cdef const double[:, ::1] ordered
-        cdef int axis
-        self.grid.fill(
-            np.ascontiguousarray(measurements[:, :min(len(noises), 3)]), self.max_threads, None, noises
-        )
-        ordered = self.measurements = measurements.take(self.grid.rows(), axis=0)
-        self.step.scan.measurements = &ordered[0, 0] if len(ordered) else NULL
-        self.step.scan.width = measurements.shape[1]
-        extents = {axis: high - low for axis, (low, high) in enumerate(bounds)}
-        counts = cell_counts(extents, self.step.label_count + 1)
-        for axis in range(3):
-            self.step.bucket_cells.count[axis] = counts.get(axis, 1)
-            self.step.bucket_cells.low[axis] = bounds[axis][0] if axis in counts else 0
-            self.step.bucket_cells.per_unit[axis] = counts[axis] / extents[axis] if axis in counts else 0
-        self.make_room(seed)
 
     cdef int make_room(self, uint64_t seed) except -1:
         cdef FilterStep* step = &self.step

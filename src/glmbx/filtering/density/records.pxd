@@ -91,7 +91,6 @@ cdef struct Scan:
     Descent* descents  # for each detection, where objects divide
     int32_t* shared  # for each detection: NONE unless several labels gate it
     double largest_inverse_intensity
-    Component* newborns  # full covariance only: the object each would start, weighted by its intensity
 
 
 cdef struct Limits:

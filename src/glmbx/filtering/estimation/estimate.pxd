@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t
 from glmbx.filtering.density.product cimport bucket_at
 from glmbx.filtering.density.records cimport CERTAIN, FilterStep, Label
 from glmbx.models.records cimport NONE, Component, component_at
-from glmbx.models.state cimport earlier_row, is_inside
+from glmbx.models.contract cimport earlier_row, is_inside
 from glmbx.native.atomic cimport atomic_add
 
 

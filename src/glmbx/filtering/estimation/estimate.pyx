@@ -5,11 +5,11 @@ from libc.math cimport NAN
 from libc.stdint cimport INT32_MAX, int32_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density.product cimport LOOK_AHEAD, Density, look_ahead, measurement_at
+from glmbx.filtering.density.product cimport LOOK_AHEAD, Density, look_ahead
 from glmbx.filtering.density.records cimport FilterStep, Label, Pair
-from glmbx.models.columns cimport Columns, address, make_columns, write_state
+from glmbx.filtering.estimation.columns cimport Columns, address, make_columns, write_state
 from glmbx.models.records cimport NONE, Component, StepModel, component_at
-from glmbx.models.state cimport copy_component, earlier_row, merge, merge_means, squared_separation
+from glmbx.models.contract cimport copy_component, earlier_row, merge, merge_means, squared_separation
 from glmbx.native.buckets cimport share_start
 
 import numpy as np
@@ -37,6 +37,7 @@ cdef struct Report:
     int32_t* node
     int32_t* birth_cell
     Py_ssize_t first_new_track
+    int32_t first_row  # of the scan, in its frame
 
 
 cdef Tally count_labels(const Label* labels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -67,12 +68,6 @@ cdef inline const Component* mean_state(
             else:
                 merge_means(model, mean, other)
     return mean
-
-
-cdef inline int32_t row_of(const FilterStep* step, int32_t detection) noexcept nogil:
-    if step.model.has_full_covariance:
-        return <int32_t>measurement_at(step, detection)[step.model.sensor.columns]
-    return step.scan.cells.points[detection].row
 
 
 cdef void report_labels(
@@ -108,7 +103,7 @@ cdef void report_labels(
         out.columns.existence[at.reported] = label.existence
         row = NONE
         if label.detection != NONE:
-            row = row_of(step, label.detection)
+            row = out.first_row + step.scan.cells.points[label.detection].row
         elif label.components.detection == NONE:
             row = earlier_row(&step.model, label.components)
         out.columns.detection[at.reported] = row
@@ -165,7 +160,7 @@ def number_components(Density density):
     density.node_count = nodes
 
 
-def estimate(Density density, bint covariance):
+def estimate(Density density, int32_t first_row, bint covariance):
     """Number the new tracks. Returns the reported labels' columns, and the new tracks' birth cells.
 
     Writes each label's `track` and `first_node`.
@@ -189,7 +184,7 @@ def estimate(Density density, bint covariance):
     columns = make_columns(&step.model, total.reported, covariance, &out.columns)
     columns["node"], birth_cells = np.empty(total.reported, np.int32), np.empty(total.confirmed, np.int32)
     out.node, out.birth_cell = <int32_t*>address(columns["node"]), <int32_t*>address(birth_cells)
-    out.first_new_track = density.tracks_confirmed
+    out.first_new_track, out.first_row = density.tracks_confirmed, first_row
     for share in prange(shares, nogil=True, num_threads=step.threads, schedule="dynamic"):
         report_labels(
             step, share_start(count, share, shares), share_start(count, share + 1, shares), starts[share],

@@ -6,14 +6,13 @@ a frame or two later.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from glmbx.config.filter import Filter
-from glmbx.config.model import Model
 from glmbx.core.frame import Arrays
-from glmbx.models.births import second_gate_share
+from glmbx.models.object_model import ObjectModel
+from glmbx.models.scales import scales_of
 
 # Fewer detections cost little anyway.
 LEAST_DETECTIONS = 20_000
@@ -27,8 +26,8 @@ OVER = 0
 
 
 class Haste:
-    def __init__(self, model: Model, filter: Filter, window: Sequence[Sequence[float]]) -> None:
-        self._model, self._filter, self._extents = model, filter, np.diff(window)[:, 0]
+    def __init__(self, model: ObjectModel, filter: Filter) -> None:
+        self._model, self._filter = model, filter
         self._frames = OVER
         """The number of frames since the full start, counting that one, or OVER."""
 
@@ -48,9 +47,9 @@ class Haste:
     def start(self, detections: int, usual_step: float) -> None:
         """Decide whether to coarsen, after a frame that mostly held objects that were there already."""
         model = self._model
-        may_hurry = model.motion != "random_walk" and self._filter.candidate_threshold is None
+        may_hurry = model.has_velocity and self._filter.candidate_threshold is None
         if may_hurry and detections >= LEAST_DETECTIONS:
-            rivals = detections * second_gate_share(model.in_unit_of_time(usual_step), self._extents)
+            rivals = detections * scales_of(model, usual_step).second_gate_share(np.diff(model.window)[:, 0])
             self._frames = 1 if RIVALS[0] <= rivals <= RIVALS[1] else OVER
 
     def go_on(self) -> None:
@@ -61,7 +60,7 @@ class Haste:
                 self._frames = OVER
 
     def _unconfirmed(self) -> float:
-        frames, seen = self._frames, self._model.detection_probability or 1
+        frames, seen = self._frames, self._model.sensors[0].detection
         hits = range(min(CONFIRMING_DETECTIONS, frames + 1))
         return sum(math.comb(frames, k) * seen**k * (1 - seen) ** (frames - k) for k in hits)
 

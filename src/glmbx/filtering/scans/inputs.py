@@ -1,14 +1,17 @@
 """What the filter is given in a step."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glmbx.core.attributes import UNCERTAINTY
-from glmbx.core.frame import Floats
+from glmbx.core.frame import Arrays, Floats
 from glmbx.errors import InputError
+from glmbx.models.attributes.parameters import wrapped_into_region
+from glmbx.models.object_model import Atlases, ObjectModel
+from glmbx.models.step_model import Step
 
 
 class Timing(NamedTuple):
@@ -23,14 +26,60 @@ class Timing(NamedTuple):
         return 1.0 if self.is_first_frame else self.dt / self.usual_step
 
 
+class Scan(NamedTuple):
+    """One sensor's detections in a frame."""
+
+    values: Floats
+    attributes: Arrays
+    first_row: int
+    """How many of the frame's detections come before them."""
+
+
 class ReadyScan(NamedTuple):
     sensor: int
-    is_last: bool
-    """Whether this is the last scan of its frame."""
+    step: Step
+    timing: Timing
+    first_row: int
     present: float
     """The density of undetected objects that were there from the start."""
-    is_hasty: bool = False
+    is_hasty: bool
     """Whether the thresholds are coarsened for a full start; see haste.py."""
+    atlases: Atlases
+    """With a row for each of the prior's components."""
+
+
+def checked_scans(model: ObjectModel, points: Any, attributes: Arrays) -> dict[int, Scan]:
+    """Check a dict of arrays by sensor name. A model with one sensor also takes a bare array.
+
+    Each of the `attributes` has a value for each row, in the dict's order.
+    """
+    names = [sensor.name for sensor in model.sensors]
+    if not isinstance(points, Mapping):
+        if len(names) > 1:
+            raise InputError(f"points must be a dict of arrays by sensor, as in {{{names[0]!r}: array}}")
+        points = {names[0]: points}
+    arrays = {}
+    for name, values in points.items():
+        if str(name) not in names:
+            raise InputError(f"unknown sensor {name!r}; the model has {', '.join(map(repr, names))}")
+        index = names.index(str(name))
+        arrays[index] = _checked_values(model, index, values)
+    starts = np.cumsum([0, *map(len, arrays.values())]).tolist()
+    checked = {key: checked_attributes(key, values, starts[-1]) for key, values in attributes.items()}
+    return {
+        index: Scan(values, {key: each[start : start + len(values)] for key, each in checked.items()}, start)
+        for (index, values), start in zip(arrays.items(), starts, strict=False)
+    }
+
+
+def _checked_values(model: ObjectModel, sensor: int, values: ArrayLike) -> Floats:
+    own = model.sensors[sensor]
+    if model.settings.sensors:
+        array = checked_points(values, own.columns, f"{own.key} measures {', '.join(own.columns)}")
+        own.check(array)
+    else:  # the grid checks these as it sorts them
+        array = checked_points(values, own.columns, f"the model's region has {model.axes} axes")
+    return wrapped_into_region(model.settings, array) if own.measures_position else own.wrapped(array)
 
 
 def checked_points(points: ArrayLike, columns: Sequence[str], reason: str) -> Floats:

@@ -1,14 +1,15 @@
-"""How well a sample of the tracks fits a scan of a per-axis model."""
+"""How well a sample of the tracks fits a scan of positions."""
 
 from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t
 
 from glmbx.filtering.density.product cimport Density, measurement_at
 from glmbx.filtering.density.records cimport FilterStep, Label
+from glmbx.models.contract cimport (
+    innovation_variance, is_inside, likelihood, predict, predicted_measurement, term_count, term_weight
+)
 from glmbx.models.records cimport NONE, Prediction, StepModel
-from glmbx.models.gaussian.per_axis cimport innovation_variance, likelihood, predict
-from glmbx.models.state cimport is_inside
-from glmbx.native.grid cimport Cells, cell_along, strip_at, strip_span
+from glmbx.native.grid cimport Walk, next_span, walk_box
 
 import numpy as np
 
@@ -19,37 +20,34 @@ cdef enum:
 
 
 cdef inline double typical_variance(const StepModel* model, const Prediction* ahead, int a) noexcept nogil:
-    cdef int mode, likeliest = 0
-    for mode in range(model.motion.modes):
-        if ahead.mode_weight[mode] > ahead.mode_weight[likeliest]:
-            likeliest = mode
-    return innovation_variance(model, ahead, likeliest, a)
+    cdef int term, likeliest = 0
+    for term in range(term_count(model, ahead)):
+        if term_weight(model, ahead, term) > term_weight(model, ahead, likeliest):
+            likeliest = term
+    return innovation_variance(ahead, likeliest, a)
 
 
 cdef double best_match(const FilterStep* step, const Prediction* ahead, double* offset) noexcept nogil:
     """The likelihood ratio of the likeliest detection nearby, and where it lies."""
-    cdef const Cells* cells = &step.scan.cells
-    cdef int32_t first[3]
-    cdef int32_t last[3]
-    cdef int32_t y_cell, z_cell, start, stop, index
+    cdef const StepModel* model = &step.model
+    cdef double low[3]
+    cdef double high[3]
     cdef double reach, ratio, best = 0
+    cdef int32_t index
     cdef int a
-    for a in range(3):
-        first[a] = last[a] = 0
-        if a < step.model.dimensions:
-            reach = GATE_SDS * sqrt(typical_variance(&step.model, ahead, a))
-            first[a] = cell_along(cells, a, ahead.axis[a].position - reach)
-            last[a] = cell_along(cells, a, ahead.axis[a].position + reach)
-    for z_cell in range(first[2], last[2] + 1):
-        for y_cell in range(first[1], last[1] + 1):
-            start, stop = strip_span(cells, strip_at(cells, y_cell, z_cell), first[0], last[0])
-            for index in range(start, min(stop, start + MOST_IN_A_STRIP)):
-                ratio = likelihood(&step.model, ahead, measurement_at(step, index), GATE_SDS * GATE_SDS)
-                ratio *= step.scan.detections[index].inverse_intensity
-                if ratio > best:
-                    best = ratio
-                    for a in range(step.model.dimensions):
-                        offset[a] = measurement_at(step, index)[a] - ahead.axis[a].position
+    for a in range(model.dimensions):
+        reach = GATE_SDS * sqrt(typical_variance(model, ahead, a))
+        low[a] = predicted_measurement(model, ahead, a) - reach
+        high[a] = predicted_measurement(model, ahead, a) + reach
+    cdef Walk walk = walk_box(&step.scan.cells, model.dimensions, low, high)
+    while next_span(&step.scan.cells, &walk):
+        for index in range(walk.start, min(walk.stop, walk.start + MOST_IN_A_STRIP)):
+            ratio = likelihood(model, ahead, measurement_at(step, index), GATE_SDS * GATE_SDS)
+            ratio *= step.scan.detections[index].inverse_intensity
+            if ratio > best:
+                best = ratio
+                for a in range(model.dimensions):
+                    offset[a] = measurement_at(step, index)[a] - predicted_measurement(model, ahead, a)
     return best
 
 
@@ -74,10 +72,12 @@ def match_view(Density density):
         if label.track == NONE or label.detection == NONE or not is_inside(model, label.components):
             continue
         predict(model, label.components, &ahead)
+        if not term_count(model, &ahead):
+            continue
         seen = (1 - missed) * best_match(step, &ahead, offset)
         rows[count, 0] = log(missed + seen)
         for a in range(axes):
-            rows[count, 1 + a] = ahead.axis[a].position
+            rows[count, 1 + a] = predicted_measurement(model, &ahead, a)
             rows[count, 1 + axes + a] = sqrt(typical_variance(model, &ahead, a))
             if seen > missed:
                 rows[count, 1 + 2 * axes + a] = offset[a]

@@ -28,7 +28,7 @@ def follow_view(density: Density, detection_probability: float, extents: Floats)
     too_few = len(unshifted) < LEAST_TRACKS or len(unshifted) * detection_probability < LEAST_TRACKS / 2
     if too_few or is_in_place(unshifted, LEAST_FOUND * detection_probability, MOST_SDS):
         return none
-    points = density.sorted_positions()
+    points = density.sorted_points()
     if len(points) < LEAST_TRACKS:
         return none
     predicted, sds, _ = np.split(unshifted[:, 1:], 3, axis=1)

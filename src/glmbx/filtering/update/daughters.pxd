@@ -5,10 +5,8 @@ from libc.stdint cimport int32_t, int64_t
 from glmbx.filtering.density.product cimport measurement_at
 from glmbx.filtering.density.records cimport CERTAIN, Descent, FilterStep
 from glmbx.filtering.update.hypotheses cimport UNDIVIDED, Group, LocalHypothesis
-from glmbx.models.spawning cimport make_daughter, start_unseen_daughter
+from glmbx.models.contract cimport copy_component, make_daughter, merge, start_at, start_unseen_daughter
 from glmbx.models.records cimport NONE, Component
-from glmbx.models.gaussian.per_axis cimport start_at
-from glmbx.models.state cimport copy_component, merge
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_add, atomic_raise_to
 
@@ -17,7 +15,7 @@ cdef inline void start_first_daughter(
     const FilterStep* step, const Group* group, const LocalHypothesis* local, Component* born
 ) noexcept nogil:
     if local.detection == NONE:
-        start_unseen_daughter(&step.model, &group.predictions[local.prediction], NULL, born)
+        start_unseen_daughter(&step.model, &group.predictions[local.prediction].value, NULL, born)
     else:
         start_at(&step.model, measurement_at(step, local.detection), born)
         make_daughter(&step.model, born)
@@ -34,7 +32,7 @@ cdef inline int note_missed_sister(
     cdef Component** kept = &step.sisters[local.label]
     cdef Component born
     start_unseen_daughter(
-        &step.model, &group.predictions[local.prediction], measurement_at(step, local.detection), &born
+        &step.model, &group.predictions[local.prediction].value, measurement_at(step, local.detection), &born
     )
     born.weight, born.detection, born.parent = local.weight, NONE, NONE
     if kept[0] == NULL:

@@ -6,6 +6,7 @@ from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE, Prediction
+from glmbx.native.memory cimport Blank
 
 cdef enum:
     UNDIVIDED = -2
@@ -69,7 +70,7 @@ cdef cppclass Group:
     vector[int32_t] members  # labels
     vector[char] is_joint  # whether the member depends on another member
     Hypotheses prior, factor, product  # entries are components
-    vector[Prediction] predictions
+    vector[Blank[Prediction]] predictions
     vector[LocalHypothesis] local_hypotheses
     vector[int32_t] columns  # detections
     vector[Row] rows

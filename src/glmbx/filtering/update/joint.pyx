@@ -20,7 +20,7 @@ from glmbx.filtering.update.hypotheses cimport (
 from glmbx.filtering.update.marginalise cimport build_prior
 from glmbx.filtering.update.truncation cimport store_posterior
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
-from glmbx.models.state cimport miss_probability, predict
+from glmbx.models.contract cimport miss_probability, predict
 from glmbx.native.arena cimport Arena
 from glmbx.native.splitmix cimport scramble
 
@@ -109,21 +109,21 @@ cdef int add_local_hypotheses(
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
     cdef const Component* prior = component_at(model, label.components, c)
-    cdef double weight, missed = alive * miss_probability(model, prior)
     cdef LocalHypothesis local = LocalHypothesis(
         index, group.predictions.size(), parent_node(step, label, c), NONE, NONE, 0, prior.detection,
         continuity(label, prior), UNDIVIDED,
     )
-    cdef Prediction ahead
     cdef int k
-    predict(model, prior, &ahead)
-    group.predictions.push_back(ahead)
+    group.predictions.resize(local.prediction + 1)
+    cdef Prediction* ahead = &group.predictions[local.prediction].value
+    predict(model, prior, ahead)
+    cdef double weight, missed = alive * miss_probability(model, ahead)
     if missed > 0:
         add_option(group, missed, group.local_hypotheses.size(), NONE, NONE)
         group.local_hypotheses.push_back(local)
     for k in range(gate.count):
         local.detection = gate.pairs[k].detection
-        weight = alive * detection_factor(step, &ahead, &gate.pairs[k])
+        weight = alive * detection_factor(step, ahead, &gate.pairs[k])
         # A hypothesis with a lighter option is negligible beside the same one without the detection.
         if weight > step.limits.prune_threshold * max(missed, absent):
             add_option(group, weight, group.local_hypotheses.size(), column_of(group, local.detection), NONE)

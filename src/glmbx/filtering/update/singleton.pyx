@@ -11,8 +11,9 @@ from glmbx.filtering.density.product cimport (
 from glmbx.filtering.estimation.estimate cimport continuity, drop_label, settle_label
 from glmbx.filtering.density.records cimport COMPONENTS, FilterStep, Gate, Label
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
-from glmbx.models.state cimport can_merge, copy_component, correct, merge, miss_probability, predict
+from glmbx.models.contract cimport can_merge, copy_component, correct, merge, miss_probability, predict
 from glmbx.native.arena cimport Arena, commit, reserve
+from glmbx.native.memory cimport Blank
 
 
 cdef struct SingletonHypothesis:
@@ -22,7 +23,7 @@ cdef struct SingletonHypothesis:
 
 
 cdef cppclass SingletonScratch:
-    vector[Prediction] predictions
+    vector[Blank[Prediction]] predictions
     vector[SingletonHypothesis] hypotheses
     char own_cache_line[128]
 
@@ -40,7 +41,7 @@ cdef inline int weigh_hypotheses(
         prior = component_at(model, label.components, c)
         predict(model, prior, &predictions[c])
         alive = prior.weight * survival_of(step, label)
-        unseen = 1 - alive * (1 - miss_probability(model, prior))
+        unseen = 1 - alive * (1 - miss_probability(model, &predictions[c]))
         for k in range(gate.count):
             if label.count == 1:  # the gating has weighed it already
                 weight = gate.pairs[k].ratio * unseen * gate.pairs[k].to_label
@@ -48,7 +49,7 @@ cdef inline int weigh_hypotheses(
                 weight = alive * detection_factor(step, &predictions[c], &gate.pairs[k])
             hypotheses[count] = SingletonHypothesis(weight, c, gate.pairs[k].detection)
             count += weight > 0
-        hypotheses[count] = SingletonHypothesis(alive * miss_probability(model, prior), c, NONE)
+        hypotheses[count] = SingletonHypothesis(alive * miss_probability(model, &predictions[c]), c, NONE)
         count += 1
     return count
 
@@ -127,7 +128,7 @@ cdef int update_label(
     cdef const StepModel* model = &step.model
     cdef Label* label = &step.labels[index]
     cdef SingletonHypothesis* hypotheses = scratch.hypotheses.data()
-    cdef Prediction* predictions = scratch.predictions.data()
+    cdef Prediction* predictions = &scratch.predictions[0].value
     cdef int k, count = weigh_hypotheses(step, label, &step.gates[index], predictions, hypotheses)
     cdef double present = 0, heaviest = 0, total, least
     cdef Component* written

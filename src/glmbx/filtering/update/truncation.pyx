@@ -11,7 +11,7 @@ from glmbx.filtering.update.hypotheses cimport (
     UNDIVIDED, Group, Hypotheses, LocalHypothesis, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
 )
 from glmbx.models.records cimport NONE, Component, StepModel, component_at, divides
-from glmbx.models.state cimport can_merge, copy_component, correct, merge
+from glmbx.models.contract cimport can_merge, copy_component, correct, merge
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.splitmix cimport scramble
 
@@ -64,7 +64,7 @@ cdef int correct_local_hypotheses(FilterStep* step, Group* group) except -1 nogi
         fresh = state_at(model, group, states)
         if local.sister == UNDIVIDED:
             point = measurement_at(step, local.detection)
-            correct(model, &group.predictions[local.prediction], point, fresh)
+            correct(model, &group.predictions[local.prediction].value, point, fresh)
         else:
             start_first_daughter(step, group, local, fresh)
         fresh.weight, fresh.detection = local.weight, local.detection

@@ -28,7 +28,10 @@ def loose_steps(tracklets: Tracklets, is_loose: NDArray[np.bool_], clips: list[C
 
     Clutter that stays in one place has such an excess too, but keeps it when the frames are shuffled.
     """
+    # Two sensors' detections of one object in one frame would look like a step.
+    is_loose = is_loose & (tracklets.sensor == np.bincount(tracklets.sensor, tracklets.volume > 0).argmax())
     step_index, places = tracklets.step_index[is_loose], tracklets.place[is_loose]
+    frame_of = np.cumsum(tracklets.time_steps.dt > 0) - 1
     order = np.lexsort([*places.T, step_index])
     step_indices, starts = np.unique(step_index[order], return_index=True)
     parts = np.split(places[order], starts[1:])
@@ -37,7 +40,9 @@ def loose_steps(tracklets: Tracklets, is_loose: NDArray[np.bool_], clips: list[C
     for number, clip in enumerate(clips):
         own = np.flatnonzero(tracklets.time_steps.clip[step_indices] == number)
         for listed, rows in ((in_order, own), (shuffled, np.random.default_rng(0).permutation(own))):
-            frames = [Frame(step_indices[k].item(), parts[row]) for k, row in zip(own, rows, strict=True)]
+            frames = [
+                Frame(frame_of[step_indices[k]].item(), parts[row]) for k, row in zip(own, rows, strict=True)
+            ]
             listed.append(replace(clip, frames=frames))
     found, control = find_excess(in_order, "random_walk"), find_excess(shuffled, "random_walk")
     if not (found and control):
@@ -59,7 +64,7 @@ def broken_share(tracklets: Tracklets, volume: float) -> float:
     step = np.sqrt((tracklets.steps() ** 2).mean(axis=0))
     places = tracklets.place / np.where(step > 0, NEAR_STEPS * step, np.inf)
     # Time is one more axis. Clips lie far apart on it.
-    times = (tracklets.step_index + 4 * NEAR_FRAMES * tracklets.time_steps.clip[tracklets.step_index]) / (
+    times = (tracklets.frame + 4 * NEAR_FRAMES * tracklets.time_steps.clip[tracklets.step_index]) / (
         NEAR_FRAMES / 2
     )
     tree, counts = cKDTree(np.column_stack([places, times])[starts]), []
@@ -68,7 +73,9 @@ def broken_share(tracklets: Tracklets, volume: float) -> float:
         distances, nearest = tree.query(wanted, p=np.inf)
         counts.append(np.count_nonzero((distances < 1) & (nearest != starts.searchsorted(ends, "right") - 1)))
     near = (
-        min((2 * NEAR_STEPS * step[step > 0]).prod() / volume, 1) * NEAR_FRAMES / len(tracklets.time_steps.dt)
+        min((2 * NEAR_STEPS * step[step > 0]).prod() / volume, 1)
+        * NEAR_FRAMES
+        / np.count_nonzero(tracklets.time_steps.dt)
     )
     chance = max(counts[1], near * len(ends) ** 2)
     excess = counts[0] - chance

@@ -6,23 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from glmbx.config.base import keys_of
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
-from glmbx.config.model_parts import FeatureModel
+from glmbx.config.model_parts import ClutterPatch, Divisions, FeatureModel
 from glmbx.core.attributes import FEATURE, SCORE, attributes_of
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.attributes import fit_feature, fit_scores
-from glmbx.fitting.estimators.detection import DetectionFit
+from glmbx.fitting.estimators.densities import LinkDensities
+from glmbx.fitting.estimators.detection import DetectionFit, is_seldom
 from glmbx.fitting.estimators.divisions import fit_divisions
-from glmbx.fitting.estimators.dynamics import PROBING_SDS, densities_of
+from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_tail
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.estimators.patches import fit_patches
 from glmbx.fitting.estimators.rates import count_events, inner_parts, middle_steps
+from glmbx.fitting.given import Given, changed, completed, with_sensor_keys
 from glmbx.fitting.model_estimate import ModelEstimate
 from glmbx.fitting.sample.clips import Clip
-from glmbx.fitting.sample.time_steps import StepUnit, completed
 from glmbx.fitting.sample.tracklets import Tracklets, link
-from glmbx.models.attributes.parameters import Clutter, usual_gap
+from glmbx.models.attributes.parameters import detection_mode_table, usual_gap
+from glmbx.models.clutter import Clutter
 
 
 class Estimation:
@@ -30,103 +33,135 @@ class Estimation:
 
     def __init__(
         self,
-        unit: StepUnit,
-        region: Floats,
+        given: Given,
         filter: Filter,
         threads: int | None,
         spacing: Floats,
         least_noise: Floats,
+        column_units: dict[int, Floats],
     ) -> None:
-        self._unit, self._region, self._filter, self._threads = unit, region, filter, threads
-        self._spacing, self._least_noise = spacing, least_noise
-        self.volume = float(np.diff(region).prod())
-
-    def with_given(self, estimate: ModelEstimate) -> ModelEstimate:
-        given = self._unit.given_for(estimate.dynamics.motion)
-        dynamics, detection_model = (
-            estimate.dynamics.with_given(given),
-            estimate.detection_model.with_given(given),
+        self._given, self._region, self._filter, self._threads = (
+            given,
+            np.array(given.model.region),
+            filter,
+            threads,
         )
-        return replace(estimate, dynamics=dynamics, detection_model=detection_model)
+        self._spacing, self._least_noise, self._column_units = spacing, least_noise, column_units
+        self.volume = float(np.diff(self._region).prod())
 
     def keys(self, estimate: ModelEstimate) -> dict[str, Any]:
-        if estimate.links and not self._unit.given.motion_modes:
-            estimate = replace(estimate, dynamics=estimate.dynamics.with_tail())
-        keys = estimate.keys() | {"region": self._region.tolist()}
-        return {key: value for key, value in keys.items() if value is not None}
+        """The estimate's keys, without those that it has no use for, and with its modes in order."""
+        model = self._given.imposed_on(estimate.model)
+        keys = keys_of(with_tail(model) if estimate.links and self._given.is_free("motion_modes") else model)
+        for modes, persistence in (
+            ("motion_modes", "mode_persistence"),
+            ("detection_modes", "detection_persistence"),
+        ):
+            if modes in keys:
+                keys[modes] = sorted(keys[modes], key=lambda mode: (mode["scale"], mode["share"]))
+            if len(keys.get(modes, ())) < 2:
+                keys.pop(persistence, None)
+        if not self._given.scales(model).has_velocity:
+            keys.pop("birth_speed", None)
+        return keys
 
     def model(self, estimate: ModelEstimate) -> Model:
         """Return a model for linking. It withholds no track, and omits incomplete divisions and features."""
-        given = self._unit.given_for(estimate.dynamics.motion).model_dump(exclude_none=True)
-        keys = completed(given, self.keys(estimate)) | {"recurring_clutter": None}
+        keys = completed(keys_of(self._given.in_steps(estimate.model.motion)), self.keys(estimate))
         if features := keys.get("features"):
             keys["features"] = {
                 n: f for n, f in features.items() if f and not FeatureModel(**f).missing_keys()
             }
-        return Model(**keys | ({} if estimate.others.get("divisions") else {"divisions": None}))
+        unused = {"recurring_clutter": None} | ({} if estimate.model.divisions else {"divisions": None})
+        return Model(**keys | unused)
 
     def link(self, estimate: ModelEstimate, clips: list[Clip], revise: bool = False) -> ModelEstimate:
         """Return the estimate with the tracklets that it gives. Finding divisions needs `revise`."""
-        model = self.model(self.with_given(estimate))
-        if estimate.detection_model.is_seldom and self._unit.given.birth_rate is None:
+        model = self.model(estimate)
+        if is_seldom(estimate.model) and self._given.is_free("birth_rate"):
             # The first frame then shows few of the objects that are there. The rest must get in as births.
             detections = sum(len(frame) for clip in clips for frame in clip.frames)
             objects = (
-                detections / sum(len(clip.frames) for clip in clips) / estimate.detection_model.detection
+                detections
+                / sum(len(clip.frames) for clip in clips)
+                / (estimate.model.detection_probability or 1)
             )
             least = objects / max(len(clip.frames) for clip in clips)
-            model = model.model_copy(update={"birth_rate": max(model.birth_rate or 0, least)})
+            model = changed(model, birth_rate=max(model.birth_rate or 0, least))
         revise = revise or bool(model.divisions)
         return replace(
-            estimate, tracklets=link(clips, self._unit.clock, model, self._filter, self._threads, revise)
+            estimate, tracklets=link(clips, self._given, model, self._filter, self._threads, revise)
         )
 
     def estimate(
-        self, linked: ModelEstimate, clips: list[Clip], free: FreeParameters, motions: Sequence[str] = ()
+        self, linked: ModelEstimate, clips: list[Clip], free: FreeParameters, motions: Sequence[Any] = ()
     ) -> ModelEstimate:
         """Estimate every part of the model from the tracklets, and score it as search.py defines."""
-        linked, tracklets = self.with_given(linked), linked.tracklets
-        if not (tracklets and tracklets.links):
-            return replace(linked, score=-np.inf, tracklets=None)
+        given, tracklets = self._given, linked.tracklets
+        model = given.imposed_on(linked.model)
+        if not (tracklets and len(tracklets.steps())):
+            return ModelEstimate(model)
         gap = usual_gap(self.model(linked), 1)
-        others, score = self._evidence(tracklets, clips, linked, gap)
-        others |= count_events(tracklets, clips, gap, inner=True).keys(self.volume)
-        score += count_events(tracklets, clips, gap, inner=False).log_likelihood()
+        model, score = self._with_evidence(model, tracklets, clips, gap)
+        events = count_events(tracklets, clips, given.sensors, gap, inner=True)
+        rates = events.clutter_rates(given.sensors)
+        model = changed(model, birth_rate=events.birth_rate(self.volume), clutter_rate=rates[0])
+        model = with_sensor_keys(
+            model, "clutter_rate", {k: rates[k] for k in given.free_sensors("clutter_rate")}
+        )
+        score += count_events(tracklets, clips, given.sensors, gap, inner=False).log_likelihood()
 
-        model = self.model(replace(linked, others=others))
-        brightest, levels = linked.detection_model.detections.max(), len(linked.detection_model.shares)
-        rival = (1 - brightest) / brightest * Clutter(model).at(tracklets.place, tracklets.attributes)[:, 0]
-        tracklets = replace(tracklets, rival=rival)
-        noises = NoiseFit(tracklets, self._unit, self._least_noise, self._spacing, levels)
-        dynamics = noises.best(motions or [linked.dynamics.motion], linked.dynamics, free)
-        densities = densities_of(tracklets, dynamics.motion, levels)(dynamics)
+        model = given.imposed_on(model)
+        tracklets = replace(tracklets, rival=self._rivals(self.model(ModelEstimate(model)), tracklets))
+        noises = NoiseFit(tracklets, given, model, self._least_noise, self._spacing, self._column_units)
+        model = noises.best(motions or [model.motion], free)
+        densities = LinkDensities(tracklets, given, model)(model)
 
-        births = (model.birth_rate or 0) / self.volume / densities
-        given = self._unit.given_for(dynamics.motion)
-        fit = DetectionFit(tracklets, inner_parts(tracklets, clips)[0], births, given)
-        detection_model, likelihood = fit.best(linked.detection_model, free is FreeParameters.SHAPE)
+        births = (model.birth_rate or 0) / self.volume * tracklets.volume / densities
+        parts = given.object_model(changed(model, features=None, divisions=None))
+        fit = DetectionFit(tracklets, inner_parts(tracklets, clips)[0], births, given, parts)
+        model, likelihood = fit.best(model, free is FreeParameters.SHAPE)
         score += likelihood + np.log(densities).sum()
-        if linked.others.get("divisions"):
-            others["divisions"], gain = fit_divisions(tracklets) or (None, -np.inf)
-            score += gain + 2 * len(tracklets.divisions) * np.log(detection_model.detection)
-        return ModelEstimate(dynamics, detection_model, others, score, tracklets)
-
-    def _evidence(
-        self, tracklets: Tracklets, clips: list[Clip], estimate: ModelEstimate, gap: float
-    ) -> tuple[dict[str, Any], float]:
-        """Fit the patches, scores and features that are not given. Returns their keys and their gain."""
-        keys: dict[str, Any] = {}
-        given, total = self._unit.given_for(estimate.dynamics.motion), 0.0
-        is_whole = all((clip.window == self._region).all() for clip in clips)
-        if is_whole and given.clutter_rate is None and given.clutter_patches is None:
-            unused = tracklets.place[
-                tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
-            ]
-            # A narrower patch could be a still object.
-            patches, total = fit_patches(
-                unused, self._region, PROBING_SDS * estimate.dynamics.innovation_sd()
+        if model.divisions:
+            divisions, gain = fit_divisions(tracklets) or (None, -np.inf)
+            model = changed(model, divisions=divisions and Divisions.model_construct(**divisions))
+            daughters = tracklets.divisions[:, 1:]
+            seen = (
+                np.take(model.detection_probabilities(), tracklets.sensor[daughters])
+                * tracklets.volume[daughters]
             )
-            keys["clutter_patches"] = patches or None
+            score += gain + np.log(seen).sum()
+        return ModelEstimate(model, score, tracklets)
+
+    def _rivals(self, model: Model, tracklets: Tracklets) -> Floats:
+        """Return the density of each detection if its object was missed and it is false."""
+        rivals = np.zeros(len(tracklets.first))
+        for index, sensor in enumerate(self._given.object_model(model).sensors):
+            own, brightest = tracklets.sensor == index, detection_mode_table(model, sensor.detection)[0].max()
+            attributes = {key: values[own] for key, values in tracklets.attributes.items()}
+            clutter, _ = Clutter(model, sensor).at(tracklets.place[own], tracklets.volume[own], attributes)
+            rivals[own] = (1 - brightest) / brightest * clutter
+        return rivals
+
+    def _with_evidence(
+        self, model: Model, tracklets: Tracklets, clips: list[Clip], gap: float
+    ) -> tuple[Model, float]:
+        """Fit the patches, scores and features that are not given. Also returns their gain."""
+        given = self._given.in_steps(model.motion)
+        keys: dict[str, Any] = {"clutter_patches": None, "score_odds": None, "recurring_clutter": None}
+        features, total = dict(given.features or {}), 0.0
+        if self._may_have_patches(clips):
+            unused = tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
+            volumes = np.array([sensor.clutter_volume for sensor in self._given.sensors])[
+                tracklets.sensor[unused]
+            ]
+            uniform = self.volume / (volumes * np.maximum(tracklets.volume[unused], 1e-100))
+            # A narrower patch could be a still object.
+            least_sd = PROBING_SDS * self._given.innovation_sd(model)
+            patches, total = fit_patches(tracklets.place[unused], uniform, self._region, least_sd)
+            keys["clutter_patches"] = (
+                tuple(ClutterPatch.model_construct(**patch) for patch in patches) or None
+            )
         for key in given.undescribed(attributes_of(tracklets.attributes)):
             gain = 0.0
             if key == SCORE:
@@ -134,8 +169,20 @@ class Estimation:
                 scores, gain = fit_scores(tracklets.attributes[key], tracklets, may_recur)
                 keys |= scores
             elif key.startswith(FEATURE):
-                name, features = key.removeprefix(FEATURE), given.features or {}
+                name = key.removeprefix(FEATURE)
                 feature, gain = fit_feature(tracklets.attributes[key], tracklets, features.get(name))
-                keys.setdefault("features", {})[name] = feature
+                own = keys_of(features.get(name)) or {}
+                features[name] = (
+                    FeatureModel.model_construct(**feature | own) if feature else features.get(name)
+                )
             total += gain
-        return keys, total
+        return changed(model, **keys, features=features or None), total
+
+    def _may_have_patches(self, clips: list[Clip]) -> bool:
+        """Patches are shares of each sensor's clutter, so all the sensors must see and locate them."""
+        sensors = self._given.sensors
+        is_whole = all((clip.window == self._region).all() for clip in clips)
+        are_shared = len(sensors) == 1 or not any(
+            sensor.has_view or not sensor.can_locate for sensor in sensors
+        )
+        return is_whole and are_shared and self._given.is_free("clutter_patches")

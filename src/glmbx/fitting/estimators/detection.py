@@ -1,7 +1,6 @@
 """Fit detection and survival to the gaps and ends of tracklets, as a hidden Markov model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,15 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit, softmax
 
 from glmbx.config.model import MAX_MOTION_MODES, Model
+from glmbx.config.model_parts import DetectionMode
+from glmbx.config.parameters import PARAMETERS
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.likelihood import detection_likelihood
 from glmbx.fitting.estimators.maximum import Parts, bic_penalty, maximise
+from glmbx.fitting.given import Given, changed, with_sensor_keys
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.attributes.parameters import detection_mode_table, detection_paces, mode_transitions
+from glmbx.models.object_model import ObjectModel
 from glmbx.models.step_model import possible
 
 # The prior is these pseudo-counts of hits, misses, deaths and steps survived.
@@ -25,83 +28,74 @@ PROBING_STEPS = 20
 LONGER, LONGER_SHARE = 5, 0.3
 # Below this chance of detection, a miss is the rule.
 SELDOM = 0.3
-RANGE = 9
+LOWEST, HIGHEST = PARAMETERS["detection_probability"].bounds
+# An object that would be out of a sensor's view after so many more of its last steps may have left it.
+LEAVING_STEPS = 2
 
 
-@dataclass(frozen=True)
-class DetectionModel:
-    """The detection model holds the probabilities of survival and detection for one step."""
+def level_table(model: Model) -> tuple[Floats, Floats, Floats]:
+    """The detection probability, the share and the pace of each detection mode."""
+    return *detection_mode_table(model, model.detection_probability or 0), detection_paces(model)
 
-    survival: float
-    detections: Floats
-    """The detection probability of each mode."""
-    shares: Floats = field(default_factory=lambda: np.ones(1))
-    persistence: float = 0.0
-    paces: Floats = field(default_factory=lambda: np.ones(1))
 
-    @property
-    def detection(self) -> float:
-        return float(self.shares @ self.detections)
+def with_levels(model: Model, detections: Floats, shares: Floats, paces: Floats) -> Model:
+    mean = float(shares @ detections)
+    rows = np.column_stack([detections / mean, shares, paces]).tolist()
+    modes = tuple(
+        DetectionMode.model_construct(scale=scale, share=share, pace=pace) for scale, share, pace in rows
+    )
+    return changed(model, detection_probability=mean, detection_modes=modes if len(modes) > 1 else None)
 
-    def keys(self) -> dict[str, Any]:
-        """Return these values as keys of `Model`."""
-        keys: dict[str, Any] = {
-            "detection_probability": self.detection,
-            "survival_probability": self.survival,
-        }
-        if len(self.shares) > 1:
-            modes = np.column_stack([self.detections / self.detection, self.shares, self.paces]).tolist()
-            keys["detection_modes"] = [
-                dict(zip(("scale", "share", "pace"), m, strict=True)) for m in sorted(modes)
-            ]
-            keys["detection_persistence"] = self.persistence
-        return keys
 
-    def with_mode(self, detection: float, share: float, pace: float = 1) -> "DetectionModel":
-        shares, paces = np.append(self.shares * (1 - share), share), np.append(self.paces, pace)
-        return replace(self, detections=np.append(self.detections, detection), shares=shares, paces=paces)
+def with_level(model: Model, detection: float, share: float, pace: float = 1) -> Model:
+    detections, shares, paces = level_table(model)
+    shares = np.append(shares * (1 - share), share)
+    return with_levels(model, np.append(detections, detection), shares, np.append(paces, pace))
 
-    def without_mode(self, mode: int) -> "DetectionModel":
-        detections, shares, paces = (
-            np.delete(each, mode) for each in (self.detections, self.shares, self.paces)
+
+def is_seldom(model: Model) -> bool:
+    """True if objects are detected only now and then, rather than hidden now and then."""
+    detections, shares, _ = level_table(model)
+    return bool(detections[shares.argmax()] < SELDOM and detections.max() < 2 * SELDOM)
+
+
+def with_longer_gaps(model: Model) -> Model:
+    """Add a mode with far longer gaps if some are long already, since those would look like ends."""
+    detections, _, paces = level_table(model)
+    if len(detections) >= MAX_MOTION_MODES or detections.min() > SELDOM / 2:
+        return model
+    if is_seldom(model):
+        return with_level(model, detections.min() / LONGER, LONGER_SHARE)
+    pace = paces[detections.argmin()] / (2 * LONGER)
+    longer = with_level(model, detections.max() / (PROBING_STEPS * LONGER) ** 2, LONGER_SHARE, pace)
+    return changed(longer, survival_probability=(1 + possible(model.survival_probability)) / 2)
+
+
+def with_hiding(model: Model) -> Model:
+    if len(model.detection_modes or ()) > 1:
+        return model
+    odds = (1 - possible(model.survival_probability)) * PROBING_STEPS
+    hiding = with_level(model, (model.detection_probability or 0) / PROBING_STEPS**2, odds / (1 + odds))
+    return changed(hiding, detection_persistence=1 - 1 / PROBING_STEPS)
+
+
+def in_view(tracklets: Tracklets, model: ObjectModel) -> NDArray[np.bool_]:
+    """By row and sensor, whether that sensor could miss the object after that detection.
+
+    A last column stands for the frames in which no sensor scanned.
+    """
+    sees = np.ones((len(tracklets.first), len(model.sensors) + 1), bool)
+    sees[:, -1] = False
+    onward = LEAVING_STEPS * np.diff(tracklets.place, axis=0, prepend=0) * ~tracklets.first[:, None]
+    rows = np.arange(len(sees))
+    for index, sensor in enumerate(model.sensors):
+        scans = (
+            () if not sensor.has_view else [(0.0, rows)] if sensor.is_built_in else tracklets.by_scan(rows)
         )
-        return replace(self, detections=detections, shares=shares / shares.sum(), paces=paces)
-
-    @property
-    def is_seldom(self) -> bool:
-        """True if objects are detected only now and then, rather than hidden now and then."""
-        return bool(self.detections[self.shares.argmax()] < SELDOM and self.detections.max() < 2 * SELDOM)
-
-    def with_longer_gaps(self) -> "DetectionModel":
-        """Add a mode with far longer gaps if some are long already, since those would look like ends."""
-        if len(self.shares) >= MAX_MOTION_MODES or self.detections.min() > SELDOM / 2:
-            return self
-        if self.is_seldom:
-            return self.with_mode(self.detections.min() / LONGER, LONGER_SHARE)
-        pace = self.paces[self.detections.argmin()] / (2 * LONGER)
-        longer = self.with_mode(self.detections.max() / (PROBING_STEPS * LONGER) ** 2, LONGER_SHARE, pace)
-        return replace(longer, survival=(1 + self.survival) / 2)
-
-    def with_hiding(self) -> "DetectionModel":
-        if len(self.shares) > 1:
-            return self
-        odds = (1 - self.survival) * PROBING_STEPS
-        hiding = self.with_mode(self.detection / PROBING_STEPS**2, odds / (1 + odds))
-        return replace(hiding, persistence=1 - 1 / PROBING_STEPS)
-
-    def with_given(self, given: Model) -> "DetectionModel":
-        """Return a copy with the user's values. A given detection probability turns off the fitted modes."""
-        changes: dict[str, Any] = {}
-        if given.detection_probability or given.detection_modes:
-            mean = given.detection_probability or self.detection
-            levels = detection_mode_table(given.model_copy(update={"detection_probability": mean}))
-            changes["detections"], changes["shares"] = levels
-            changes["paces"] = detection_paces(given)
-        if given.survival_probability is not None:
-            changes["survival"] = possible(given.survival_probability)
-        if given.detection_persistence is not None:
-            changes["persistence"] = given.detection_persistence
-        return replace(self, **changes)
+        for time, own in scans:
+            for places in (tracklets.place[own], tracklets.place[own] + onward[own]):
+                sees[own, index] &= sensor.sees(sensor.measure(model.at_rest(places), time))
+    return sees
 
 
 class DetectionFit:
@@ -111,80 +105,115 @@ class DetectionFit:
     """
 
     def __init__(
-        self, tracklets: Tracklets, is_watched: NDArray[np.bool_], rival: Floats, given: Model
+        self,
+        tracklets: Tracklets,
+        is_watched: NDArray[np.bool_],
+        rival: Floats,
+        given: Given,
+        model: ObjectModel,
     ) -> None:
         kept = ~tracklets.lone
         self._chains, self._rival, self._given = tracklets.take(kept), rival[kept], given
         self._watched = (
-            tracklets.time_steps.until_end[tracklets.step_index] * (is_watched & ~tracklets.is_mother)
+            tracklets.time_steps.scans_left[tracklets.step_index] * (is_watched & ~tracklets.is_mother)
         )[kept]
+        self._in_view = in_view(self._chains, model)
         self._count = float(tracklets.links)
 
-    def best(self, previous: DetectionModel, reshape: bool) -> tuple[DetectionModel, float]:
+    def best(self, previous: Model, reshape: bool) -> tuple[Model, float]:
         """Return the best model and its penalised log-likelihood. `reshape` lets a mode come or go."""
         starts = [previous, *(self._other_modes(previous) if reshape else ())]
         return max(map(self._maximise, starts), key=lambda fit: fit[1])
 
-    def _other_modes(self, detection_model: DetectionModel) -> Iterator[DetectionModel]:
-        if self._given.detection_probability or self._given.detection_modes:
+    def _other_modes(self, model: Model) -> Iterator[Model]:
+        if not self._given.is_free("detection_modes"):
             return
-        if len(detection_model.shares) == 1:
-            yield detection_model.with_hiding()
+        detections, shares, paces = level_table(model)
+        if len(shares) == 1:
+            yield with_hiding(model)
             return
-        yield DetectionModel(detection_model.survival, np.array([detection_model.detection]))
-        if len(detection_model.shares) == 2:
-            yield detection_model.with_mode(float(np.sqrt(detection_model.detections.prod())), 1 / 3)
+        yield changed(model, detection_modes=None, detection_persistence=None)
+        if len(shares) == 2:
+            yield with_level(model, float(np.sqrt(detections.prod())), 1 / 3)
         else:
-            yield detection_model.without_mode(-1)
+            yield with_levels(model, detections[:-1], shares[:-1] / shares[:-1].sum(), paces[:-1])
 
-    def _maximise(self, start: DetectionModel) -> tuple[DetectionModel, float]:
-        given, modes, tracklets = self._given, len(start.shares), self._chains
+    def _blocks(self, start: Model) -> dict[str, Any]:
+        given, (detections, shares, paces) = self._given, level_table(start)
+        has_free_modes = len(shares) > 1 and given.is_free("detection_modes")
         blocks: dict[str, Any] = {}
-        if given.survival_probability is None:
-            blocks["survival"] = logit(start.survival), -RANGE, 2 * RANGE
-        if not given.detection_probability:
-            blocks["detections"] = (
-                logit([start.detection] if given.detection_modes else start.detections),
-                -RANGE,
-                RANGE,
+        if given.is_free("survival_probability"):
+            blocks["survival_probability"] = (
+                logit(start.survival_probability),
+                *PARAMETERS["survival_probability"].bounds,
             )
-        if modes > 1 and not given.detection_modes:
-            blocks["shares"] = np.log(start.shares[1:] / start.shares[0]), -RANGE, RANGE
-        if modes > 2 and not given.detection_modes:
-            blocks["paces"] = np.log(start.paces[2:]), -RANGE / 2, RANGE / 2
-        if modes > 1 and given.detection_persistence is None:
-            blocks["persistence"] = logit(max(start.persistence, 0.5)), -RANGE, RANGE
+        sensors = given.free_sensors("detection_probability")
+        if has_free_modes:
+            blocks["detections"] = logit(detections), LOWEST, HIGHEST
+            blocks["shares"] = np.log(shares[1:] / shares[0]), LOWEST, HIGHEST
+        elif given.is_free("detection_probability") and not sensors:
+            blocks["detection_probability"] = logit(start.detection_probability), LOWEST, HIGHEST
+        if has_free_modes and len(shares) > 2:
+            blocks["paces"] = np.log(paces[2:]), LOWEST / 2, HIGHEST / 2
+        if len(shares) > 1 and given.is_free("detection_persistence"):
+            persistence = logit(max(start.detection_persistence or 0, 0.5))
+            blocks["detection_persistence"] = persistence, *PARAMETERS["detection_persistence"].bounds
+        if sensors:
+            blocks["sensors"] = logit(np.take(start.detection_probabilities(), sensors)), LOWEST, HIGHEST
+        return blocks
 
-        def decoded(parts: Parts) -> DetectionModel:
-            values: dict[str, Any] = {
-                key: float(expit(parts[key][0])) for key in parts.keys() & {"survival", "persistence"}
-            }
-            if "detections" in parts:
-                values["detections"] = np.resize(expit(parts["detections"]), modes)
-            if "shares" in parts:
-                values["shares"] = softmax(np.append(0, parts["shares"]))
-            if "paces" in parts:
-                values["paces"] = np.append(start.paces[:2], np.exp(parts["paces"]))
-            detection_model = replace(start, **values)
-            return detection_model.with_given(given) if given.detection_modes else detection_model
-
-        def log_posterior(parts: Parts) -> Floats:
-            own, dt = decoded(parts), tracklets.time_steps.dt
-            by_step = own.survival**dt, *mode_transitions(own.persistence**dt, own.shares, own.paces)
-            terms = detection_likelihood(
-                tracklets.step_index,
-                tracklets.first,
-                self._watched,
-                self._rival,
-                *by_step,
-                own.detections,
-                own.shares,
+    def _decoded(self, start: Model, parts: Parts) -> Model:
+        model = changed(
+            start, **{key: float(expit(parts[key][0])) for key in parts.keys() & PARAMETERS.keys()}
+        )
+        if "detections" in parts:
+            paces = np.append(detection_paces(start)[:2], np.exp(parts.get("paces", ())))
+            model = with_levels(
+                model, expit(parts["detections"]), softmax(np.append(0, parts["shares"])), paces
             )
-            brightest = float(own.detections.max())
-            return np.append(terms, np.log([brightest, 1 - brightest, 1 - own.survival, own.survival]))
+        own = zip(
+            self._given.free_sensors("detection_probability"),
+            expit(parts.get("sensors", ())).tolist(),
+            strict=True,
+        )
+        return with_sensor_keys(model, "detection_probability", dict(own))
 
-        weights = np.append(tracklets.weight, (PRIOR_HITS, PRIOR_MISSES, PRIOR_DEATHS, PRIOR_STEPS))
+    def _log_posterior(self, model: Model) -> Floats:
+        """A term for each detection, and then those of the prior."""
+        tracklets, dt = self._chains, self._chains.time_steps.dt
+        tables = [detection_mode_table(model, mean) for mean in model.detection_probabilities()]
+        detections, shares = np.array([table[0] for table in tables * 2][: len(tables) + 1]), tables[0][1]
+        survival = possible(model.survival_probability)
+        kept, drawn = mode_transitions(
+            (model.detection_persistence or 0) ** dt, shares, detection_paces(model)
+        )
+        terms = detection_likelihood(
+            tracklets.step_index,
+            tracklets.first,
+            self._watched,
+            self._rival,
+            tracklets.time_steps.sensor,
+            self._in_view,
+            survival**dt,
+            kept,
+            drawn,
+            detections,
+            shares,
+        )
+        brightest = detections[:-1].max(axis=1)
+        return np.concatenate([terms, np.log([*brightest, *(1 - brightest), 1 - survival, survival])])
+
+    def _maximise(self, start: Model) -> tuple[Model, float]:
+        start, tracklets = self._given.imposed_on(start), self._chains
+        priors = np.repeat((PRIOR_HITS, PRIOR_MISSES), len(self._given.sensors))
+        weights = np.concatenate([tracklets.weight, priors, (PRIOR_DEATHS, PRIOR_STEPS)])
         # Only the misses and the ends are informative, and they may be far fewer than the links.
         events = float(tracklets.first.sum() + np.count_nonzero(np.diff(tracklets.step_index) > 1))
-        parts, score = maximise(log_posterior, blocks, weights, events)
-        return decoded(parts), score - bic_penalty(3 * (modes - 1), self._count)
+        parts, score = maximise(
+            lambda parts: self._log_posterior(self._decoded(start, parts)),
+            self._blocks(start),
+            weights,
+            events,
+        )
+        modes = len(start.detection_modes or ()) or 1
+        return self._decoded(start, parts), score - bic_penalty(3 * (modes - 1), self._count)

@@ -1,26 +1,27 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.core.frame import Floats
+from glmbx.models.step_model import Record
 
 def link_densities(
-    point: Floats,
+    records: Sequence[Record],
+    steps: Floats,
+    measurements: Floats,
+    sensors: NDArray[np.int16],
     moves: NDArray[np.int64],
     first: NDArray[np.bool_],
     rival: Floats,
-    transitions: Floats,
-    scales: Floats,
-    shares: Floats,
-    variances: Floats,
-    outlier_share: float,
-    time_noise: float,
-    one_mode_per_gap: bool,
 ) -> Floats: ...
 def detection_likelihood(
     step_index: NDArray[np.int64],
     first: NDArray[np.bool_],
     watched: NDArray[np.int64],
     rival: Floats,
+    sensors: NDArray[np.int16],
+    in_view: NDArray[np.bool_],
     survival: Floats,
     kept: Floats,
     drawn: Floats,

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from glmbx.core.frame import Floats
 
-Blocks = Mapping[str, tuple[ArrayLike, ArrayLike, ArrayLike]]
+Blocks = Mapping[Any, tuple[ArrayLike, ArrayLike, ArrayLike]]
 """Each block has a start, a lower bound and an upper bound. All are logarithms or logits."""
-Parts = dict[str, Floats]
+Parts = dict[Any, Floats]
 
 # The search stops at a gain of this much log-likelihood an observation, or after so many steps.
 LEAST_GAIN, MOST_ITERATIONS = 3e-4, 10

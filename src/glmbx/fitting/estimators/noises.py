@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from enum import Enum
 from itertools import islice
 from typing import Any
@@ -10,12 +9,22 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from glmbx.config.model import MAX_MOTION_MODES, PER_AXIS_KEYS
+from glmbx.config.model import MAX_MOTION_MODES, Model
+from glmbx.config.parameters import LENGTH_KEYS, PARAMETERS, RANGE, Kind
 from glmbx.core.attributes import UNCERTAINTY
 from glmbx.core.frame import Floats
-from glmbx.fitting.estimators.dynamics import SCALAR_KEYS, Dynamics, densities_of
+from glmbx.fitting.estimators.densities import LinkDensities
+from glmbx.fitting.estimators.dynamics import (
+    lengths,
+    mode_table,
+    modes_of,
+    normalised,
+    with_fewer_modes,
+    with_outliers,
+    with_wider_mode,
+)
 from glmbx.fitting.estimators.maximum import Parts, bic_penalty, maximise
-from glmbx.fitting.sample.time_steps import StepUnit
+from glmbx.fitting.given import Given, changed, with_sensor_keys
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.attributes.parameters import own_variances
 
@@ -25,12 +34,16 @@ LEAST_TAIL_GAIN = 0.004
 LEAST_EXACT_SHARE = 0.05
 # `birth_speed` is at least this share of the rms speed of all objects.
 LEAST_SPEED_SHARE = 0.5
-# A logarithm or a logit stays within this of its middle.
-RANGE = 8
-# A mode or a wander that has shrunk to about that bound must pass the BIC test again.
+# A mode or a wander that has shrunk to about its bound must pass the BIC test again.
 VANISHED = 2 * math.exp(-RANGE)
 # The sd of a time that was rounded to a step.
 ROUNDED_TIME = 12**-0.5
+# These are fitted here, where the model has them. The model's `birth_spread` and sensors' noises are too.
+SCALAR_KEYS = (
+    *("mode_persistence", "velocity_persistence", "outlier_share"),
+    *("uncertainty_scale", "time_noise", "turn_noise"),
+)
+NOISE_KEYS = ("measurement_noise", "outlier_noise")
 
 
 class FreeParameters(Enum):
@@ -43,14 +56,23 @@ class FreeParameters(Enum):
 
 
 class NoiseFit:
-    """Fit by maximum likelihood what is not given, and choose among the dynamics by BIC."""
+    """Fit by maximum likelihood what is not given, and choose among the dynamics by BIC.
+
+    `column_units` has, for each sensor whose noise is free, the size in its columns of a unit of length.
+    """
 
     def __init__(
-        self, tracklets: Tracklets, unit: StepUnit, least_noise: Floats, spacing: Floats, detection_modes: int
+        self,
+        tracklets: Tracklets,
+        given: Given,
+        previous: Model,
+        least_noise: Floats,
+        spacing: Floats,
+        column_units: dict[int, Floats],
     ) -> None:
-        self._detection_modes = detection_modes
         self._chains, self._links = tracklets.thinned(MAX_LINKS, LONGEST_PIECE), tracklets.links
-        self._given, self._given_for = unit.given, unit.given_for
+        self._given, self._previous, self._column_units = given, previous, column_units
+        self._densities = LinkDensities(self._chains, given, previous)
         steps = tracklets.steps()
         step = np.sqrt((steps**2).mean(axis=0))
         self._step = np.where(step > 1e-9 * spacing, step, spacing / 100)
@@ -64,9 +86,9 @@ class NoiseFit:
         uncertainties = tracklets.attributes.get(UNCERTAINTY, np.zeros(1))
         self._uncertainty = float(np.sqrt(np.median(own_variances(uncertainties, 1))))
 
-    def best(self, motions: Sequence[str], previous: Dynamics, free: FreeParameters) -> Dynamics:
+    def best(self, motions: Sequence[Any], free: FreeParameters) -> Model:
         tied = free not in (FreeParameters.AXES, FreeParameters.LAST)
-        best = max((self._maximise(self._start(m, previous), tied) for m in motions), key=lambda fit: fit[1])
+        best = max((self._maximise(self._start(motion), tied) for motion in motions), key=lambda fit: fit[1])
         kinds = (
             self._other_fading,
             self._other_timing,
@@ -83,150 +105,165 @@ class NoiseFit:
             best = max([best, *options], key=lambda fit: fit[1])
         return best[0] if tied else self._pool_axes(best[0])
 
-    def _start(self, motion: str, previous: Dynamics) -> Dynamics:
-        if previous.motion != motion:
-            noise = np.minimum(previous.measurement_noise, self._step / 3)
-            previous = replace(previous, motion=motion, measurement_noise=noise, birth_speed=self._step / 2)
-            previous = replace(
-                previous,
-                process_noise=self._step / 2,
-                wander=np.zeros(1),
-                time_noise=0,
-                velocity_persistence=1,
-            )
-            previous = next(self._other_wander(previous), previous)
-        return previous.with_given(self._given_for(motion))
+    def _start(self, motion: Any) -> Model:
+        model = self._previous
+        if model.motion is motion or model.motion == motion:
+            return model
+        noise = (
+            np.minimum(lengths(model, "measurement_noise"), self._step / 3)
+            if model.measurement_noise
+            else None
+        )
+        model = changed(model, motion=motion, measurement_noise=noise, birth_speed=self._step / 2)
+        model = changed(
+            model, process_noise=self._step / 2, wander=None, time_noise=None, velocity_persistence=None
+        )
+        model = self._given.imposed_on(model)
+        return next(self._other_wander(model), model)
 
-    def _other_wander(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if (
-            dynamics.motion == "random_walk"
-            or self._given.process_noise is not None
-            or self._given.wander is not None
-        ):
+    def _has_velocity(self, model: Model) -> bool:
+        return (
+            self._given.scales(model).has_velocity if model.has_own_motion else model.motion != "random_walk"
+        )
+
+    def _other_wander(self, model: Model) -> Iterator[Model]:
+        if not (self._given.is_free("wander") and self._has_velocity(model)):
             return
-        if dynamics.wander.any():
-            yield replace(
-                dynamics,
-                wander=np.zeros(1),
-                process_noise=np.hypot(dynamics.process_noise, dynamics.wander / 3),
-            )
+        process, wander = lengths(model, "process_noise"), lengths(model, "wander")
+        if wander.any():
+            yield changed(model, wander=None, process_noise=np.hypot(process, wander / 3))
         else:
-            yield replace(
-                dynamics, wander=dynamics.innovation_sd() / 2, process_noise=dynamics.process_noise / 3
-            )
+            yield changed(model, wander=self._given.innovation_sd(model) / 2, process_noise=process / 3)
 
-    def _other_fading(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        given = self._given
-        if (
-            dynamics.motion == "constant_velocity"
-            and given.process_noise is None
-            and not given.velocity_persistence
-        ):
-            yield replace(dynamics, velocity_persistence=1 if dynamics.velocity_persistence < 1 else 0.9)
+    def _other_fading(self, model: Model) -> Iterator[Model]:
+        if model.motion == "constant_velocity" and self._given.is_free("velocity_persistence"):
+            yield changed(model, velocity_persistence=None if model.velocity_persistence else 0.9)
 
-    def _other_timing(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if (
-            dynamics.motion != "random_walk"
-            and self._given.measurement_noise is None
-            and self._given.time_noise is None
-        ):
-            yield replace(dynamics, time_noise=0 if dynamics.time_noise else ROUNDED_TIME)
+    def _other_timing(self, model: Model) -> Iterator[Model]:
+        if self._given.is_free("time_noise") and self._has_velocity(model):
+            yield changed(model, time_noise=None if model.time_noise else ROUNDED_TIME)
 
-    def _other_outliers(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        given = self._given
-        if given.measurement_noise is None and given.outlier_share is None and given.outlier_noise is None:
-            yield replace(dynamics, outlier_share=0) if dynamics.outlier_share else dynamics.with_outliers()
+    def _other_outliers(self, model: Model) -> Iterator[Model]:
+        if self._given.is_free("outlier_share") and self._given.is_free("outlier_noise"):
+            without = changed(model, outlier_share=None, outlier_noise=None)
+            yield without if model.outlier_share else with_outliers(model, self._given)
 
-    def _other_modes(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if self._given.motion_modes or self._given.process_noise is not None:
+    def _other_modes(self, model: Model) -> Iterator[Model]:
+        if not self._given.is_free("motion_modes"):
             return
-        if len(dynamics.scales) > 1:
-            yield dynamics.with_fewer_modes()
-        if len(dynamics.scales) < MAX_MOTION_MODES - 1:
-            yield dynamics.with_wider_mode(3, dynamics.shares.min() / 5, 0.5).normalised()
+        _, shares = mode_table(model)
+        if len(shares) > 1:
+            yield with_fewer_modes(model)
+        if len(shares) < MAX_MOTION_MODES - 1:
+            yield normalised(with_wider_mode(model, 3, shares.min() / 5, 0.5))
 
-    def _without_vanished_wander(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if dynamics.wander.any() and (dynamics.wander < VANISHED * self._step).all():
-            yield from self._other_wander(dynamics)
+    def _without_vanished_wander(self, model: Model) -> Iterator[Model]:
+        if model.wander and (lengths(model, "wander") < VANISHED * self._step).all():
+            yield from self._other_wander(model)
 
-    def _without_vanished_mode(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if dynamics.shares.min() < VANISHED:
-            yield from islice(self._other_modes(dynamics), 1)
+    def _without_vanished_mode(self, model: Model) -> Iterator[Model]:
+        if mode_table(model)[1].min() < VANISHED:
+            yield from islice(self._other_modes(model), 1)
 
-    def _other_uncertainty(self, dynamics: Dynamics) -> Iterator[Dynamics]:
-        if self._uncertainty and self._given.uncertainty_scale is None:
-            typical = float(dynamics.innovation_sd().min()) / 2 / self._uncertainty
-            noise = dynamics.measurement_noise / 2
-            changed = replace(dynamics, uncertainty_scale=typical, measurement_noise=noise)
-            changed = replace(dynamics, uncertainty_scale=0) if dynamics.uncertainty_scale else changed
-            yield changed.with_given(self._given_for(dynamics.motion))
+    def _other_uncertainty(self, model: Model) -> Iterator[Model]:
+        if not (self._uncertainty and self._given.is_free("uncertainty_scale")):
+            return
+        if model.uncertainty_scale:
+            yield changed(model, uncertainty_scale=None)
+            return
+        typical = float(self._given.innovation_sd(model).min()) / 2 / self._uncertainty
+        noise = lengths(model, "measurement_noise") / 2 if model.measurement_noise else None
+        yield changed(model, uncertainty_scale=typical, measurement_noise=noise)
 
-    def _complexity_penalty(self, dynamics: Dynamics) -> float:
-        tails = len(dynamics.scales) - 1 + bool(dynamics.outlier_share)
-        tails += bool(dynamics.time_noise) + bool(dynamics.wander.any()) + (dynamics.velocity_persistence < 1)
-        others = (dynamics.motion != "random_walk") + bool(dynamics.uncertainty_scale)
+    def _complexity_penalty(self, model: Model) -> float:
+        tails = len(mode_table(model)[0]) - 1 + bool(model.outlier_share) + bool(model.time_noise)
+        tails += bool(lengths(model, "wander").any()) + ((model.velocity_persistence or 1) < 1)
+        others = (model.motion != "random_walk") + bool(model.uncertainty_scale)
         return tails * (3 * self._penalty + LEAST_TAIL_GAIN * self._links) + others * self._penalty
 
-    def _free_keys(self, dynamics: Dynamics) -> list[str]:
-        unused = "birth_speed" if dynamics.motion == "random_walk" else None
-        keys = [key for key in PER_AXIS_KEYS if getattr(self._given, key) is None and key != unused]
-        keys += ["wander"] * bool(dynamics.wander.any() and self._given.wander is None)
-        return keys + ["outlier_noise"] * bool(dynamics.outlier_share and self._given.outlier_noise is None)
+    def _free_lengths(self, model: Model) -> list[str]:
+        unused = None if self._has_velocity(model) else "birth_speed"
+        return [
+            key for key in LENGTH_KEYS if getattr(model, key) and self._given.is_free(key) and key != unused
+        ]
 
-    def _maximise(self, start: Dynamics, tied: bool) -> tuple[Dynamics, float]:
+    def _length_bounds(self, key: str) -> tuple[Floats, Floats]:
+        lowest = self._floor if key in NOISE_KEYS else np.minimum(self._floor, self._step) * math.exp(-RANGE)
+        lowest = np.maximum(lowest, self._least_speed) if key == "birth_speed" else lowest
+        return lowest, np.maximum(self._floor, self._step) * math.exp(RANGE / 2)
+
+    def _maximise(self, start: Model, tied: bool) -> tuple[Model, float]:
         """Fit the values of `start`, keeping its parts. Also returns the log-likelihood less the penalty."""
-        given, modes, step = self._given, len(start.scales), self._step
-        blocks: dict[str, Any] = {}
-        bounded: dict[str, Floats] = {}
-        floors: dict[str, Floats] = {}
-        for key in self._free_keys(start):
-            lowest = np.minimum(self._floor, step) * math.exp(-RANGE)
-            lowest = self._floor if key in ("measurement_noise", "outlier_noise") else lowest
-            lowest = np.maximum(lowest, self._least_speed) if key == "birth_speed" else lowest
-            highest = np.maximum(self._floor, step) * math.exp(RANGE / 2)
-            bounded[key], floors[key] = np.clip(getattr(start, key), lowest, highest), lowest
-            low, high = np.log(lowest / bounded[key]), np.log(highest / bounded[key])
-            is_tied = tied or key == "outlier_noise"
-            blocks[key] = (0, low.min(), high.max()) if is_tied else (0, low, high)
-        if modes > 1 and not given.motion_modes:
-            blocks["scales"] = np.log(start.scales[1:] / start.scales[0]), -2 * RANGE, 2 * RANGE
-            blocks["shares"] = np.log(start.shares[1:] / start.shares[0]), -RANGE, RANGE
-        if modes > 1 and given.mode_persistence is None:
-            blocks["persistence"] = logit(max(start.persistence, 0.1)), -RANGE, RANGE
-        if start.velocity_persistence < 1 and not given.velocity_persistence:
-            blocks["velocity_persistence"] = logit(start.velocity_persistence), -2, RANGE
-        if start.outlier_share and given.outlier_share is None:
-            blocks["outlier_share"] = logit(start.outlier_share), -RANGE, 0
-        scalars = [key for key in SCALAR_KEYS if getattr(start, key) and getattr(given, key) is None]
-        blocks |= dict.fromkeys(scalars, (0, -RANGE, RANGE))
+        given = self._given
+        start, (scales, shares) = given.imposed_on(start), mode_table(given.imposed_on(start))
+        blocks: dict[Any, Any] = {}
+        sizes: dict[Any, tuple[Floats, Floats]] = {}
 
-        def decoded(parts: Parts) -> Dynamics:
-            values: dict[str, Any] = {key: sds * np.exp(parts[key]) for key, sds in bounded.items()}
-            values = {key: np.maximum(sds, floors[key]) for key, sds in values.items()}
+        def add_size(name: Any, sds: Floats, lowest: Floats, highest: Floats, is_tied: bool) -> None:
+            sds = sds.clip(lowest, highest)
+            low, high, sizes[name] = np.log(lowest / sds), np.log(highest / sds), (sds, lowest)
+            blocks[name] = (0, low.min(), high.max()) if is_tied else (0, low, high)
+
+        for key in self._free_lengths(start):
+            add_size(key, lengths(start, key), *self._length_bounds(key), tied or key == "outlier_noise")
+        for index, units in self._column_units.items():
+            lowest, highest = self._length_bounds("measurement_noise")
+            sds = np.sqrt(given.object_model(start).sensors[index].covariance.diagonal())
+            add_size(index, sds, units * lowest.min(), units * highest.max(), False)
+        if len(scales) > 1 and given.is_free("motion_modes"):
+            blocks["scales"] = np.log(scales[1:] / scales[0]), -2 * RANGE, 2 * RANGE
+            blocks["shares"] = np.log(shares[1:] / shares[0]), -RANGE, RANGE
+        scalars = {key: getattr(start, key) for key in SCALAR_KEYS if given.is_free(key)}
+        if "mode_persistence" in scalars:
+            scalars["mode_persistence"] = max(start.mode_persistence or 0, 0.1) * (len(scales) > 1)
+        scalars = {key: value for key, value in scalars.items() if value}
+        for key, value in scalars.items():
+            blocks[key] = (
+                0 if PARAMETERS[key].kind is Kind.POSITIVE else logit(value),
+                *PARAMETERS[key].bounds,
+            )
+        spreads = {
+            k: sd for k, sd in (start.birth_spread or {}).items() if k not in (given.model.birth_spread or ())
+        }
+        if spreads:
+            blocks["birth_spread"] = np.zeros(len(spreads)), *PARAMETERS["birth_spread"].bounds
+
+        def decoded(parts: Parts) -> Model:
+            sds = {
+                name: np.maximum(own * np.exp(parts[name]), lowest) for name, (own, lowest) in sizes.items()
+            }
+            keys: dict[str, Any] = {name: own for name, own in sds.items() if name in PARAMETERS}
             if "scales" in parts:
-                shares, scales = softmax(np.append(0, parts["shares"])), np.exp(np.append(0, parts["scales"]))
-                values |= {"shares": shares, "scales": scales / np.sqrt(shares @ scales**2)}
-            for key in parts.keys() & {"persistence", "outlier_share", "velocity_persistence"}:
-                values[key] = float(expit(parts[key][0]))
-            values |= {key: getattr(start, key) * math.exp(parts[key][0]) for key in scalars}
-            return replace(start, **values)
+                weights, widths = (
+                    softmax(np.append(0, parts["shares"])),
+                    np.exp(np.append(0, parts["scales"])),
+                )
+                keys["motion_modes"] = modes_of(widths / np.sqrt(weights @ widths**2), weights)
+            for key, value in scalars.items():
+                is_size = PARAMETERS[key].kind is Kind.POSITIVE
+                keys[key] = value * math.exp(parts[key][0]) if is_size else float(expit(parts[key][0]))
+            if spreads:
+                fitted = (np.exp(parts["birth_spread"]) * list(spreads.values())).tolist()
+                keys["birth_spread"] = (start.birth_spread or {}) | dict(zip(spreads, fitted, strict=True))
+            noises = {index: given.sensor_noise(index, sds[index]) for index in self._column_units}
+            return with_sensor_keys(changed(start, **keys), "noise", noises)
 
-        densities = densities_of(self._chains, start.motion, self._detection_modes)
-        parts, score = maximise(lambda parts: np.log(densities(decoded(parts))), blocks, self._chains.weight)
+        parts, score = maximise(
+            lambda parts: np.log(self._densities(decoded(parts))), blocks, self._chains.weight
+        )
         return decoded(parts), score - self._complexity_penalty(start)
 
-    def _pool_axes(self, dynamics: Dynamics) -> Dynamics:
+    def _pool_axes(self, model: Model) -> Model:
         """Give all axes one value of a key where that explains the data about as well."""
-        densities = densities_of(self._chains, dynamics.motion, self._detection_modes)
-        for key in self._free_keys(dynamics):
-            values = getattr(dynamics, key)
+        for key in self._free_lengths(model):
+            values = lengths(model, key)
             shared = np.full_like(values, np.sqrt((values**2).mean()))
-            pooled = replace(dynamics, **{key: shared})
-            allowed = key not in ("measurement_noise", "outlier_noise") or (shared >= self._floor).all()
-            loss = self._chains.weight @ np.log(densities(dynamics) / densities(pooled))
+            pooled = changed(model, **{key: shared})
+            allowed = key not in NOISE_KEYS or (shared >= self._floor).all()
+            loss = self._chains.weight @ np.log(self._densities(model) / self._densities(pooled))
             if allowed and loss < self._penalty * (len(values) - 1):
-                dynamics = pooled
-        return dynamics
+                model = pooled
+        return model
 
 
 def _hidden_noise(tracklets: Tracklets) -> Floats:
@@ -244,10 +281,10 @@ def _hidden_noise(tracklets: Tracklets) -> Floats:
 def _rounding_noise(steps: Floats, typical: Floats) -> Floats:
     """Return the sd of rounding for each axis whose steps are multiples of a pixel, and 0 for the others."""
     noise = np.zeros(steps.shape[1])
-    for axis, lengths in enumerate(np.abs(steps).T):
-        moving = lengths[lengths > 1e-3 * typical[axis]]
+    for axis, sizes in enumerate(np.abs(steps).T):
+        moving = sizes[sizes > 1e-3 * typical[axis]]
         if len(moving):
-            multiples = lengths / moving.min()
+            multiples = sizes / moving.min()
             if np.abs(multiples - multiples.round()).mean() < 0.01 and np.ptp(multiples) > 0.5:
                 noise[axis] = moving.min() / math.sqrt(12)
     return noise

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,8 @@ from glmbx.core.attributes import GROUP, attributes_of
 from glmbx.core.frame import Floats, Frame
 from glmbx.fitting.sample.survey import Survey
 from glmbx.models.attributes.parameters import preference_keys
+from glmbx.models.sensors.base import SensorModel
+from glmbx.models.sensors.frames import measured_columns
 
 MAX_ROWS = 60_000
 MAX_FRAMES = 1000
@@ -32,7 +34,12 @@ class Clip:
     """The same bounds, but infinite at the sides that were not cropped."""
 
 
-def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[Clip]:
+def draw_clips(
+    frames: Iterable[Frame], survey: Survey, region: Floats, sensors: Sequence[SensorModel], are_named: bool
+) -> list[Clip]:
+    """`are_named` says that the model lists its `sensors`, so that the frames have their columns."""
+    measured = ["sensor", *measured_columns(sensors)] * are_named
+    may_crop = all(sensor.can_locate for sensor in sensors)
     runs = _runs(survey)
     budget = MAX_ROWS / len(runs)
     source = enumerate(frames)
@@ -42,11 +49,11 @@ def draw_clips(frames: Iterable[Frame], survey: Survey, region: Floats) -> list[
         kept: list[Frame] = []
         window, rows = region, 0
         for index, frame in source:
-            if index == start and share < 1:
+            if index == start and share < 1 and may_crop:
                 window = _window(frame.position, region, share)
             # If the box later holds too many rows, the clip ends early.
             if index >= start and (rows < 2 * budget or len(kept) < 3):
-                kept.append(_within(frame, window))
+                kept.append(_within(frame, window, measured))
                 rows += len(kept[-1])
             if index == stop - 1:
                 break
@@ -92,15 +99,15 @@ def _runs(survey: Survey) -> list[tuple[int, int]]:
     return runs[1:]
 
 
-def _within(frame: Frame, window: Floats) -> Frame:
-    """Return the distinct points of each group inside the box, sorted, with their attributes."""
-    columns = attributes_of(frame.columns) | {
-        key: frame.columns[key] for key in {GROUP} & frame.columns.keys()
-    }
-    frame = Frame(frame.time, frame.position, columns)
+def _within(frame: Frame, window: Floats, measured: list[str]) -> Frame:
+    """Return the distinct detections of each group inside the box, sorted, with their attributes."""
+    own = [key for key in (*measured, GROUP) if key in frame.columns]
+    frame = Frame(
+        frame.time, frame.position, attributes_of(frame.columns) | {k: frame.columns[k] for k in own}
+    )
     inside = (frame.position >= window[:, 0]) & (frame.position <= window[:, 1])
     frame = frame.take(np.flatnonzero(inside.all(axis=1)))
-    keys = np.column_stack([frame.position, frame.columns.get(GROUP, np.zeros(len(frame)))])
+    keys = np.column_stack([frame.position, *(np.nan_to_num(frame.columns[key]) for key in own)])
     order = np.lexsort([*preference_keys(frame.columns), *keys.T[::-1]])
     return frame.take(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])
 

@@ -1,7 +1,8 @@
 """Track the sample, and keep only what re-estimation needs: which detections were linked."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from numpy.typing import NDArray
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.core.attributes import attributes_of
-from glmbx.core.clock import Clock
-from glmbx.core.frame import Arrays, Floats
+from glmbx.core.frame import Arrays, Floats, Frame, stack
+from glmbx.fitting.given import Given
 from glmbx.fitting.sample.clips import Clip
+from glmbx.fitting.sample.sensing import sensor_indices
+from glmbx.models.object_model import ObjectModel
+from glmbx.models.records import LARGEST_MEASUREMENT
+from glmbx.smoothing.window.scan_arrays import PastScan
 from glmbx.tracking.stream import TrackStream
 
 Indices = NDArray[np.int64]
@@ -23,12 +28,18 @@ LONG_STEP_SHARE = 0.25
 
 @dataclass(frozen=True)
 class TimeSteps:
-    """Every step of the tracker, the empty frames included, clip after clip."""
+    """Every scan that the tracker made, those of empty frames included, clip after clip."""
 
     dt: Floats
+    """In steps. It is 0 for all but a frame's first scan."""
     clip: Indices
     since_start: Indices
+    """In frames, as is `until_end`."""
     until_end: Indices
+    scans_left: Indices
+    sensor: NDArray[np.int16]
+    """One past the last sensor, for a frame in which none scanned."""
+    tracker_time: Floats
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,10 @@ class Tracklets:
     """Where a detection was."""
     point: Floats
     """Its position less the shifts of the view and the jumps across periodic seams."""
+    values: Floats
+    """What its sensor measured, where a position is its `point`."""
+    volume: Floats
+    """The density of those values, for a unit density of new objects in space."""
     step_index: Indices
     first: NDArray[np.bool_]
     """Whether a detection starts its tracklet."""
@@ -71,23 +86,47 @@ class Tracklets:
     def time(self) -> Floats:
         return self.time_steps.dt.cumsum()[self.step_index]
 
+    @cached_property
+    def frame(self) -> Indices:
+        return np.cumsum(self.time_steps.dt > 0)[self.step_index] - 1
+
+    @cached_property
+    def frame_dt(self) -> Floats:
+        """The step into each detection's frame."""
+        return self.time_steps.dt[self.time_steps.dt > 0][self.frame]
+
+    @cached_property
+    def sensor(self) -> NDArray[np.int16]:
+        return self.time_steps.sensor[self.step_index]
+
+    @cached_property
+    def _is_move(self) -> NDArray[np.bool_]:
+        """Whether each detection but the first follows the one before it, in a later frame."""
+        return ~self.first[1:] & (np.diff(self.frame) != 0)
+
     @property
     def links(self) -> int:
         return int((~self.first).sum())
 
     def steps(self) -> Floats:
-        """The displacement of each link."""
-        return np.diff(self.point, axis=0)[~self.first[1:]]
+        """The displacement of each link between two frames."""
+        return np.diff(self.point, axis=0)[self._is_move]
 
     def velocities(self) -> Floats:
         """Return the velocity of each link."""
-        return self.steps() / np.diff(self.time)[~self.first[1:], None]
+        return self.steps() / np.diff(self.time)[self._is_move, None]
 
     def second_differences(self) -> Floats:
         """The change of velocity from each link to the next of its tracklet."""
-        elapsed, linked = np.diff(self.time), ~self.first[1:]
+        elapsed, linked = np.diff(self.time), self._is_move
         velocities = np.diff(self.point, axis=0) / np.where(linked, elapsed, 1)[:, None]
         return np.diff(velocities, axis=0)[linked[1:] & linked[:-1]]
+
+    def by_scan(self, rows: Indices) -> Iterator[tuple[float, Indices]]:
+        """For each scan in turn, its time and the places in `rows` of its detections."""
+        order = np.argsort(self.step_index[rows], kind="stable")
+        scans, starts = np.unique(self.step_index[rows[order]], return_index=True)
+        return zip(self.time_steps.tracker_time[scans].tolist(), np.split(order, starts[1:]), strict=False)
 
     def take(self, rows: NDArray[Any]) -> "Tracklets":
         """Select whole tracklets by a mask, and drop the divisions."""
@@ -103,7 +142,7 @@ class Tracklets:
         place = rows - np.maximum.accumulate(np.where(self.first, rows, 0))
         pieces = replace(self, first=place % longest == 0, divisions=self.divisions[:0])
         pieces = pieces.take(~pieces.lone)
-        steps, piece = pieces.steps(), np.cumsum(pieces.first) - 1
+        steps, piece = np.diff(pieces.point, axis=0)[~pieces.first[1:]], np.cumsum(pieces.first) - 1
         sizes = np.bincount(piece[~pieces.first])
         spread = np.sqrt((steps**2).mean(axis=0))
         lengths = np.square(steps / np.where(spread > 0, spread, 1)).sum(axis=1)
@@ -115,71 +154,126 @@ class Tracklets:
         return replace(pieces, weight=weights[piece]).take(weights[piece] > 0)
 
 
-ROW_FIELDS = ("place", "point", "step_index", "first", "rival", "weight")
+ROW_FIELDS = ("place", "point", "values", "volume", "step_index", "first", "rival", "weight")
+
+
+class _Links:
+    """What the smoother tells of one clip after another. Its rows are numbered across all the clips."""
+
+    def __init__(self, rows: int, clips: int) -> None:
+        self.tracklet, self.step_index = -1 - np.arange(rows), np.zeros(rows, np.int64)
+        self.values, self.volume = np.zeros((rows, LARGEST_MEASUREMENT)), np.ones(rows)
+        self.scans: list[tuple[float, int, int, float]] = []
+        self.shifts: list[Floats] = []
+        self._clips = clips
+
+    def note(
+        self,
+        clip: int,
+        model: ObjectModel,
+        scans: list[PastScan],
+        taken: NDArray[np.int32],
+        tracks: NDArray[np.int32],
+    ) -> None:
+        for scan, own in zip(scans, taken[1:], strict=False):
+            self.tracklet[scan.rows[own[own >= 0]]] = tracks[own >= 0].astype(np.int64) * self._clips + clip
+            measured = len(model.sensors[scan.sensor].columns)
+            self.step_index[scan.rows], self.values[scan.rows, :measured] = (
+                len(self.scans),
+                scan.measurements[:, :measured],
+            )
+            self.volume[scan.rows] = model.located(scan.sensor, scan.measurements)[1]
+            self.scans.append(
+                (scan.step.dt, clip, len(model.sensors) if scan.step.is_blind else scan.sensor, scan.time)
+            )
+            self.shifts.append(scan.shift[: model.axes])
+
+    def time_steps(self, step: float) -> TimeSteps:
+        dt, clip, sensor, time = (np.array(column) for column in zip(*self.scans, strict=True))
+        frame, firsts, lasts = (
+            np.cumsum(dt > 0),
+            clip.searchsorted(clip),
+            clip.searchsorted(clip, "right") - 1,
+        )
+        scans_left = lasts - np.arange(len(dt))
+        return TimeSteps(
+            dt / step,
+            clip,
+            frame - frame[firsts],
+            frame[lasts] - frame,
+            scans_left,
+            sensor.astype(np.int16),
+            time,
+        )
 
 
 def link(
-    clips: list[Clip], clock: Clock, model: Model, filter: Filter, threads: int | None, revise: bool
+    clips: list[Clip], given: Given, model: Model, filter: Filter, threads: int | None, revise: bool
 ) -> Tracklets:
     """Track the clips. Without `revise` the links are the filter's, which is quicker."""
-    time_steps, frames, shifts, frame_steps, tracklet_ids = [], [], [], [], []
-    step_index = rows = 0
+    frames = [frame for clip in clips for frame in clip.frames]
+    links, rows = _Links(sum(map(len, frames)), len(clips)), 0
     descents = [np.empty((0, 2), np.int64)]
     # One window holds a whole clip, so that no gap is too long for it.
     filter = filter.model_copy(update={"smoothing_lag": 10**4})
     for number, clip in enumerate(clips):
         stream = TrackStream(
-            model,
+            given.for_tracker(model),
             filter,
             smooth=True,
             threads=threads,
             window=clip.window.tolist(),
-            clock=clock,
+            clock=given.tracker_clock,
             revise=revise,
+            note_links=partial(links.note, number),
         )
-        smoothed = [done for frame in clip.frames for done in stream.push(frame)[1]] + stream.finish()
-        by_time, shift = {frame.time: frame for frame in clip.frames}, np.zeros(len(clip.window))
-        for tracks in smoothed:
-            shift = shift + stream.shifts.get(tracks.time, 0)
-            if (frame := by_time.get(tracks.time)) is not None:
-                ids = -1 - np.arange(rows, rows + len(frame))
-                taken = tracks.columns["detection"] >= 0
-                track = tracks.columns["track"][taken].astype(np.int64)
-                ids[tracks.columns["detection"][taken]] = track * len(clips) + number
-                if "parent" in tracks.columns:
-                    pairs = np.column_stack([tracks.columns["parent"][taken], track])
-                    descents.append(pairs[pairs[:, 0] >= 0] * len(clips) + number)
-                frames.append(frame)
-                shifts.append(shift)
-                frame_steps.append(step_index)
-                tracklet_ids.append(ids)
-                rows += len(frame)
-            step_index += 1
-        times = [frame.time for frame in smoothed]
-        dt = np.ones(len(times) - 1) if clock.skipped == "empty" else np.diff(times)
-        index = np.arange(len(times))
-        time_steps.append((np.append(1.0, dt), np.full_like(index, number), index, index[::-1]))
+        smoothed = []
+        for frame in clip.frames:
+            columns, rows = frame.columns | {"row": rows + np.arange(len(frame))}, rows + len(frame)
+            smoothed += stream.push(Frame(given.tracker_time(frame.time), frame.position, columns))[1]
+        for tracks in smoothed + stream.finish():
+            if "parent" in tracks.columns:
+                pairs = np.column_stack([tracks.columns["parent"], tracks.columns["track"]]).astype(np.int64)
+                descents.append(pairs[pairs[:, 0] >= 0] * len(clips) + number)
 
-    tracklet, counts = np.concatenate(tracklet_ids), list(map(len, frames))
-    order = np.argsort(tracklet, kind="stable")
-    place = np.concatenate([frame.position for frame in frames])[order]
-    point = place - np.repeat(shifts, counts, axis=0)[order]
+    detections = stack(frames)
+    is_located = np.array([sensor.can_locate for sensor in given.sensors])[sensor_indices(detections)]
+    order, tracklet = _in_order(links, is_located)
+    first, step_index = np.diff(tracklet, prepend=-rows - 1) != 0, links.step_index[order]
+    # A detection that points to no position borrows that of the one before it.
+    place = detections.position[order[np.maximum.accumulate(np.arange(rows) * (is_located[order] | first))]]
+    point, values = place - np.cumsum(links.shifts, axis=0)[step_index], links.values[order]
     for axis in np.flatnonzero(model.periodic or ()):
         point[:, axis] = np.unwrap(point[:, axis], period=np.diff(model.region or ())[axis, 0])
+    if model.measures_positions:
+        values = point
     return Tracklets(
-        TimeSteps(*map(np.concatenate, zip(*time_steps, strict=True))),
+        links.time_steps(given.tracker_step),
         place,
         point,
-        np.repeat(frame_steps, counts)[order],
-        np.diff(tracklet[order], prepend=-rows - 1) != 0,
+        values,
+        links.volume[order],
+        step_index,
+        first,
         np.zeros(rows),
         np.ones(rows),
-        {
-            key: np.concatenate([f.columns[key] for f in frames])[order]
-            for key in attributes_of(frames[0].columns)
-        },
-        _division_rows(np.unique(np.concatenate(descents), axis=0), tracklet[order]),
+        {key: each[order] for key, each in attributes_of(detections.columns).items()},
+        _division_rows(np.unique(np.concatenate(descents), axis=0), tracklet),
     )
+
+
+def _in_order(links: _Links, is_located: NDArray[np.bool_]) -> tuple[Indices, Indices]:
+    """Sort the rows by tracklet and time. A tracklet starts at its first detection that has a position."""
+    tracklet = links.tracklet
+    if not is_located.all():
+        starts = np.full(tracklet.max(initial=0) + 1, len(links.scans))
+        np.minimum.at(
+            starts, tracklet[is_located & (tracklet >= 0)], links.step_index[is_located & (tracklet >= 0)]
+        )
+        is_early = (tracklet >= 0) & (links.step_index < starts[tracklet.clip(0)])
+        tracklet = np.where(is_early, -1 - np.arange(len(tracklet)), tracklet)
+    order = np.lexsort([links.step_index, tracklet])
+    return order, tracklet[order]
 
 
 def _division_rows(descents: Indices, tracklet: Indices) -> Indices:

@@ -1,6 +1,5 @@
 """Which columns of a table of detections are its score, uncertainty, features and group."""
 
-import logging
 import warnings
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -24,8 +23,6 @@ from glmbx.io.sheets.names import NO_COLUMN, listed, matches, simplified
 KNOWN_NAMES = {"score": ("score", "confidence", "conf"), "uncertainty": ("uncertainty",)}
 MAX_GROUPS = 10_000
 
-log = logging.getLogger("glmbx")
-
 
 @dataclass(frozen=True)
 class WantedAttributes:
@@ -33,7 +30,6 @@ class WantedAttributes:
     """The columns that the settings ask for, by their keys in `glmbx.core.attributes`."""
     optional: dict[str, tuple[str, ...]]
     """The names by which the others are recognised."""
-    can_use_optional: bool = True
 
     @classmethod
     def of(cls, settings: Experiment) -> "WantedAttributes":
@@ -47,13 +43,8 @@ class WantedAttributes:
                 optional[key] = KNOWN_NAMES[role]
             elif columns[role].lower() != NO_COLUMN:
                 named[key] = columns[role]
-        if named and not model.is_separable:
-            raise InputError(
-                "scores, uncertainties and features cannot go with a turn, a class, a covariance, sensors or "
-                "birth places"
-            )
         named |= {GROUP: settings.group} if settings.group else {}
-        return cls(named, optional, model.is_separable)
+        return cls(named, optional)
 
     def find(
         self, names: Sequence[str], layouts: Sequence[Layout], taken: Container[int], source: object
@@ -72,10 +63,7 @@ class WantedAttributes:
                 k for layout in layouts for k in layout.columns_for(key[1:-1], [*map(simplified, names)])
             ]
             if free := [index for index in indices if index not in taken and index not in found.values()]:
-                if self.can_use_optional:
-                    found[key] = free[0]
-                else:
-                    log.info("%s: the model makes no use of the column %r", source, names[free[0]])
+                found[key] = free[0]
         return found
 
     def refuse_or_ignore(self, key: str, fault: InputError) -> None:

@@ -55,6 +55,8 @@ class Measured(NamedTuple):
 
     columns: tuple[str, ...]
     by_sensor: tuple[tuple[str, ...], ...]
+    assumes_plane: bool = False
+    """Whether its sensors of positions have two axes only because no key says how many."""
 
 
 def known_count(names: Sequence[str], columns: Mapping[Any, str] | None) -> int:
@@ -236,6 +238,11 @@ def sensor_roles(
             raise InputError(f"{source}: {role} could be the column {choices}; {_advice(role)}")
         if found:
             roles[role] = found[0]
+    if measured.assumes_plane and "z" not in roles_left_out(columns) and candidates("z", names, simple):
+        raise InputError(
+            f"{source}: has a column z, so say how many axes the sensors measure: give model.region, "
+            "or leave z out with --column z=none"
+        )
     missing = min(([role for role in own if role not in roles] for own in measured.by_sensor), key=len)
     missing += ["sensor"] * (len(measured.by_sensor) > 1 and "sensor" not in roles)
     if missing:

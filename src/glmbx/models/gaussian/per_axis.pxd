@@ -1,245 +1,211 @@
-# The Kalman filter of a model whose noises are diagonal, so that each axis is a Gaussian of its own.
-# Models without attributes are inlined here. The others are left to attributes/mixture.pyx.
+# The Gaussian algebra where all noises are diagonal: an `Axis` for each axis, which is measured directly.
+#
+# full.pxd has the same operations for any model. Here `axes` is an argument, so that a constant unrolls the
+# loops. `process` is the process noise, laid out as `Motion.axis_noise`, and `scale` is the factor on it.
 
-from libc.math cimport exp, sqrt
+from libc.math cimport floor, sqrt
 
-from glmbx.models.attributes cimport mixture
-from glmbx.models.gaussian.axes cimport (
-    NO_GATE, axes_of, blend_axes, mode_weights, moved_axis, predicted_mode_weight
-)
 from glmbx.models.records cimport (
-    Axis, Component, Motion, Prediction, StepModel, axis_count, has_attributes, mode_count, period_of, wrapped
+    Adjoint, Axis, Motion, Prediction, StepModel, Term, axis_count, period_of, wrapped
 )
 
-cdef extern from *:
-    # The share of new objects that are taken to move as their neighbours do, where there is a flow.
-    const double WITH_FLOW "0.9"
+
+cdef struct AxisGains:
+    # The terms of one axis's Kalman update, which the backward pass needs.
+    double pull  # innovation / its variance
+    double position
+    double velocity
+    double precision  # 1 / that variance
 
 
-cdef inline double covariance_entry(
-    const StepModel* model, const Component* component, int row, int column
+cdef inline Axis moved_axis(const Motion* motion, const Axis* axis, int a) noexcept nogil:
+    """x' = F x + any shift of the view, and P' = F P F'."""
+    cdef double cross = axis.pv + motion.drift * axis.vv
+    return Axis(
+        axis.position + motion.drift * axis.velocity + motion.shift[a],
+        motion.damping * axis.velocity,
+        axis.pp + motion.drift * (axis.pv + cross),
+        motion.damping * cross,
+        motion.damping * motion.damping * axis.vv,
+    )
+
+
+cdef inline void add_noise(Axis* axis, const double* process, double scale) noexcept nogil:
+    axis.pp += scale * process[0]
+    axis.pv += scale * process[1]
+    axis.vv += scale * process[2]
+
+
+cdef inline void wrap(const StepModel* model, double* position, int a) noexcept nogil:
+    if period_of(model, a):
+        position[0] -= model.period[a] * floor((position[0] - model.low[a]) / model.period[a])
+
+
+cdef inline void place(
+    const StepModel* model, const double* position, const double* variances, Axis* gaussian
 ) noexcept nogil:
-    cdef const Axis* axis = &axes_of(component)[row % axis_count(model)]
-    if (row - column) % axis_count(model):
-        return 0
-    if row != column:
-        return axis.pv
-    return axis.pp if row < axis_count(model) else axis.vv
-
-
-cdef inline void start_at(const StepModel* model, const double* point, Component* born) noexcept nogil:
-    """The state of a new object, given its first detection alone."""
-    cdef int a, mode
-    for a in range(axis_count(model)):
-        axes_of(born)[a] = Axis(point[a], 0, model.sensor.variance[a], 0, model.motion.birth_variance[a])
-    if mode_count(model) > 1:
-        for mode in range(mode_count(model)):
-            mode_weights(model, born)[mode] = model.motion.mode_share[mode]
-    if has_attributes(model):
-        mixture.start_at(model, point, born)
-
-
-cdef inline void join_flow(const StepModel* model, const double* point, Component* born) noexcept nogil:
-    """Give a new object the velocity that its neighbours suggest."""
-    cdef int a
-    for a in range(axis_count(model)):
-        axes_of(born)[a].velocity = point[model.motion.flow_column + a]
-        axes_of(born)[a].vv = point[model.motion.flow_column + axis_count(model) + a]
-
-
-cdef inline double innovation_variance(
-    const StepModel* model, const Prediction* ahead, int mode, int a
-) noexcept nogil:
-    return ahead.axis[a].pp + model.motion.noise_pp[mode][a] + model.sensor.variance[a]
-
-
-cdef inline bint is_plain(const StepModel* model) noexcept nogil:
-    """Whether the model is 2-D, with one mode and no attributes. Its loops can then be unrolled."""
-    return (axis_count(model) == 2) & (mode_count(model) == 1) & (has_attributes(model) == 0)
-
-
-cdef inline void predict_axes(
-    const StepModel* model, int axes, int modes, const Component* prior, Prediction* ahead
-) noexcept nogil:
-    cdef int a, mode
-    cdef double weight = 1, precision, volume
+    """Write the Gaussian of a new object, of which only the position is known."""
+    cdef int a, axes = axis_count(model)
     for a in range(axes):
-        ahead.axis[a] = moved_axis(&model.motion, &axes_of(prior)[a], a)
-    for mode in range(modes):
-        if modes > 1:
-            weight = predicted_mode_weight(model, prior, mode)
-        volume = 1
-        for a in range(axes):
-            precision = 1 / innovation_variance(model, ahead, mode, a)
-            ahead.precision[mode][a] = precision
-            volume *= precision
-        ahead.mode_weight[mode] = weight
-        ahead.peak[mode] = weight * model.sensor.gaussian_scale * sqrt(volume)
+        gaussian[a] = Axis(position[a], 0, variances[a], 0, model.motion.birth_variance[axes + a])
 
 
-cdef inline void predict(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
-    """x' = F x and P' = F P F', with F = [[1, drift], [0, damping]]."""
-    if is_plain(model):
-        predict_axes(model, 2, 1, prior, ahead)
-    elif has_attributes(model):
-        mixture.predict(model, prior, ahead)
-    else:
-        predict_axes(model, axis_count(model), mode_count(model), prior, ahead)
-
-
-cdef inline double miss_probability(const StepModel* model, const Component* prior) noexcept nogil:
-    return mixture.miss_probability(model, prior) if has_attributes(model) else 1 - model.sensor.detection
-
-
-cdef inline double squared_distance(
-    int axes, const Prediction* ahead, int mode, const double* point
+cdef inline void move(
+    const StepModel* model, int axes, const Axis* gaussian, Prediction* ahead
 ) noexcept nogil:
     cdef int a
-    cdef double innovation, total = 0
     for a in range(axes):
-        innovation = point[a] - ahead.axis[a].position
-        total += innovation * innovation * ahead.precision[mode][a]
-    return total
+        ahead.axis[a] = moved_axis(&model.motion, &gaussian[a], a)
 
 
-cdef inline double mode_likelihood(
-    int axes, const Prediction* ahead, int mode, const double* point, double gate
+cdef inline void project(
+    const StepModel* model, int axes, const Prediction* ahead, const double* process, double scale,
+    const double* noise, double weight, Term* term,
 ) noexcept nogil:
-    cdef double distance = squared_distance(axes, ahead, mode, point)
-    return ahead.peak[mode] * exp(-0.5 * distance) if distance <= gate else 0
+    """Write a term's variances and peak. `noise` has the measurement's variance on each axis."""
+    cdef double volume = 1
+    cdef int a
+    for a in range(axes):
+        term.variance[a] = ahead.axis[a].pp + scale * process[3 * a] + noise[a]
+        term.precision[a] = 1 / term.variance[a]
+        volume *= term.precision[a]
+    term.peak = weight * model.sensor.gaussian_scale * sqrt(volume)
 
 
-cdef inline double likelihood(
-    const StepModel* model, const Prediction* ahead, const double* point, double gate
-) noexcept nogil:
-    """The density of the predicted measurement at `point`; 0 beyond the squared distance `gate`."""
-    cdef int mode
+cdef inline void innovate(int axes, const Prediction* ahead, const double* point, double* out) noexcept nogil:
+    cdef int a
+    for a in range(axes):
+        out[a] = point[a] - ahead.axis[a].position
+
+
+cdef inline double squared_distance(int axes, const Term* term, const double* innovation) noexcept nogil:
     cdef double total = 0
-    if is_plain(model):
-        return mode_likelihood(2, ahead, 0, point, gate)
-    if has_attributes(model):
-        return mixture.likelihood(model, ahead, point, gate)
-    for mode in range(mode_count(model)):
-        total += mode_likelihood(axis_count(model), ahead, mode, point, gate)
+    cdef int a
+    for a in range(axes):
+        total += innovation[a] * innovation[a] * term.precision[a]
     return total
 
 
-cdef inline void correct_mode(
-    const StepModel* model, int axes, const Prediction* ahead, int mode, const double* point,
-    Component* posterior,
+cdef inline void correct(
+    int axes, const Prediction* ahead, const double* process, double scale, const double* noise,
+    const Term* term, const double* innovation, Axis* gaussian,
 ) noexcept nogil:
-    cdef int a
+    """Write the Kalman update, or the prediction itself if `innovation` is NULL."""
     cdef Axis axis
     cdef double pull, shrink, precision
+    cdef int a
     for a in range(axes):
         axis = ahead.axis[a]
-        axis.pp += model.motion.noise_pp[mode][a]
-        axis.pv += model.motion.noise_pv[mode][a]
-        axis.vv += model.motion.noise_vv[mode][a]
-        if point != NULL:
-            precision = ahead.precision[mode][a]
-            pull = (point[a] - axis.position) * precision
-            shrink = model.sensor.variance[a] * precision
+        add_noise(&axis, process + 3 * a, scale)
+        if innovation != NULL:
+            precision = term.precision[a]
+            pull, shrink = innovation[a] * precision, noise[a] * precision
             axis.position += axis.pp * pull
             axis.velocity += axis.pv * pull
             # In exact arithmetic the first never falls below the second, which keeps P positive definite.
             axis.vv = max(axis.vv - axis.pv * axis.pv * precision, axis.vv * shrink)
             axis.pp *= shrink
             axis.pv *= shrink
-        axes_of(posterior)[a] = axis
+        gaussian[a] = axis
 
 
-cdef inline void correct_modes(
-    const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
+cdef inline void add_gains(
+    int axes, const Prediction* ahead, const double* process, double scale, const Term* term,
+    const double* innovation, double weight, AxisGains* gains,
 ) noexcept nogil:
-    cdef Component other
-    cdef double* weights = mode_weights(model, posterior)
-    cdef double total = 0
-    cdef int mode, axes = axis_count(model)
-    for mode in range(mode_count(model)):
-        # The 1e-300 avoids 0 / 0 for a point far from every mode.
-        weights[mode] = 1e-300 + (
-            ahead.mode_weight[mode] if point == NULL else mode_likelihood(axes, ahead, mode, point, NO_GATE)
-        )
-        total += weights[mode]
-        correct_mode(model, axes, ahead, mode, point, &other if mode else posterior)
-        if mode:
-            blend_axes(model, posterior, &other, weights[mode] / total)
-    for mode in range(mode_count(model)):
-        weights[mode] /= total
+    cdef double precision
+    cdef int a
+    for a in range(axes):
+        precision = term.precision[a] * weight
+        gains[a].precision += precision
+        gains[a].pull += innovation[a] * precision
+        gains[a].position += (ahead.axis[a].pp + scale * process[3 * a]) * precision
+        gains[a].velocity += (ahead.axis[a].pv + scale * process[3 * a + 1]) * precision
 
 
-cdef inline void correct(
-    const StepModel* model, const Prediction* ahead, const double* point, Component* posterior
+cdef inline void smooth(
+    const Motion* motion, int axes, const AxisGains* gains, Axis* gaussian, Adjoint* adjoint, bint covariance
 ) noexcept nogil:
-    """The Kalman update with `point`, or the prediction itself if that is NULL."""
-    if is_plain(model):
-        correct_mode(model, 2, ahead, 0, point, posterior)
-    elif has_attributes(model):
-        mixture.correct(model, ahead, point, posterior)
-    elif mode_count(model) == 1:
-        correct_mode(model, axis_count(model), ahead, 0, point, posterior)
-    else:
-        correct_modes(model, ahead, point, posterior)
+    """Smooth the Gaussian, and take the adjoint back through its update and its move.
 
-
-cdef inline void pass_unseen(const StepModel* model, Component* state) noexcept nogil:
-    """Predict in place, through a frame without a detection."""
-    cdef const Motion* motion = &model.motion
+    The adjoint has two entries of `mean` and three of `information` for each axis.
+    """
+    cdef double on_position, on_velocity
     cdef Axis* axis
-    cdef double weight = 1
-    cdef int a, mode
-    if has_attributes(model):
-        mixture.pass_unseen(model, state)
-        return
+    cdef int a
+    for a in range(axes):
+        axis, on_position, on_velocity = &gaussian[a], adjoint.mean[2 * a], adjoint.mean[2 * a + 1]
+        axis.position = axis.position + axis.pp * on_position + axis.pv * on_velocity
+        axis.velocity = axis.velocity + axis.pv * on_position + axis.vv * on_velocity
+        on_position *= 1 - gains[a].position
+        on_position += gains[a].pull - gains[a].velocity * on_velocity
+        adjoint.mean[2 * a] = on_position
+        adjoint.mean[2 * a + 1] = motion.drift * on_position + motion.damping * on_velocity
+        if covariance:
+            smooth_covariance(motion, &gains[a], axis, &adjoint.information[3 * a])
+
+
+cdef inline void smooth_covariance(
+    const Motion* motion, const AxisGains* gains, Axis* axis, double* information
+) noexcept nogil:
+    cdef double pp = information[0], pv = information[1], vv = information[2]
+    cdef double kept = 1 - gains.position, gain = gains.velocity
+    cdef Axis was = axis[0]
+    axis.pp -= was.pp * (pp * was.pp + 2 * pv * was.pv) + vv * was.pv * was.pv
+    axis.pv -= was.pp * (pp * was.pv + pv * was.vv) + was.pv * (pv * was.pv + vv * was.vv)
+    axis.vv -= was.pv * (pp * was.pv + 2 * pv * was.vv) + vv * was.vv * was.vv
+    pp = gains.precision + kept * (kept * pp - 2 * gain * pv) + gain * gain * vv
+    pv = kept * pv - gain * vv
+    information[0], information[1] = pp, motion.drift * pp + motion.damping * pv
+    information[2] = motion.drift * (motion.drift * pp + 2 * motion.damping * pv) + motion.damping**2 * vv
+
+
+cdef inline void blend(const StepModel* model, Axis* into, const Axis* other, double share) noexcept nogil:
+    """Match the moments of (1 - share) `into` + share `other`."""
+    cdef int a
+    cdef Axis* axis
+    cdef double shift, speedup, spread = share * (1 - share)
     for a in range(axis_count(model)):
-        axes_of(state)[a] = moved_axis(motion, &axes_of(state)[a], a)
-    for mode in range(motion.modes):
-        if motion.modes > 1:
-            weight = mode_weights(model, state)[mode] = predicted_mode_weight(model, state, mode)
-        for a in range(axis_count(model)):
-            axis = &axes_of(state)[a]
-            axis.pp += weight * motion.noise_pp[mode][a]
-            axis.pv += weight * motion.noise_pv[mode][a]
-            axis.vv += weight * motion.noise_vv[mode][a]
+        axis = &into[a]
+        shift = wrapped(other[a].position - axis.position, period_of(model, a))
+        speedup = other[a].velocity - axis.velocity
+        axis.position += share * shift
+        axis.velocity += share * speedup
+        axis.pp += share * (other[a].pp - axis.pp) + spread * shift * shift
+        axis.pv += share * (other[a].pv - axis.pv) + spread * shift * speedup
+        axis.vv += share * (other[a].vv - axis.vv) + spread * speedup * speedup
 
 
 cdef inline void blend_means(
-    const StepModel* model, Component* heavy, const Component* light, double share
+    const StepModel* model, Axis* into, const Axis* other, double share
 ) noexcept nogil:
     cdef int a
-    cdef double shift
     for a in range(axis_count(model)):
-        shift = wrapped(axes_of(light)[a].position - axes_of(heavy)[a].position, period_of(model, a))
-        axes_of(heavy)[a].position += share * shift
-        axes_of(heavy)[a].velocity += share * (axes_of(light)[a].velocity - axes_of(heavy)[a].velocity)
+        into[a].position += share * wrapped(other[a].position - into[a].position, period_of(model, a))
+        into[a].velocity += share * (other[a].velocity - into[a].velocity)
 
 
 cdef inline double squared_separation(
-    const StepModel* model, const Component* heavy, const Component* light, bint with_velocity
+    const StepModel* model, const Axis* heavy, const Axis* light, bint whole_state
 ) noexcept nogil:
-    """The squared distance between two components' means, in the sds of `heavy`."""
+    """The squared distance between two means, or only their positions, in the sds of `heavy`."""
     cdef int a
     cdef double shift, speedup, distance = 0
     for a in range(axis_count(model)):
-        shift = wrapped(axes_of(light)[a].position - axes_of(heavy)[a].position, period_of(model, a))
-        speedup = axes_of(light)[a].velocity - axes_of(heavy)[a].velocity
-        distance += shift * shift / axes_of(heavy)[a].pp
-        if with_velocity and axes_of(heavy)[a].vv > 0:
-            distance += speedup * speedup / axes_of(heavy)[a].vv
-    if with_velocity and has_attributes(model):
-        distance += mixture.squared_separation(model, heavy, light)
+        shift = wrapped(light[a].position - heavy[a].position, period_of(model, a))
+        speedup = light[a].velocity - heavy[a].velocity
+        distance += shift * shift / heavy[a].pp
+        if whole_state and heavy[a].vv > 0:
+            distance += speedup * speedup / heavy[a].vv
     return distance
 
 
-cdef inline void blend(
-    const StepModel* model, Component* heavy, const Component* light, double share
+cdef inline double covariance_entry(
+    const StepModel* model, const Axis* gaussian, int row, int column
 ) noexcept nogil:
-    cdef int mode
-    cdef double* weights = mode_weights(model, heavy)
-    blend_axes(model, heavy, light, share)
-    if mode_count(model) > 1:
-        for mode in range(mode_count(model)):
-            weights[mode] += share * (mode_weights(model, light)[mode] - weights[mode])
-    if has_attributes(model):
-        mixture.blend(model, heavy, light, share)
+    cdef const Axis* axis = &gaussian[row % axis_count(model)]
+    if (row - column) % axis_count(model):
+        return 0
+    if row != column:
+        return axis.pv
+    return axis.pp if row < axis_count(model) else axis.vv

@@ -31,7 +31,7 @@ def fading_velocity(dt: float, usual_step: float, kept: float) -> Transition:
     An acceleration k steps ago has left kept^k of itself in the velocity, and whole - left * kept^k in the
     position. Q sums the squares and products of those.
     """
-    if kept > 1 - 1e-4:  # the sums would cancel
+    if kept > 1 - 1e-4 or not dt:  # the sums would cancel
         return constant_velocity(dt, usual_step)
     n, left = dt / usual_step, (1 + kept) / (1 - kept) / 2
     whole, once, twice = left + 0.5, (1 - kept**n) / (1 - kept), (1 - kept ** (2 * n)) / (1 - kept**2)

@@ -1,18 +1,21 @@
 """A motion that the user wrote as a Python class; see docs/own-models.md."""
 
+from typing import Any
+
 import numpy as np
 
 from glmbx.config.base import covariance_fault
 from glmbx.core.frame import AXES, VELOCITIES, Floats
 from glmbx.errors import InputError
-from glmbx.models.gaussian.full.cubature import STATES_A_CALL, cubature_points, predict_from_images
-from glmbx.models.gaussian.full.states import LARGEST_STATE, States
+from glmbx.models.motion.axis import Transition
+from glmbx.models.motion.base import CUSTOM_MOTION, MotionModel
+from glmbx.models.records import LARGEST_STATE
 from glmbx.models.user_classes import UserObject
 
 RESERVED = ("frame", "track", "existence", "detection", "row", "link_probability", *AXES, *VELOCITIES)
 
 
-class CustomMotion:
+class CustomMotion(MotionModel):
     def __init__(self, user: UserObject, axes: int) -> None:
         self._user = user
         self.names = names = user.names("state", LARGEST_STATE)
@@ -35,11 +38,11 @@ class CustomMotion:
             raise InputError(f"{self._user.label}: what `noise` returns {fault}")
         return np.ascontiguousarray(noise)
 
-    def predict(self, states: States, dt: float, usual_step: float, cross: Floats | None = None) -> None:
-        noise = self.noise(dt, usual_step)
-        for start in range(0, len(states), STATES_A_CALL):
-            part = states.part(start, start + STATES_A_CALL)
-            points = cubature_points(part)
-            # The user's function gets a copy, which it may change.
-            images = np.ascontiguousarray(self.move(points.copy().T, dt).T)
-            predict_from_images(part, points, images, noise, None if cross is None else cross[start:])
+    def fields(self) -> dict[str, Any]:
+        return {"kind": CUSTOM_MOTION}
+
+    def transition(self, dt: float, usual_step: float, kept: float) -> Transition:
+        return Transition(dt, 1, 0, 0, 0)
+
+    def own_noise(self, dt: float, usual_step: float) -> list[float]:
+        return self.noise(dt, usual_step).ravel().tolist() if dt else [0.0] * len(self.names) ** 2

@@ -1,15 +1,17 @@
 """The coordinated turn."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glmbx.core.frame import Floats
-from glmbx.models.gaussian.full.prediction import predict_turn
-from glmbx.models.gaussian.full.states import States
+from glmbx.models.motion.axis import Transition
+from glmbx.models.motion.base import TURNING_MOTION, MotionModel
 from glmbx.models.motion.linear import LinearMotion
 
 
-class CoordinatedTurn:
+class CoordinatedTurn(MotionModel):
     """Motion at a constant speed, whose velocity turns in the plane of x and y at `turn_rate`.
 
     The rate is in radians for a unit of time, anticlockwise. Its own acceleration has the sd `turn_noise`,
@@ -20,6 +22,12 @@ class CoordinatedTurn:
         self._straight = LinearMotion("constant_velocity", strength, wander)
         self._axes, self._turn_variance = len(strength), turn_noise**2
         self.names = (*self._straight.names, "turn_rate")
+
+    def fields(self) -> dict[str, Any]:
+        return self._straight.fields() | {"kind": TURNING_MOTION, "turn_variance": self._turn_variance}
+
+    def transition(self, dt: float, usual_step: float, kept: float) -> Transition:
+        return self._straight.transition(dt, usual_step, kept)
 
     def move(self, states: Floats, dt: float) -> Floats:
         moved = states @ self._matrix(dt).T
@@ -33,9 +41,6 @@ class CoordinatedTurn:
 
     def noise(self, dt: float, usual_step: float) -> Floats:
         return _with_corner(self._straight.noise(dt, usual_step), self._turn_variance * dt * usual_step)
-
-    def predict(self, states: States, dt: float, usual_step: float, cross: Floats | None = None) -> None:
-        predict_turn(states, dt, self._matrix(dt), self.noise(dt, usual_step), cross)
 
     def _matrix(self, dt: float) -> Floats:
         return _with_corner(self._straight.matrix(dt), 1)

@@ -1,9 +1,11 @@
 """What all sensors share: noise, a field of view, clutter and a schedule."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +15,11 @@ from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.models.gaussian.full.states import States
 
 # A time this near a scheduled scan, as a share of the period or of a frame, is that scan's.
 SCHEDULE_TOLERANCE = 0.01
+# These are the kinds of sensor in models/records.pxd.
+POSITION_SENSOR, RANGE_BEARING_SENSOR, CUSTOM_SENSOR = range(3)
 
 
 class SensorModel(ABC):
@@ -26,8 +29,9 @@ class SensorModel(ABC):
     """
 
     can_locate = True
-    is_fixed = True
-    """Whether it sees the same places at all times."""
+    is_built_in = True
+    """Whether the kernels have its equations. If not, it may also see other places at other times."""
+    measures_position = False
 
     def __init__(
         self,
@@ -38,14 +42,10 @@ class SensorModel(ABC):
         periods: Mapping[str, float],
         natural: Mapping[str, tuple[float, float]],
     ) -> None:
-        self.key, self.name, self.columns, self._settings = key, settings.name, columns, settings
+        self.key, self.name, self.columns = key, settings.name, columns
         self.period, self._frame_time = settings.period, model.time_step or 1
         self.periods = np.array([periods.get(column, 0.0) for column in columns])
-        self.detection = settings.detection_probability or model.detection_probability or 0
-        self.clutter_rate = (
-            (model.clutter_rate or 0) if settings.clutter_rate is None else settings.clutter_rate
-        )
-        self.covariance = self._covariance(model)
+        self._adopt(settings, model)
 
         view = self._by_column("field_of_view", settings.field_of_view)
         low, high = np.transpose([view.get(column, (-1, 1)) for column in columns])
@@ -55,19 +55,63 @@ class SensorModel(ABC):
         self.view_centre, self.view_reach = (low + high) / 2, np.where(bounded, (high - low) / 2, np.inf)
 
         turns = {column: (-period / 2, period / 2) for column, period in periods.items()}
-        bounds = {**natural, **turns, **view, **self._by_column("clutter_region", settings.clutter_region)}
-        if self.clutter_rate and (open_ended := [column for column in columns if column not in bounds]):
-            raise InputError(
-                f"{key}: its clutter needs bounds on {' and '.join(open_ended)}: "
-                "give them in field_of_view or clutter_region"
-            )
+        self.bounded = {**natural, **view, **self._by_column("clutter_region", settings.clutter_region)}
+        bounds = turns | self.bounded
+        self.open_ended = [column for column in columns if column not in bounds]
+        """The columns on which its clutter has no bounds yet."""
         self.clutter_bounds = np.array([bounds.get(column, (0, 1)) for column in columns], float)
         widths = np.diff(self.clutter_bounds)[:, 0]
         if too_wide := np.compress((self.periods > 0) & (widths > self.periods * 1.001), columns).tolist():
             raise InputError(
                 f"{key}: the bounds of {too_wide[0]} span more than a turn; are they in degrees?"
             )
-        self.clutter_density = self.clutter_rate / float(widths.prod())
+        self.clutter_volume, self.has_view = float(widths.prod()), bool(bounded.any())
+
+    def _adopt(self, settings: Sensor, model: Model) -> None:
+        self._settings, self._model = settings, model
+        self.detection = settings.detection_probability or model.detection_probability or 0
+        own_rate = settings.clutter_rate
+        self.clutter_rate = (model.clutter_rate or 0) if own_rate is None else own_rate
+
+    def with_settings(self, settings: Sensor, model: Model) -> Self:
+        """The same sensor with other noises, or another detection probability or clutter rate."""
+        other = copy.copy(self)
+        vars(other).pop("covariance", None)
+        other._adopt(settings, model)
+        return other
+
+    def missing_keys(self) -> list[str]:
+        """Its own keys that must be given or fitted before tracking."""
+        settings, missing = self._settings, []
+        if settings.covariance is None and (settings.kind != "position" or isinstance(settings.noise, dict)):
+            named = (
+                self._by_column("noise", settings.noise) if isinstance(settings.noise, dict) else self.columns
+            )
+            missing += ["noise"] * (settings.noise is None or len(named) < len(self.columns))
+        return missing + ["clutter_region"] * bool(self.clutter_rate and self.open_ended)
+
+    def check_complete(self) -> None:
+        """For a sensor that no fit will complete."""
+        if self.clutter_rate and self.open_ended:
+            raise InputError(
+                f"{self.key}: its clutter needs bounds on {' and '.join(self.open_ended)}: "
+                "give them in field_of_view or clutter_region"
+            )
+        _ = self.covariance
+
+    @property
+    def clutter_density(self) -> float:
+        return self.clutter_rate / self.clutter_volume
+
+    @property
+    def is_per_axis(self) -> bool:
+        """Whether it measures each axis apart from the others, everywhere."""
+        is_diagonal = np.count_nonzero(self.covariance) == len(self.columns)
+        return self.measures_position and is_diagonal and not self.has_view
+
+    @abstractmethod
+    def fields(self) -> dict[str, Any]:
+        """The fields of `Sensor` in models/records.pxd that belong to its kind."""
 
     @abstractmethod
     def measure(self, states: Floats, time: float) -> Floats:
@@ -81,9 +125,9 @@ class SensorModel(ABC):
     def linearise(self, states: Floats, time: float, steps: Floats) -> tuple[Floats, Floats]:
         """The measurement of each state, and its Jacobian. `steps` are small changes of each entry."""
 
-    @abstractmethod
-    def project(self, states: States, time: float) -> None:
-        """Write each Gaussian's projection."""
+    def volumes(self, positions: Floats) -> Floats:
+        """For a built-in sensor: the space that a unit of measurements covers at each position."""
+        return np.ones(len(positions))
 
     def wrapped(self, measurements: Floats) -> Floats:
         """Return a copy with each periodic column wrapped to within half a period of 0."""
@@ -108,8 +152,9 @@ class SensorModel(ABC):
             column = self.columns[np.argwhere(~np.isfinite(measurements))[0, 1]]
             raise InputError(f"{self.key}: a detection's {column} is not a finite number")
 
-    def _covariance(self, model: Model) -> Floats:
-        settings, columns = self._settings, self.columns
+    @cached_property
+    def covariance(self) -> Floats:
+        settings, model, columns = self._settings, self._model, self.columns
         noise: Any = settings.noise
         matrix, key = settings.covariance, f"{self.key}.covariance"
         if noise is None and matrix is None and settings.kind == "position":
@@ -130,7 +175,7 @@ class SensorModel(ABC):
             noise = [noise[column] for column in columns]
         elif isinstance(noise, dict | None) or (settings.kind != "position" and len(columns) > 1):
             raise InputError(f"{self.key}.noise needs an sd for each of {', '.join(columns)}, by name")
-        return np.diag(np.broadcast_to(np.square(noise), len(columns))).astype(float)
+        return np.eye(len(columns)) * np.square(noise)
 
     def _by_column(self, key: str, values: dict[str, Any] | None) -> dict[str, Any]:
         if unknown := set(values or ()) - set(self.columns):

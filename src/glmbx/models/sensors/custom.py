@@ -1,14 +1,15 @@
 """A sensor that the user wrote as a Python class; see docs/own-models.md."""
 
+from typing import Any
+
 import numpy as np
 
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
 from glmbx.core.frame import AXES, Floats
 from glmbx.errors import InputError
-from glmbx.models.gaussian.full.cubature import STATES_A_CALL, cubature_points, project_from_images
-from glmbx.models.gaussian.full.states import LARGEST_MEASUREMENT, States
-from glmbx.models.sensors.base import SensorModel
+from glmbx.models.records import LARGEST_MEASUREMENT
+from glmbx.models.sensors.base import CUSTOM_SENSOR, SensorModel
 from glmbx.models.user_classes import UserObject
 
 RESERVED = ("frame", "track", "sensor", "row", "class", "dummy", "considered")
@@ -16,11 +17,11 @@ RESERVED = ("frame", "track", "sensor", "row", "class", "dummy", "considered")
 
 
 class CustomSensor(SensorModel):
-    is_fixed = False
+    is_built_in = False
 
-    def __init__(self, key: str, settings: Sensor, model: Model) -> None:
+    def __init__(self, key: str, settings: Sensor, model: Model, axes: int) -> None:
         self._user = user = UserObject(f"{key}.kind", settings.kind, settings.arguments)
-        self._axes = len(model.region or ())
+        self._axes = axes
         columns, periods = user.names("columns", LARGEST_MEASUREMENT), user.attribute("periods", {})
         if taken := set(columns) & {*RESERVED, *AXES[self._axes :]}:
             raise InputError(f"{user.label}: a column cannot be named {min(taken)!r}")
@@ -53,11 +54,8 @@ class CustomSensor(SensorModel):
             jacobians[:, :, entry] = self.wrapped(self.measure(moved, time) - expected) / steps[entry]
         return np.ascontiguousarray(expected), jacobians
 
-    def project(self, states: States, time: float) -> None:
-        for start in range(0, len(states), STATES_A_CALL):
-            part = states.part(start, start + STATES_A_CALL)
-            points = cubature_points(part)
-            project_from_images(part, points, np.ascontiguousarray(self.measure(points.T, time).T))
+    def fields(self) -> dict[str, Any]:
+        return {"kind": CUSTOM_SENSOR}
 
     def _rows(self, method: str, width: int, rows: Floats, time: float) -> Floats:
         if not len(rows):

@@ -1,6 +1,7 @@
 """A sensor of range and bearing in the plane."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,7 @@ from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
-from glmbx.models.gaussian.full.projection import project_range_bearing
-from glmbx.models.gaussian.full.states import States
-from glmbx.models.sensors.base import SensorModel
+from glmbx.models.sensors.base import RANGE_BEARING_SENSOR, SensorModel
 
 # Bearings may be written from 0 to a turn, or about 0, and noise takes them a little further.
 MOST_TURNS = 1.5
@@ -19,8 +18,8 @@ MOST_TURNS = 1.5
 class RangeBearingSensor(SensorModel):
     """z = (atan2(x, y) or atan2(y, x), hypot(x, y)) + noise, with x and y taken from the sensor."""
 
-    def __init__(self, key: str, settings: Sensor, model: Model) -> None:
-        if len(model.region or ()) != 2:
+    def __init__(self, key: str, settings: Sensor, model: Model, axes: int) -> None:
+        if axes != 2:
             raise InputError(f"{key}: range_bearing needs a region of two axes; in 3-D, write a sensor class")
         self._origin = np.array(settings.position or (0, 0), float)
         self._unit = 180 / math.pi if settings.angles == "degrees" else 1.0
@@ -30,6 +29,12 @@ class RangeBearingSensor(SensorModel):
         super().__init__(
             key, settings, model, ("bearing", "range"), {"bearing": 2 * math.pi * self._unit}, {}
         )
+        noise = 1e-3 if "noise" in self.missing_keys() else math.sqrt(self.covariance[1, 1])
+        self._least_range = 1e-3 * noise
+
+    def fields(self) -> dict[str, Any]:
+        per_radian = self._unit if self._clockwise else -self._unit
+        return {"kind": RANGE_BEARING_SENSOR, "origin": self._origin.tolist(), "per_radian": per_radian}
 
     def measure(self, states: Floats, time: float) -> Floats:
         along, across = self._offsets(states)
@@ -38,7 +43,7 @@ class RangeBearingSensor(SensorModel):
     def locate(self, measurements: Floats, time: float) -> Floats:
         angle = measurements[:, 0] / self._unit
         # On the sensor itself a bearing says nothing, so noise must not put an object there.
-        distance = np.maximum(measurements[:, 1], 1e-3 * math.sqrt(self.covariance[1, 1]))
+        distance = np.maximum(measurements[:, 1], self._least_range)
         offsets = np.empty((len(angle), 2))
         offsets[:, self._zero], offsets[:, self._quarter] = distance * np.cos(angle), distance * np.sin(angle)
         return offsets + self._origin
@@ -51,8 +56,8 @@ class RangeBearingSensor(SensorModel):
         jacobians[:, 1, self._zero], jacobians[:, 1, self._quarter] = along / distance, across / distance
         return expected, jacobians
 
-    def project(self, states: States, time: float) -> None:
-        project_range_bearing(states, self._origin[0], self._origin[1], self._unit, self._clockwise)
+    def volumes(self, positions: Floats) -> Floats:
+        return np.hypot(*self._offsets(positions)) / self._unit
 
     def check(self, measurements: Floats) -> None:
         super().check(measurements)

@@ -6,14 +6,14 @@ from glmbx.config.births import BirthGaussian
 from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Floats
 from glmbx.models.births import birth_gaussians
-from glmbx.models.full_model import FullCovarianceMotion
+from glmbx.models.parts import AnyMotion
 from glmbx.simulation.any_model.births import draw_gaussians, square_root
 from glmbx.simulation.any_model.schedule import Step, steps_into
 from glmbx.simulation.streams import Purpose, generator
 
 
 class ListedObjects:
-    def __init__(self, scenario: Scenario, seed: int, motion: FullCovarianceMotion) -> None:
+    def __init__(self, scenario: Scenario, seed: int, motion: AnyMotion) -> None:
         self._scenario, self._motion = scenario, motion
         self._seed = seed if scenario.object_seed is None else scenario.object_seed
         self.first = np.array([each.first for each in scenario.objects], np.int32)

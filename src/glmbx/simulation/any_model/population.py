@@ -8,7 +8,7 @@ from glmbx.config.base import Region
 from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Arrays, Floats
 from glmbx.errors import InputError
-from glmbx.models.full_model import motion_of
+from glmbx.models.parts import motion_of
 from glmbx.simulation.any_model.births import AnyModelBirths, square_root
 from glmbx.simulation.any_model.listed import ListedObjects
 from glmbx.simulation.any_model.schedule import Step

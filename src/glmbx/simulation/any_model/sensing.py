@@ -6,7 +6,7 @@ import numpy as np
 
 from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Arrays, Floats, Frame
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import sensors_of
 from glmbx.models.sensors.base import SensorModel
 from glmbx.models.sensors.frames import join_sensors
 from glmbx.simulation.any_model.population import AnyModelPopulation, inside
@@ -20,6 +20,8 @@ def any_model_frames(
 ) -> Iterator[tuple[Frame, Frame, np.ndarray]]:
     """Yield the truth, the detections, and the track that made each detection or else CLUTTER."""
     region, sensors = scenario.observed_region, sensors_of(scenario.nominal_model(), "scenario")
+    for sensor in sensors:
+        sensor.check_complete()
     population = AnyModelPopulation(scenario, seed, state)
     population.advance_to(start - 1)
     rows_before = 0

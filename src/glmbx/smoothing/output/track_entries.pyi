@@ -1,8 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from glmbx.core.frame import Floats
-
 ENTRY: np.dtype[np.void]
 
 def note_reports(
@@ -10,6 +8,5 @@ def note_reports(
     places: NDArray[np.int32],
     step: int,
     nodes: NDArray[np.int32],
-    existence: Floats,
     threads: int,
 ) -> None: ...

@@ -8,9 +8,7 @@ from glmbx.native.memory cimport prefetch
 
 import numpy as np
 
-ENTRY = np.dtype(
-    [("step", "i8"), ("peak", "f8"), ("track", "i4"), ("node", "i4"), ("carried_row", "i4")], align=True
-)
+ENTRY = np.dtype([("step", "i8"), ("track", "i4"), ("node", "i4")], align=True)
 
 
 cdef enum:
@@ -19,15 +17,12 @@ cdef enum:
 
 cdef struct Entry:
     int64_t step  # when the track was last reported
-    double peak  # the highest existence that it has had
     int32_t track
     int32_t node  # the filter's component that it last reported
-    int32_t carried_row  # the row of its state in the last emitted frame
 
 
 def note_reports(
-    Entry[::1] entries, const int32_t[::1] places, int64_t step, const int32_t[::1] nodes,
-    const double[::1] existence, int threads,
+    Entry[::1] entries, const int32_t[::1] places, int64_t step, const int32_t[::1] nodes, int threads
 ):
     cdef Py_ssize_t row
     cdef Entry* entry
@@ -36,4 +31,3 @@ def note_reports(
         prefetch(&entries[places[min(row + LOOK_AHEAD, places.shape[0] - 1)]])
         entry = &entries[places[row]]
         entry.step, entry.node = step, nodes[row]
-        entry.peak = max(entry.peak, existence[row])

@@ -7,7 +7,7 @@ from glmbx.core.frame import Arrays
 from glmbx.smoothing.output.track_entries import ENTRY
 
 NONE = -1
-UNSEEN = np.array((NONE, 0, NONE, NONE, NONE), ENTRY)
+UNSEEN = np.array((NONE, NONE, NONE), ENTRY)
 LEAST_OCCUPANCY = 0.25
 
 

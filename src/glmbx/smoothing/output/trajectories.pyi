@@ -1,7 +1,19 @@
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
 from glmbx.core.frame import Arrays
-from glmbx.smoothing.window.frame_arrays import Carried
+from glmbx.models.step_model import Record
 from glmbx.smoothing.window.links import LagWindow
+from glmbx.smoothing.window.scan_arrays import Carried
 
 def emit(
-    lag: LagWindow, ready: int, carried: Carried, next_track: int, covariance: bool
+    lag: LagWindow,
+    ready: int,
+    carried: Carried,
+    next_track: int,
+    covariance: bool,
+    relinearise: Callable[[NDArray[np.int32], NDArray[np.int32]], list[Record]] | None,
+    note_links: Callable[[NDArray[np.int32], NDArray[np.int32]], None] | None,
 ) -> tuple[list[Arrays], Arrays, int]: ...

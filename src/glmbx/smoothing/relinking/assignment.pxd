@@ -11,7 +11,7 @@ cdef enum:
 
 cdef struct Row:
     Place head
-    Place tail  # set only where the columns are one frame's detections
+    Place tail  # set only where the columns are one scan's detections
     Place own  # its column before the revision
     int32_t column  # after it, or NONE
     int32_t first_edge

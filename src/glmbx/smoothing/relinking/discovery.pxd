@@ -14,5 +14,5 @@ cdef struct NewTrack:
 
 
 cdef int discover_tracks(
-    const Window* window, vector[int32_t]* frames, vector[NewTrack]* accepted
+    const Window* window, vector[int32_t]* scans, vector[NewTrack]* accepted
 ) except -1 nogil

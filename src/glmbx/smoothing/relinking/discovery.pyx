@@ -11,10 +11,10 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.models.gaussian.axes cimport NO_GATE
-from glmbx.models.records cimport NONE
+from glmbx.models.contract cimport predict, term_count
+from glmbx.models.records cimport NO_GATE, NONE, Prediction, StepModel
 from glmbx.native.buckets cimport threads_for
-from glmbx.smoothing.relinking.gates cimport gate_state
+from glmbx.smoothing.relinking.gates cimport gate_prediction
 from glmbx.smoothing.relinking.replay cimport Head, coast, copy_head, finish, take, weight_alone
 from glmbx.smoothing.window.links cimport DetectionNode, Place, Window, in_division, link, node_at, nowhere
 
@@ -36,22 +36,30 @@ cdef inline bint is_free(const Window* window, Place place) noexcept nogil:
     return own.earlier == NONE and own.later == NONE and not in_division(window, place)
 
 
+cdef int gate_next(const Window* window, const Head* track, vector[int32_t]* gated) except -1 nogil:
+    """List the next scan's detections in the track's gate. Returns whether the track is in its view."""
+    cdef const StepModel* model = &window.scans[track.scan + 1].model
+    cdef Prediction ahead
+    predict(model, &track.state, &ahead)
+    gate_prediction(window, model, &ahead, track.scan + 1, 0, gated)
+    return term_count(model, &ahead) > 0
+
+
 cdef int grow(
     const Window* window, Head* track, NewTrack* find, DiscoveryScratch* scratch, NewTrack* best
 ) except -1 nogil:
-    """Add the likeliest free detection of each frame, and keep in `best` the likeliest track on the way."""
+    """Add the likeliest free detection of each scan, and keep in `best` the likeliest track on the way."""
     cdef Head trial, chosen
     cdef Place place, likeliest
     cdef double odds
     cdef int32_t index
-    cdef int k, misses = 0
-    while find.count < MOST_DETECTIONS and track.frame < window.last and misses <= MOST_MISSES:
-        gate_state(
-            window, &window.frames[track.frame + 1].model, &track.state, track.frame + 1, 0, &scratch.gated
-        )
-        likeliest, chosen.alive = nowhere(), track.alive * (1 - window.frames.model.sensor.detection)
+    cdef int k, in_view, misses = 0
+    while find.count < MOST_DETECTIONS and track.scan < window.last and misses <= MOST_MISSES:
+        in_view = gate_next(window, track, &scratch.gated)
+        likeliest = nowhere()
+        chosen.alive = track.alive * (1 - window.scans[track.scan + 1].model.sensor.detection)
         for index in scratch.gated:
-            place = Place(track.frame + 1, index)
+            place = Place(track.scan + 1, index)
             if is_free(window, place):
                 copy_head(window, &trial, track)
                 take(window, &trial, place, NO_GATE)
@@ -60,14 +68,14 @@ cdef int grow(
                     copy_head(window, &chosen, &trial)
         if likeliest.index == NONE:
             coast(window, track)
-            misses += 1
+            misses += in_view
             continue
         copy_head(window, track, &chosen)
         find.places[find.count], misses = likeliest, 0
         find.count += 1
         odds = chosen.alive if find.count == MOST_DETECTIONS else finish(window, &chosen)
         for k in range(find.count if odds > best.odds else 0):
-            odds /= weight_alone(window, find.places[k], nowhere())
+            odds /= weight_alone(window, find.places[k])
         if odds > best.odds:
             best[0] = find[0]
             best.odds = odds
@@ -80,11 +88,15 @@ cdef int start_from(const Window* window, Place first, DiscoveryScratch* scratch
     cdef int32_t index
     born.detections, best.count, best.odds = 0, 0, LEAST_ODDS
     take(window, &born, first, NO_GATE)
-    gate_state(
-        window, &window.frames[first.frame + 1].model, &born.state, first.frame + 1, 0, &scratch.seconds
-    )
+    # The second detection must give a velocity, so it is sought in the first later frame that has it in view.
+    while window.scans[born.scan + 1].frame == window.scans[first.scan].frame or not gate_next(
+        window, &born, &scratch.seconds
+    ):
+        if born.scan + 1 == min(window.last, first.scan + 2 * window.scans_a_frame):
+            return 0
+        coast(window, &born)
     for index in scratch.seconds:
-        find.count, find.places[0], find.places[1] = 2, first, Place(first.frame + 1, index)
+        find.count, find.places[0], find.places[1] = 2, first, Place(born.scan + 1, index)
         if is_free(window, find.places[1]):
             copy_head(window, &track, &born)
             if take(window, &track, find.places[1], window.gate / 2):
@@ -97,27 +109,27 @@ cdef int start_from(const Window* window, Place first, DiscoveryScratch* scratch
 cdef cbool likelier(const NewTrack& a, const NewTrack& b) noexcept nogil:
     if a.odds != b.odds:
         return a.odds > b.odds
-    if a.places[0].frame != b.places[0].frame:
-        return a.places[0].frame < b.places[0].frame
+    if a.places[0].scan != b.places[0].scan:
+        return a.places[0].scan < b.places[0].scan
     return a.places[0].index < b.places[0].index
 
 
 cdef int discover_tracks(
-    const Window* window, vector[int32_t]* frames, vector[NewTrack]* accepted
+    const Window* window, vector[int32_t]* scans, vector[NewTrack]* accepted
 ) except -1 nogil:
-    """Link new tracks that start in these frames from two successive free detections, likeliest first."""
+    """Link new tracks that start in these scans from two successive free detections, likeliest first."""
     cdef vector[DiscoveryScratch] scratches
-    cdef int32_t frame, index, count
+    cdef int32_t scan, index, count
     cdef int k, threads = window.threads
     cdef NewTrack find
     scratches.resize(threads)
-    for frame in frames[0]:
-        count = window.frames[frame].count
+    for scan in scans[0]:
+        count = window.scans[scan].count
         for index in prange(
             count, num_threads=threads_for(4 * count, threads), schedule="dynamic", chunksize=64
         ):
-            if is_free(window, Place(frame, index)):
-                start_from(window, Place(frame, index), &scratches[threadid()])
+            if is_free(window, Place(scan, index)):
+                start_from(window, Place(scan, index), &scratches[threadid()])
     cdef vector[NewTrack]* found = &scratches[0].found
     for k in range(1, threads):
         found.insert(found.end(), scratches[k].found.begin(), scratches[k].found.end())

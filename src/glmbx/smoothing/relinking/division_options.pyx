@@ -6,26 +6,26 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport stable_sort
 from libcpp.vector cimport vector
 
-from glmbx.models.gaussian.axes cimport NO_GATE
-from glmbx.models.spawning cimport (
-    Reach, division_reach, is_centred, pair_density, single_density, start_unseen_daughter
+from glmbx.models.contract cimport (
+    Reach, chance_to_divide_at, division_reach, is_centred, pair_density, predict, reach_for_sensor,
+    readiness_at, single_density, start_at, start_unseen_daughter, volume_at
 )
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel
-from glmbx.models.gaussian.per_axis cimport predict, start_at
-from glmbx.models.attributes.terms cimport readiness
+from glmbx.models.records cimport NO_GATE, NONE, Component, Prediction, StepModel
 from glmbx.smoothing.relinking.gates cimport list_about
 from glmbx.smoothing.relinking.options cimport (
-    HYSTERESIS, LEAST_OPTION, Proposals, ProposedDivision, ProposedEdge, looks_forward, tail_weight
+    HYSTERESIS, LEAST_OPTION, Proposals, ProposedDivision, ProposedEdge, looks_forward
 )
-from glmbx.smoothing.relinking.replay cimport LEAST_RATIO, Head, coast, finish, head_at, take, weight_with
+from glmbx.smoothing.relinking.replay cimport (
+    LEAST_RATIO, Head, coast, finish, head_at, tail_weight, take, weight_if_last
+)
 from glmbx.smoothing.window.links cimport (
     Place, Window, after, before, daughter_at, is_daughter, is_mother, lineage_at, measurement_at, node_at,
-    nowhere, same
+    same
 )
 
 cdef enum:
     MOST_DIVISIONS = 12  # for a head
-    MOST_MISSES = 3  # of the mother before she divides, and of the second daughter after that
+    MOST_MISSES = 3  # frames, of the mother before she divides, and of the second daughter after that
 
 # Misses are followed down to this probability.
 cdef double LEAST_MISSED = 1e-4
@@ -35,8 +35,8 @@ cdef double LEAST_FIT = 0.003
 
 cdef struct Mother:
     Place last
-    Prediction ahead  # into the frame in which she divides
-    int32_t frame  # the frame in which she divides
+    Prediction ahead  # into the scan in which she divides
+    int32_t scan  # the scan in which she divides
     Reach reach
     double weight  # the weight of her dividing then, over that of her track ending
     double usual  # the log weight of her best ordinary link
@@ -44,26 +44,26 @@ cdef struct Mother:
 
 cdef double age_at(const Window* window, Place last) noexcept nogil:
     """Return the object's age at `last`. It is infinite if she has matured, or was not born by division."""
-    cdef double now = window.frames[last.frame].time
-    while last.frame and (
-        now - window.frames[last.frame].time < window.frames.model.attributes.division.maturity
+    cdef double now = window.scans[last.scan].time
+    while last.scan and (
+        now - window.scans[last.scan].time < window.scans.model.attributes.division.maturity
     ):
         if is_daughter(window, last):
-            return now - window.frames[last.frame].time
+            return now - window.scans[last.scan].time
         last = before(window, last)
         if last.index == NONE:
             return INFINITY
-    return INFINITY if last.frame else now + lineage_at(window, last).age
+    return INFINITY if last.scan else now + lineage_at(window, last).age
 
 
 cdef double readiness_ahead(const Window* window, Place first) noexcept nogil:
     """Return the maturity factor of a daughter that starts at `first`, at her own division; else 1."""
-    cdef const StepModel* model = &window.frames[first.frame].model
-    cdef double age = 0, born = window.frames[first.frame].time
+    cdef const StepModel* model = &window.scans[first.scan].model
+    cdef double age = 0, born = window.scans[first.scan].time
     while first.index != NONE and age < model.attributes.division.maturity:
-        age = window.frames[first.frame].time - born + model.attributes.dt
+        age = window.scans[first.scan].time - born + model.attributes.division.step
         if is_mother(window, first):
-            return readiness(&model.attributes, age)
+            return readiness_at(model, age)
         first = after(window, first)
     return 1
 
@@ -71,7 +71,7 @@ cdef double readiness_ahead(const Window* window, Place first) noexcept nogil:
 cdef double daughter_weight(const Window* window, Place tail) noexcept nogil:
     """Return a tail's weight as a daughter over that as a new track, without its first point's density."""
     cdef double share = max(<double>node_at(window, tail).birth_share, LEAST_RATIO), rest
-    cdef double weight = node_at(window, tail).inverse_intensity / window.unit_volume
+    cdef double weight = node_at(window, tail).inverse_intensity / window.scans[tail.scan].unit_volume
     cdef Head head
     if after(window, tail).index != NONE or is_mother(window, tail):
         return weight / share * readiness_ahead(window, tail)
@@ -84,7 +84,7 @@ cdef double daughter_weight(const Window* window, Place tail) noexcept nogil:
 
 cdef inline bint can_start(const Window* window, const Mother* mother, Place tail) noexcept nogil:
     cdef Place earlier = before(window, tail)
-    return earlier.index == NONE or earlier.frame <= mother.last.frame
+    return earlier.index == NONE or earlier.scan <= mother.last.scan
 
 
 cdef inline bint is_present(const Window* window, Place last, Place first, Place second) noexcept nogil:
@@ -116,8 +116,8 @@ cdef inline bint may_be_sisters(
     const Window* window, const Mother* mother, Place first, Place second
 ) noexcept nogil:
     return is_centred(
-        &window.frames.model, &mother.ahead, &mother.reach, measurement_at(window, first),
-        measurement_at(window, second),
+        &window.scans[first.scan].model, &mother.reach, measurement_at(window, first),
+        measurement_at(window, second), window.scans[second.scan].model.sensor.located_column,
     )
 
 
@@ -126,7 +126,7 @@ cdef inline double pair_weight(
 ) noexcept nogil:
     """Return the weight of dividing into this pair, without the two `daughter_weight` factors."""
     return mother.weight * pair_density(
-        &window.frames[mother.frame].model, &mother.ahead, measurement_at(window, first),
+        &window.scans[mother.scan].model, &mother.ahead, measurement_at(window, first),
         measurement_at(window, second), gate,
     )
 
@@ -135,11 +135,15 @@ cdef inline double leave_unseen(
     const Window* window, const Mother* mother, Place first, double gate, Head* sister
 ) noexcept nogil:
     """Start the undetected sister of `first`. Returns the division's weight without that sister's tail."""
-    cdef const StepModel* model = &window.frames[mother.frame].model
+    cdef const StepModel* model = &window.scans[mother.scan].model
     cdef double weight = single_density(model, &mother.ahead, measurement_at(window, first), gate)
     start_unseen_daughter(model, &mother.ahead, measurement_at(window, first), &sister.state)
-    sister.frame, sister.detections, sister.alive, sister.ended = mother.frame, 2, 1, 0
+    sister.scan, sister.detections, sister.alive, sister.ended = mother.scan, 2, 1, 0
     return mother.weight * weight * daughter_weight(window, first) if weight else 0
+
+
+cdef inline int32_t last_after_misses(const Window* window, int32_t scan) noexcept nogil:
+    return min(scan + MOST_MISSES * window.scans_a_frame, window.last)
 
 
 cdef int propose_late_sisters(
@@ -147,24 +151,28 @@ cdef int propose_late_sisters(
 ) except -1 nogil:
     """Propose divisions whose second daughter is missed at first.
 
-    Few tails start in the later frames, so the outer loop is over those.
+    Few tails start in the later scans, so the outer loop is over those.
     """
-    cdef const StepModel* model = &window.frames[mother.frame].model
     cdef double weight, missed = 1
+    cdef Reach reach
     cdef Head sister
     cdef Place first, second
-    cdef int32_t frame, index, later
-    for frame in range(mother.frame + 1, min(mother.frame + MOST_MISSES, window.last) + 1):
-        missed *= 1 - model.sensor.detection
+    cdef int32_t scan, index, later
+    for scan in range(mother.scan + 1, last_after_misses(window, mother.scan) + 1):
+        if window.scans[scan].frame != window.scans[scan - 1].frame:
+            missed *= 1 - window.scans[mother.scan].model.sensor.detection
         if missed < LEAST_MISSED:
             break
-        list_about(window, frame, &mother.ahead, mother.reach.half_widths, &proposals.gated)
+        reach = mother.reach
+        if window.scans[scan].sensor != window.scans[mother.scan].sensor:
+            reach_for_sensor(&window.scans[scan].model, &reach)
+        list_about(window, scan, &reach, &proposals.gated)
         for later in proposals.gated:
-            second = Place(frame, later)
+            second = Place(scan, later)
             if not can_start(window, mother, second) or after(window, second).index == NONE:
                 continue
             for index in firsts[0]:
-                first = Place(mother.frame, index)
+                first = Place(mother.scan, index)
                 if not may_be_sisters(window, mother, first, second):
                     continue
                 weight = leave_unseen(window, mother, first, window.gate, &sister)
@@ -183,14 +191,14 @@ cdef int propose_sisters(const Window* window, const Mother* mother, Proposals* 
     cdef size_t k, other
     cdef int32_t index
     cdef double weight
-    list_about(window, mother.frame, &mother.ahead, mother.reach.half_widths, &proposals.gated)
+    list_about(window, mother.scan, &mother.reach, &proposals.gated)
     for index in proposals.gated:
-        if can_start(window, mother, Place(mother.frame, index)):
+        if can_start(window, mother, Place(mother.scan, index)):
             firsts.push_back(index)
     weights.resize(firsts.size())
     for k in range(firsts.size()):
         for other in range(k):
-            first, second = Place(mother.frame, firsts[other]), Place(mother.frame, firsts[k])
+            first, second = Place(mother.scan, firsts[other]), Place(mother.scan, firsts[k])
             if not may_be_sisters(window, mother, first, second):
                 continue
             weight = pair_weight(window, mother, first, second, window.gate)
@@ -207,7 +215,7 @@ cdef int propose_present(const Window* window, const Mother* mother, Proposals* 
     cdef Head sister
     cdef Place first = daughter_at(window, mother.last, 0), second = daughter_at(window, mother.last, 1)
     cdef double weight
-    if second.frame == first.frame:
+    if second.scan == first.scan:
         weight = pair_weight(window, mother, first, second, NO_GATE)
         weight *= daughter_weight(window, first) * daughter_weight(window, second)
     else:
@@ -229,26 +237,29 @@ cdef int propose_divisions(
     """Propose divisions of the head that ends at `last`. `usual` is the log weight of its best link."""
     cdef const StepModel* model
     cdef size_t start = proposals.divisions.size()
-    cdef int32_t present = daughter_at(window, last, 0).frame if is_mother(window, last) else NONE
+    cdef int32_t present = daughter_at(window, last, 0).scan if is_mother(window, last) else NONE
     cdef Mother mother
     cdef Head head
     head_at(window, last, &head)
-    cdef double single = weight_with(window, &head, nowhere(), nowhere(), NO_GATE), alive = head.alive
-    cdef double age = age_at(window, last) - window.frames[last.frame].time
-    cdef bint goes_on = after(window, last).index != NONE and after(window, last).frame == last.frame + 1
+    cdef double single = weight_if_last(window, &head), alive = head.alive
+    cdef double age = age_at(window, last) - window.scans[last.scan].time
+    cdef Place later = after(window, last)
+    cdef bint goes_on = (
+        later.index != NONE and window.scans[later.scan].frame <= window.scans[last.scan].frame + 1
+    )
     mother.last, mother.usual = last, usual
-    while head.frame < min(last.frame + MOST_MISSES, window.last):
-        mother.frame = head.frame + 1
-        model = &window.frames[mother.frame].model
+    while head.scan < last_after_misses(window, last.scan):
+        mother.scan = head.scan + 1
+        model = &window.scans[mother.scan].model
         predict(model, &head.state, &mother.ahead)
-        mother.weight = head.alive * model.motion.survival * model.attributes.division.probability / single
-        mother.weight *= readiness(&model.attributes, age + window.frames[mother.frame].time)
+        mother.weight = head.alive * model.motion.survival / single
+        mother.weight *= chance_to_divide_at(model, &mother.ahead, age + window.scans[mother.scan].time)
         mother.reach = division_reach(model, &mother.ahead, window.gate)
-        if mother.frame == present:
+        if mother.scan == present:
             propose_present(window, &mother, proposals)
         if mother.weight and head.alive > LEAST_MISSED * alive:
             propose_sisters(window, &mother, proposals)
-        if goes_on:
+        if goes_on and mother.scan == later.scan:
             break
         coast(window, &head)
     stable_sort(proposals.divisions.begin() + start, proposals.divisions.end(), worthier)
@@ -259,13 +270,13 @@ cdef int propose_divisions(
 cdef bint may_be_mother(const Window* window, Place last, Place tail) noexcept nogil:
     """True if `tail` and the successor of `last` could be its two daughters.
 
-    If `last` has no successor in the frame of `tail`, this is true unless `last` is a mother and `tail` a
+    If `last` has no successor in the scan of `tail`, this is true unless `last` is a mother and `tail` a
     daughter already.
     """
     cdef Place sister = after(window, last)
-    if sister.index == NONE or sister.frame != tail.frame:
+    if sister.index == NONE or sister.scan != tail.scan:
         return not is_mother(window, last) or not is_daughter(window, tail)
-    cdef const StepModel* model = &window.frames[tail.frame].model
+    cdef const StepModel* model = &window.scans[tail.scan].model
     cdef Prediction ahead
     cdef Head head
     head_at(window, last, &head)
@@ -273,7 +284,9 @@ cdef bint may_be_mother(const Window* window, Place last, Place tail) noexcept n
     cdef double density = pair_density(
         model, &ahead, measurement_at(window, tail), measurement_at(window, sister), window.gate
     )
-    return density > LEAST_FIT * division_reach(model, &ahead, window.gate).highest
+    cdef double volumes = volume_at(model, measurement_at(window, tail))
+    volumes *= volume_at(model, measurement_at(window, sister))
+    return density > LEAST_FIT * volumes * division_reach(model, &ahead, window.gate).highest
 
 
 cdef int propose_mothers(const Window* window, int32_t cut, Place tail, Proposals* proposals) except -1 nogil:
@@ -282,20 +295,20 @@ cdef int propose_mothers(const Window* window, int32_t cut, Place tail, Proposal
     If the tail is no daughter, and no head's successor is a likely sister for it, all nearby heads are
     proposed.
     """
-    cdef const StepModel* model = &window.frames[cut + 1].backward
+    cdef const StepModel* model = &window.scans[cut + 1].backward
     cdef size_t start = proposals.found.size()
     cdef bint is_explained = is_daughter(window, tail)
     cdef Place last
     cdef Component state
     cdef Prediction ahead
     cdef int32_t index
-    start_at(model, measurement_at(window, tail), &state)
+    start_at(&window.scans[tail.scan].model, measurement_at(window, tail), &state)
     predict(model, &state, &ahead)
     cdef Reach reach = division_reach(model, &ahead, window.gate)
-    list_about(window, cut, &ahead, reach.half_widths, &proposals.gated)
+    list_about(window, cut, &reach, &proposals.gated)
     for index in proposals.gated:
         last = Place(cut, index)
-        if tail.frame == cut + 1 and looks_forward(window, last) and may_be_mother(window, last, tail):
+        if tail.scan == cut + 1 and looks_forward(window, last) and may_be_mother(window, last, tail):
             proposals.found.push_back(ProposedEdge(last, tail, 0, False))
             is_explained |= after(window, last).index != NONE
     if is_explained:

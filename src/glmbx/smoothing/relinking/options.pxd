@@ -1,7 +1,6 @@
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from glmbx.smoothing.relinking.replay cimport Head
 from glmbx.smoothing.window.links cimport Place, Window
 
 cdef extern from *:
@@ -34,10 +33,9 @@ cdef cppclass Proposals:
     char own_cache_line[128]
 
 
-cdef double tail_weight(const Window* window, const Head* head, Place tail, double gate) noexcept nogil
 cdef bint looks_forward(const Window* window, Place last) noexcept nogil
 cdef int propose_tails(const Window* window, int32_t cut, Place last, Proposals* proposals) except -1 nogil
 cdef int propose_heads(const Window* window, int32_t cut, Place tail, Proposals* proposals) except -1 nogil
 cdef int propose_detections(
-    const Window* window, int32_t frame, Place last, Place own, Place tail, Proposals* proposals
+    const Window* window, int32_t scan, Place last, Place own, Place tail, Proposals* proposals
 ) except -1 nogil

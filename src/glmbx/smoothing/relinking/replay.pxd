@@ -3,17 +3,13 @@
 # Weights are relative to each detection being clutter or a new object's first. The formula is in
 # revision.pyx. Only the factors near a change are worked out.
 
-from libc.math cimport erfc, sqrt
+from libc.math cimport frexp, ldexp
 from libc.stdint cimport int32_t
 
-from glmbx.models.gaussian.axes cimport NO_GATE, axes_of
-from glmbx.models.attributes.mixture cimport correct_in_gate, note_miss
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
-from glmbx.models.gaussian.per_axis cimport (
-    WITH_FLOW, correct, correct_mode, is_plain, join_flow, likelihood, pass_unseen, predict, predict_axes,
-    start_at
+from glmbx.models.contract cimport (
+    WITH_FLOW, copy_component, correct, correct_in_gate, join_flow, likelihood, pass_unseen, predict, start_at
 )
-from glmbx.models.state cimport copy_component
+from glmbx.models.records cimport NO_GATE, NONE, Component, Prediction, StepModel, component_at
 from glmbx.smoothing.window.links cimport (
     DetectionNode, Place, Window, after, before, has_flow, in_division, is_daughter, is_mother,
     measurement_at, node_at, nowhere, prefetch_place
@@ -33,127 +29,120 @@ cdef extern from *:
     const double SURE_START "1e3"
 
 cdef enum:
-    LONGEST_MEMORY = 12
-    EDGE_SDS = 4
+    DECIDING_DETECTIONS = 12  # a track that has more is real
 
 
 cdef struct Head:
-    # A head is a track up to some frame.
-    int32_t frame
+    # A head is a track up to some scan.
+    int32_t scan
     int detections  # 0, 1, or 2 for any more
-    double alive  # the weight of its object being there in that frame
+    double alive  # the weight of its object being there in that scan
     double ended  # the weight of its having died since its last detection, or of its only one being clutter
     Place first  # its detection, while it has only one
     Component state
 
 
+cdef struct Weight:
+    # This is value * 2 ** exponent, since a long track's would pass the range of a double.
+    double value
+    int exponent
+
+
+cdef inline double over(Weight weight, Weight other) noexcept nogil:
+    if weight.exponent == other.exponent:
+        return weight.value / other.value
+    return min(ldexp(weight.value / other.value, weight.exponent - other.exponent), 1e250)
+
+
 cdef inline void copy_head(const Window* window, Head* to, const Head* source) noexcept nogil:
-    to.frame, to.detections, to.alive, to.ended = source.frame, source.detections, source.alive, source.ended
+    to.scan, to.detections, to.alive, to.ended = source.scan, source.detections, source.alive, source.ended
     to.first = source.first
     if source.detections:
-        copy_component(&window.frames.model, &to.state, &source.state)
-
-
-cdef inline double share_inside(const StepModel* model, const Component* state) noexcept nogil:
-    cdef double depth, share = 1
-    cdef int a
-    for a in range(model.dimensions):
-        depth = min(axes_of(state)[a].position - model.low[a], model.high[a] - axes_of(state)[a].position)
-        if model.sensor.period[a]:
-            continue
-        if depth < 0 or depth * depth < EDGE_SDS * EDGE_SDS * axes_of(state)[a].pp:
-            share *= erfc(-depth / sqrt(2 * axes_of(state)[a].pp)) / 2
-    return share
+        copy_component(&window.scans.model, &to.state, &source.state)
 
 
 cdef inline double coast(const Window* window, Head* head) noexcept nogil:
-    """Advance the head by one frame with a miss. Returns the chance that it is inside the region."""
-    head.frame += 1
-    cdef const StepModel* model = &window.frames[head.frame].model
-    pass_unseen(model, &head.state)
-    cdef double inside = share_inside(model, &head.state)
-    head.ended += head.alive * max(1 - model.motion.survival, LEAST_DEATH)
-    if model.has_attributes:
-        head.alive *= model.motion.survival * note_miss(model, &head.state, inside)
-    else:
-        head.alive *= model.motion.survival * (1 - model.sensor.detection * inside)
+    """Advance the head by one scan with a miss. Returns the chance that it is inside the region."""
+    head.scan += 1
+    cdef const StepModel* model = &window.scans[head.scan].model
+    cdef double inside, missed = pass_unseen(model, &head.state, &inside)
+    if model.motion.dt:
+        head.ended += head.alive * max(1 - model.motion.survival, LEAST_DEATH)
+    head.alive *= model.motion.survival * missed
     return inside
 
 
-cdef inline double likelihood_in_flow(
-    const Window* window, Place first, Place second, double ignoring, Prediction* ahead
-) noexcept nogil:
+cdef inline double take_in_flow(const Window* window, Head* head, Place second, double gate) noexcept nogil:
     """Return a second detection's density, as a mixture of following the flow and ignoring it.
 
-    `ignoring` is its density without the flow. `ahead` is left as the likelier of the two predictions.
+    The head's state is updated as the likelier of the two.
     """
-    cdef const StepModel* model = &window.frames[first.frame].model
+    cdef const StepModel* model = &window.scans[head.first.scan].model
+    cdef const double* measurement = measurement_at(window, second)
     cdef Component state
-    cdef Prediction along
-    cdef int32_t frame
-    start_at(model, measurement_at(window, first), &state)
-    join_flow(model, measurement_at(window, first), &state)
-    for frame in range(first.frame + 1, second.frame + 1):
-        model = &window.frames[frame].model
+    cdef Prediction ahead, along
+    cdef int32_t scan
+    start_at(model, measurement_at(window, head.first), &state)
+    join_flow(model, measurement_at(window, head.first), &state)
+    for scan in range(head.first.scan + 1, second.scan + 1):
+        model = &window.scans[scan].model
         predict(model, &state, &along)
         correct(model, &along, NULL, &state)
-    cdef double following = WITH_FLOW * likelihood(model, &along, measurement_at(window, second), NO_GATE)
-    if following > (1 - WITH_FLOW) * ignoring:
-        ahead[0] = along
-    return following + (1 - WITH_FLOW) * ignoring
+    predict(model, &head.state, &ahead)
+    cdef double following = WITH_FLOW * likelihood(model, &along, measurement, NO_GATE)
+    cdef double ignoring = (1 - WITH_FLOW) * likelihood(model, &ahead, measurement, gate)
+    correct(model, &along if following > ignoring else &ahead, measurement, &head.state)
+    return following + ignoring
+
+
+cdef inline bint is_in_flow(const Window* window, const Head* head) noexcept nogil:
+    return head.detections == 1 and has_flow(window, head.first)
 
 
 cdef inline bint take(const Window* window, Head* head, Place place, double gate) noexcept nogil:
     """Advance the head to a detection. Returns False if that is outside the gate, which spoils the head."""
-    cdef const StepModel* model = &window.frames[place.frame].model
+    cdef const StepModel* model = &window.scans[place.scan].model
     cdef const DetectionNode* node = node_at(window, place)
     cdef Prediction ahead
+    cdef double ratio
     if not head.detections:
         start_at(model, measurement_at(window, place), &head.state)
-        head.frame, head.detections, head.first = place.frame, 1, place
+        head.scan, head.detections, head.first = place.scan, 1, place
         head.alive, head.ended = max(<double>node.birth_share, LEAST_RATIO), 1 - node.birth_share
         return True
-    while head.frame < place.frame - 1:
+    while head.scan < place.scan - 1:
         coast(window, head)
-    predict(model, &head.state, &ahead)
-    cdef const double* point = measurement_at(window, place)
-    cdef bint in_flow = head.detections == 1 and has_flow(window, head.first)
-    cdef bint is_corrected = model.has_attributes and not in_flow
-    cdef double ratio
-    if is_corrected:
-        ratio = correct_in_gate(model, &ahead, point, gate, &head.state)
+    if is_in_flow(window, head):
+        ratio = take_in_flow(window, head, place, gate)
     else:
-        ratio = likelihood(model, &ahead, point, gate)
-    if in_flow:
-        ratio = likelihood_in_flow(window, head.first, place, ratio, &ahead)
-    ratio *= node.inverse_intensity / window.unit_volume
+        predict(model, &head.state, &ahead)
+        ratio = correct_in_gate(model, &ahead, measurement_at(window, place), gate, &head.state)
+    ratio *= node.inverse_intensity / window.scans[place.scan].unit_volume
     if not ratio and gate < NO_GATE:
         return False
-    if not is_corrected:
-        correct(model, &ahead, point, &head.state)
     ratio *= model.motion.survival * model.sensor.detection
     head.alive *= min(max(ratio, LEAST_RATIO), LARGEST_RATIO)
-    head.frame, head.detections, head.ended = place.frame, 2, 0
+    head.scan, head.detections, head.ended = place.scan, 2, 0
     return True
 
 
 cdef inline void take_unweighed(const Window* window, Head* head, Place place) noexcept nogil:
     """Advance the head to a detection, for a caller that will not read its weight."""
-    cdef const StepModel* model = &window.frames[place.frame].model
+    cdef const StepModel* model = &window.scans[place.scan].model
     cdef Prediction ahead
-    if not (is_plain(model) and head.detections) or (head.detections == 1 and has_flow(window, head.first)):
+    if not head.detections or is_in_flow(window, head):
         take(window, head, place, NO_GATE)
         return
-    while head.frame < place.frame - 1:
+    while head.scan < place.scan - 1:
         coast(window, head)
-    predict_axes(model, 2, 1, &head.state, &ahead)
-    correct_mode(model, 2, &ahead, 0, measurement_at(window, place), &head.state)
-    head.frame, head.detections = place.frame, 2
+    predict(model, &head.state, &ahead)
+    correct(model, &ahead, measurement_at(window, place), &head.state)
+    head.scan, head.detections = place.scan, 2
 
 
 cdef inline double finish(const Window* window, Head* head) noexcept nogil:
     """Return the track's weight if it has no further detection in the window."""
-    while head.frame < window.last and head.alive > GONE * head.ended:
+    while head.scan < window.last and head.alive > GONE * head.ended:
         if coast(window, head) < GONE:
             break
     return head.alive + head.ended
@@ -161,52 +150,73 @@ cdef inline double finish(const Window* window, Head* head) noexcept nogil:
 
 cdef inline void head_at(const Window* window, Place last, Head* head) noexcept nogil:
     """Filter the track that ends at `last`, which may be nowhere. Factors before `last` count as 1."""
-    cdef Place places[LONGEST_MEMORY]
-    cdef int k, count = 0
+    cdef const StepModel* model = &window.scans.model
+    cdef Place place = nowhere()
+    cdef int _, count = 0
     head.detections = 0
-    while last.index != NONE and last.frame and count < window.memory:
+    while last.index != NONE and last.scan and count < window.head_memory:
         prefetch_place(window, last)
-        places[count], last = last, before(window, last)
+        place, last = last, before(window, last)
         count += 1
-    if last.index != NONE and not last.frame:
-        copy_component(
-            &window.frames.model, &head.state, component_at(&window.frames.model, window.carried, last.index)
-        )
-        head.frame, head.detections = 0, 2
+    if last.index != NONE and not last.scan:
+        copy_component(model, &head.state, component_at(model, window.carried, last.index))
+        head.scan, head.detections = 0, 2
         head.alive = node_at(window, last).birth_share
         head.ended = 1 - head.alive
-    for k in range(count - 1, -1, -1):
-        take_unweighed(window, head, places[k])
-        if head.detections > 1 or is_daughter(window, places[k]):
+    for _ in range(count):
+        take_unweighed(window, head, place)
+        if head.detections > 1 or is_daughter(window, place):
             head.alive, head.ended = 1, 0
+        place = after(window, place)
 
 
-cdef inline double weight_with(
+cdef inline Weight weight_with(
     const Window* window, const Head* head, Place middle, Place tail, double gate
 ) noexcept nogil:
     """Return the weight of the head, the detection `middle` and the tail, joined. Any may be missing."""
     cdef Head track
-    cdef int _
+    cdef int _, scaling, exponent = 0
     copy_head(window, &track, head)
     if middle.index != NONE and not take(window, &track, middle, gate):
-        return 0
+        return Weight(0, 0)
     for _ in range(window.memory):
         if tail.index == NONE:
             break
         prefetch_place(window, after(window, tail))
         if not take(window, &track, tail, gate):
-            return 0
+            return Weight(0, 0)
+        if not 1e-100 < track.alive < 1e100 and not track.ended:
+            track.alive = frexp(track.alive, &scaling)
+            exponent += scaling
         if is_mother(window, tail):
-            return track.alive
+            return Weight(track.alive, exponent)
         tail = after(window, tail)
-    return finish(window, &track) if tail.index == NONE else track.alive
+    return Weight(finish(window, &track) if tail.index == NONE else track.alive, exponent)
 
 
-cdef inline double weight_alone(const Window* window, Place first, Place rest) noexcept nogil:
-    """Return the weight of a new track of `first` and then the tail `rest`. Either may be missing."""
+cdef inline double weight_if_last(const Window* window, const Head* head) noexcept nogil:
+    """Return the head's weight if no detection follows it."""
+    cdef Head track
+    copy_head(window, &track, head)
+    return finish(window, &track)
+
+
+cdef inline double weight_alone(const Window* window, Place place) noexcept nogil:
+    """Return the weight of a detection that is in no track."""
+    cdef Head track
+    track.detections = 0
+    take(window, &track, place, NO_GATE)
+    return finish(window, &track)
+
+
+cdef inline double tail_weight(
+    const Window* window, const Head* head, Place tail, double gate
+) noexcept nogil:
+    """Return the weight of the head and the tail joined, over that of the tail as a new track."""
+    cdef Weight weight = weight_with(window, head, nowhere(), tail, gate)
     cdef Head nothing
-    nothing.frame, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
-    return weight_with(window, &nothing, first, rest, NO_GATE)
+    nothing.scan, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
+    return over(weight, weight_with(window, &nothing, nowhere(), tail, NO_GATE)) if weight.value else 0
 
 
 cdef inline Place real_start(const Window* window, Place first) noexcept nogil:
@@ -222,13 +232,12 @@ cdef inline Place real_start(const Window* window, Place first) noexcept nogil:
     track.detections = 0
     while not in_division(window, first) and (not count or LEAST_RATIO < track.alive < SURE_START):
         take(window, &track, first, NO_GATE)
-        alone, later, count = weight_alone(window, first, nowhere()), after(window, first), count + 1
+        alone, later, count = weight_alone(window, first), after(window, first), count + 1
         track.alive, track.ended = track.alive / alone, track.ended / alone
         if later.index == NONE:
             return nowhere() if count > 1 and finish(window, &track) < least else start
         if count > 1 and track.alive < 1:
-            odds = weight_with(window, &track, nowhere(), later, NO_GATE)
-            odds /= weight_alone(window, nowhere(), later)
+            odds = tail_weight(window, &track, later, NO_GATE)
             if odds < least:
                 start, least = later, odds
         first = later
@@ -244,10 +253,10 @@ cdef inline double odds_of_reality(const Window* window, Place first) noexcept n
     if in_division(window, first):
         return LINEAGE_ODDS
     if after(window, first).index == NONE:
-        return (weight_alone(window, first, nowhere()) - (1 - share)) / max(1 - share, LEAST_RATIO)
-    for _ in range(LONGEST_MEMORY):
+        return (weight_alone(window, first) - (1 - share)) / max(1 - share, LEAST_RATIO)
+    for _ in range(DECIDING_DETECTIONS):
         take(window, &track, first, NO_GATE)
-        unrelated *= weight_alone(window, first, nowhere())
+        unrelated *= weight_alone(window, first)
         if is_mother(window, first):
             return LINEAGE_ODDS
         first = after(window, first)

@@ -4,15 +4,15 @@ The links partition the detections into tracks and lone detections. The objectiv
 
     W = prod over lone z of [1 - b(z) + b(z) E(z)] * prod over tracks t of [b(z_t) E(t) prod_k p_S L_k].
 
-z_t is a track's first detection, and k runs over its later frames, up to its last detection. L_k is
+z_t is a track's first detection, and k runs over its later scans, up to its last detection. L_k is
 p_D g(z_k) / c(z_k) for a detection z_k, and 1 - p_D for a miss. g is the density that the track's earlier
 detections predict, c the intensity of clutter and births, and b the births' share of c. E is the chance of no
 later detection in the window. Outside the region, p_D is 0 for a miss. A division replaces the mother's E and
 her daughters' b by the weight in division_options.pyx. There are two kinds of move:
 
-- At a cut between two frames, the tracks' heads (their parts before it) are assigned to their tails. That
+- At a cut between two scans, the tracks' heads (their parts before it) are assigned to their tails. That
   joins, breaks and extends tracks, and undoes swaps. Where objects divide, a head may have two tails.
-- In one frame, tracks are assigned to its detections, given their detections before and after it.
+- In one scan, tracks are assigned to its detections, given their detections before and after it.
 
 Each move takes the tracks that are dirty there and those that compete with them, and finds the best
 assignment of all these at once. What it changes becomes dirty, until nothing changes or the sweeps run out.
@@ -23,7 +23,8 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libcpp.vector cimport vector
 
-from glmbx.models.records cimport NONE
+from glmbx.models.contract cimport predict, start_at, term_count
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel
 from glmbx.native.odds cimport packed_odds
 from glmbx.smoothing.relinking.assignment cimport ABSENT, Column, Division, Edge, Revision, Row, odds_against
 from glmbx.smoothing.relinking.discovery cimport NewTrack, discover_tracks
@@ -35,7 +36,7 @@ from glmbx.smoothing.relinking.division_options cimport propose_divisions, propo
 from glmbx.smoothing.relinking.division_assignment cimport assign_with_divisions
 from glmbx.smoothing.window.links cimport (
     DetectionNode, LagWindow, Place, Window, after, before, daughter_at, descend, in_division, is_daughter,
-    is_mother, link, mother_at, node_at, nowhere, prefetch_place, same, undivide
+    is_mother, link, measurement_at, mother_at, node_at, nowhere, prefetch_place, same, undivide
 )
 
 cdef enum:
@@ -43,7 +44,7 @@ cdef enum:
     ITEMS_A_THREAD = 64
     DISCOVERY_SWEEP = 2  # after this sweep, the free detections are searched for tracks
     DISCOVERY_ROUNDS = 2
-    CROWDED = 5  # a frame is searched only if more than one detection in this many was dirty
+    CROWDED = 5  # a scan is searched only if more than one detection in this many was dirty
 
 
 cdef double WEAK_ODDS = 1000
@@ -64,9 +65,9 @@ cdef cppclass Relinker:
     const Window* window
     int reach
     int sweep
-    int32_t frame  # or the frame before the cut
+    int32_t scan  # or the scan before the cut
     bint is_cut
-    vector[vector[int32_t]] dirty  # for each frame
+    vector[vector[int32_t]] dirty  # for each scan
     Revision revision
     vector[int32_t] young_tails  # the columns whose present head is missing or has only one detection
     vector[Proposals] proposals  # for each thread
@@ -78,9 +79,9 @@ cdef int mark(Relinker* state, Place place) except -1 nogil:
     """Mark a detection as dirty for the rest of this sweep, and for the next."""
     if place.index == NONE:
         return 0
-    cdef uint8_t* dirty = &state.window.frames[place.frame].dirty[place.index]
+    cdef uint8_t* dirty = &state.window.scans[place.scan].dirty[place.index]
     if not dirty[0]:
-        state.dirty[place.frame].push_back(place.index)
+        state.dirty[place.scan].push_back(place.index)
     dirty[0] = state.sweep + 1
     return 0
 
@@ -107,7 +108,7 @@ cdef int32_t add_column(Relinker* state, Place place) except -1 nogil:
 cdef inline bint is_bound(const Relinker* state, Place head, Place own, Place tail) noexcept nogil:
     """True if a division fixes this row. Divisions are revised only at the cut just after the mother."""
     if state.is_cut:
-        return is_mother(state.window, head) and head.frame != state.frame
+        return is_mother(state.window, head) and head.scan != state.scan
     return is_mother(state.window, head) or in_division(state.window, own) or is_daughter(state.window, tail)
 
 
@@ -144,27 +145,40 @@ cdef int add_holder(Relinker* state, Place column, int wave) except -1 nogil:
 
 cdef int seed_cut(Relinker* state, Place place) except -1 nogil:
     cdef const Window* window = state.window
-    cdef Place other = after(window, place) if place.frame <= state.frame else before(window, place)
-    if other.index != NONE and (other.frame <= state.frame) == (place.frame <= state.frame):
+    cdef Place other = after(window, place) if place.scan <= state.scan else before(window, place)
+    if other.index != NONE and (other.scan <= state.scan) == (place.scan <= state.scan):
         return 0
-    if place.frame <= state.frame:
+    if place.scan <= state.scan:
         add_row(state, place, other, nowhere(), 0)
         return 0
     add_holder(state, place, 0)
-    if other.index == NONE or (other.frame and before(window, other).index == NONE):
+    if other.index == NONE or (other.scan and before(window, other).index == NONE):
         state.young_tails.push_back(add_column(state, place))
     return 0
 
 
-cdef int seed_frame(Relinker* state, Place place) except -1 nogil:
+cdef bint may_be_seen(const Window* window, Place place, int32_t scan) noexcept nogil:
+    """Whether that scan's sensor could see an object that is where this detection points."""
+    cdef const StepModel* model = &window.scans[scan].model
+    cdef Component state
+    cdef Prediction ahead
+    if not (place.scan and model.sensor.has_view):
+        return True
+    start_at(&window.scans[place.scan].model, measurement_at(window, place), &state)
+    predict(model, &state, &ahead)
+    return term_count(model, &ahead) > 0
+
+
+cdef int seed_scan(Relinker* state, Place place) except -1 nogil:
     cdef Place earlier = before(state.window, place), later = after(state.window, place)
-    if place.frame == state.frame:
+    cdef bint is_linked = later.index != NONE or earlier.index != NONE
+    if place.scan == state.scan:
         add_holder(state, place, 0)
-    elif place.frame < state.frame and (later.index == NONE or later.frame > state.frame):
-        if later.index != NONE or earlier.index != NONE or not place.frame:
+    elif place.scan < state.scan and (later.index == NONE or later.scan > state.scan):
+        if (is_linked or not place.scan) and may_be_seen(state.window, place, state.scan):
             add_row(state, place, nowhere(), later, 0)
-    elif place.frame > state.frame and (earlier.index == NONE or earlier.frame < state.frame):
-        if later.index != NONE or earlier.index != NONE:
+    elif place.scan > state.scan and (earlier.index == NONE or earlier.scan < state.scan):
+        if is_linked and may_be_seen(state.window, place, state.scan):
             add_row(state, earlier, nowhere(), place, 0)
     return 0
 
@@ -175,7 +189,7 @@ cdef int propose_edges(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, i
     cdef Py_ssize_t rows = state.revision.rows.size() - first_row
     cdef const Row* row = state.revision.rows.data() + first_row + item
     cdef int32_t start = proposals.found.size(), first_division = proposals.divisions.size()
-    cdef bint may_divide = state.window.divides and state.frame
+    cdef bint may_divide = state.window.divides and state.scan
     cdef Place tail
     if item + 2 < rows:
         prefetch_place(state.window, row[2].head)
@@ -185,15 +199,15 @@ cdef int propose_edges(Relinker* state, Py_ssize_t item, Py_ssize_t first_row, i
             prefetch_place(state.window, before(state.window, row[1].head))
     if item >= rows:
         tail = state.revision.columns[state.young_tails[item - rows]].place
-        propose_heads(state.window, state.frame, tail, proposals)
+        propose_heads(state.window, state.scan, tail, proposals)
         if may_divide:
-            propose_mothers(state.window, state.frame, tail, proposals)
+            propose_mothers(state.window, state.scan, tail, proposals)
     elif state.is_cut:
-        propose_tails(state.window, state.frame, row.head, proposals)
-        if may_divide and row.head.frame == state.frame and looks_forward(state.window, row.head):
+        propose_tails(state.window, state.scan, row.head, proposals)
+        if may_divide and row.head.scan == state.scan and looks_forward(state.window, row.head):
             propose_divisions(state.window, row.head, best_value(proposals, start), proposals)
     else:
-        propose_detections(state.window, state.frame, row.head, row.own, row.tail, proposals)
+        propose_detections(state.window, state.scan, row.head, row.own, row.tail, proposals)
     state.spans[item] = Span(
         thread, start, proposals.found.size(), first_division, proposals.divisions.size()
     )
@@ -278,12 +292,12 @@ cdef void note_odds(const Relinker* state, int32_t index) noexcept nogil:
     odds[0] = odds[1] = NULL
     if not state.is_cut and column.index != NONE:
         odds[0] = &node_at(state.window, column).replaced
-    elif not state.is_cut and row.tail.index != NONE and row.tail.frame == state.frame + 1:
+    elif not state.is_cut and row.tail.index != NONE and row.tail.scan == state.scan + 1:
         odds[0] = &node_at(state.window, row.tail).gap_filled
     elif state.is_cut and column.index != NONE:
-        if column.frame == state.frame + 1:
+        if column.scan == state.scan + 1:
             odds[0] = &node_at(state.window, column).cut_before
-        if row.head.frame == state.frame:
+        if row.head.scan == state.scan:
             odds[1] = &node_at(state.window, row.head).cut_after
     if odds[0] == NULL and odds[1] == NULL:
         return
@@ -363,23 +377,25 @@ cdef int apply_assignment(Relinker* state) except -1 nogil:
     return 0
 
 
-cdef int revise(Relinker* state, int32_t frame, bint is_cut) except -1 nogil:
+cdef int revise(Relinker* state, int32_t scan, bint is_cut) except -1 nogil:
     cdef const Window* window = state.window
     cdef Revision* revision = &state.revision
-    cdef int32_t near, index, count
+    cdef int32_t near, index, count, reach = state.reach
     cdef Row row
     cdef Column column
-    state.frame, state.is_cut = frame, is_cut
+    if window.divides or not is_cut:  # a missed detection or a mother may be in any sensor's scan
+        reach *= window.scans_a_frame
+    state.scan, state.is_cut = scan, is_cut
     revision.rows.clear()
     revision.columns.clear()
     revision.edges.clear()
     revision.divisions.clear()
-    for near in range(max(frame - state.reach + is_cut, 0), min(frame + state.reach, window.last) + 1):
+    for near in range(max(scan - reach + is_cut, 0), min(scan + reach, window.last) + 1):
         for index in state.dirty[near]:
             if is_cut:
                 seed_cut(state, Place(near, index))
             else:
-                seed_frame(state, Place(near, index))
+                seed_scan(state, Place(near, index))
     if revision.columns.empty() and revision.rows.empty():
         return 0
     gather(state)
@@ -417,74 +433,74 @@ cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint re
     return unlink(state, place, real_start(state.window, place), False)
 
 
-cdef int discover(Relinker* state, vector[int32_t]* frames) except -1 nogil:
-    """Search these frames for new tracks.
+cdef int discover(Relinker* state, vector[int32_t]* scans) except -1 nogil:
+    """Search these scans for new tracks.
 
     Weak tracks are dissolved first, since each may hide a better one. They can form again.
     """
     cdef vector[NewTrack] found
-    cdef int32_t frame, index
+    cdef int32_t scan, index
     cdef size_t track
     cdef int _
-    for frame in frames[0]:
-        for index in range(state.window.frames[frame].count):
-            dissolve_below(state, Place(frame, index), WEAK_ODDS, True)
+    for scan in scans[0]:
+        for index in range(state.window.scans[scan].count):
+            dissolve_below(state, Place(scan, index), WEAK_ODDS, True)
     # A detection whose likeliest track lost to another may start a different one.
     for _ in range(DISCOVERY_ROUNDS):
-        discover_tracks(state.window, frames, &found)
+        discover_tracks(state.window, scans, &found)
         for track in range(found.size()):
             for index in range(found[track].count):
                 mark(state, found[track].places[index])
-    state.changes += frames.size()
+    state.changes += scans.size()
     return 0
 
 
 def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
-    """Revise the links up to the frame `horizon`. Writes links and odds, and leaves only later frames dirty.
+    """Revise the links up to the scan `horizon`. Writes links and odds, and leaves only later scans dirty.
 
-    A dirty detection takes part in the revisions within two frames of it. If `is_sparing`, that is one frame,
-    and there is only one sweep unless a frame is crowded.
+    A dirty detection takes part in the revisions within two scans of it. If `is_sparing`, that is one scan,
+    and there is only one sweep unless a scan is crowded.
     """
     cdef Relinker state
     cdef const Window* window = &lag.window
-    cdef int32_t frame, index, turn, kept, sweep
+    cdef int32_t scan, index, turn, kept, sweep
     cdef uint8_t* dirty
     cdef vector[int32_t] crowded
     state.window, state.reach = window, 1 if is_sparing else 2
     state.dirty.resize(window.last + 1)
     state.proposals.resize(window.threads)
-    for frame in range(window.last + 1):
-        for index in range(window.frames[frame].count):
-            if window.frames[frame].dirty[index]:
-                state.dirty[frame].push_back(index)
-        if CROWDED * <Py_ssize_t>state.dirty[frame].size() > window.frames[frame].count:
-            if 1 <= frame <= min(horizon, window.last - 2) and window.frames.model.motion.has_velocity:
-                crowded.push_back(frame)
+    for scan in range(window.last + 1):
+        for index in range(window.scans[scan].count):
+            if window.scans[scan].dirty[index]:
+                state.dirty[scan].push_back(index)
+        if CROWDED * <Py_ssize_t>state.dirty[scan].size() > window.scans[scan].count:
+            if 1 <= scan <= min(horizon, window.last - 2) and window.scans.model.motion.has_velocity:
+                crowded.push_back(scan)
     if is_sparing and crowded.empty():
         sweeps = min(sweeps, 1)
     for sweep in range(1, sweeps + 1):
         state.sweep, state.changes = sweep, 0
         for turn in range(horizon + 1):
-            frame = horizon - turn if state.sweep % 2 else turn
+            scan = horizon - turn if state.sweep % 2 else turn
             with nogil:
-                if frame < window.last:
-                    revise(&state, frame, True)
-                if frame:
-                    revise(&state, frame, False)
+                if scan < window.last:
+                    revise(&state, scan, True)
+                if scan:
+                    revise(&state, scan, False)
             PyErr_CheckSignals()
-        for frame in range(1, horizon + 1):
-            for index in state.dirty[frame]:
-                dissolve_below(&state, Place(frame, index), 1, False)
+        for scan in range(1, horizon + 1):
+            for index in state.dirty[scan]:
+                dissolve_below(&state, Place(scan, index), 1, False)
         if sweep == DISCOVERY_SWEEP:
             discover(&state, &crowded)
-        for frame in range(horizon + 1):
-            dirty, kept = window.frames[frame].dirty, 0
-            for index in state.dirty[frame]:
+        for scan in range(horizon + 1):
+            dirty, kept = window.scans[scan].dirty, 0
+            for index in state.dirty[scan]:
                 if dirty[index] > state.sweep and state.sweep < sweeps:
-                    state.dirty[frame][kept] = index
+                    state.dirty[scan][kept] = index
                     kept += 1
                 else:
                     dirty[index] = 0
-            state.dirty[frame].resize(kept)
+            state.dirty[scan].resize(kept)
         if not state.changes and (sweep >= DISCOVERY_SWEEP or crowded.empty()):
             break

@@ -8,7 +8,7 @@ from glmbx.smoothing.window.links import LagWindow
 def backtrack_links(
     lag: LagWindow,
     histories: Sequence[tuple[NDArray[np.int32], NDArray[np.uint16]]],
-    anchor_frames: NDArray[np.int32],
+    anchor_scans: NDArray[np.int32],
     anchor_nodes: NDArray[np.int32],
     first_new: int,
     first_tentative: int,

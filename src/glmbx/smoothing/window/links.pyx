@@ -1,16 +1,19 @@
-"""Gather the smoother's recent frames for its kernels, and keep each new one."""
+"""Gather the smoother's recent scans for its kernels, and keep each new one."""
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from glmbx.filtering.density.product cimport Density
 from glmbx.filtering.density.records cimport Detection, FilterStep, Pair
-from glmbx.models.columns cimport address
+from glmbx.filtering.estimation.columns cimport address
+from glmbx.models.contract cimport load_model, reverse_motion
 from glmbx.models.records cimport NONE, Component, StepModel, divides, note_width
 from glmbx.native.grid cimport Cells
 from glmbx.native.odds cimport packed_odds
 
 import numpy as np
+
+from glmbx.errors import InputError
 
 DETECTION_NODE = np.dtype(
     [(name, "i4") for name in ("earlier", "later")]
@@ -26,58 +29,94 @@ NO_LINEAGE = np.array((NONE, NONE, 0, 0, NONE, np.inf), LINEAGE)
 
 # A detection this likely to be a new object's is dirty if no track has taken it.
 cdef double LIKELY_OBJECT = 0.5
+# A node counts the scans to its neighbours in 16 bits.
+MOST_SCANS = 2**16 - 1
 # A power of two, so that no rounding moves a detection to another cell.
 cdef Py_ssize_t CELLS_JOINED = 8
 
 
 cdef class LagWindow:
-    """A view of `frames`, each with its step's model, and of the tracks `carried` into the first."""
+    """A view of `scans`, each with the record of its model, and of the tracks `carried` into the first."""
 
-    def __init__(self, carried, frames, models, double gate, int memory, int threads):
-        cdef WindowFrame own
-        cdef const double[::1] shift
+    def __init__(self, carried, scans, records, double gate, int memory, int head_memory, int threads):
+        cdef WindowScan* own
+        cdef const WindowScan* earlier
         cdef const double[:, ::1] grid
-        cdef int a
-        self.arrays = (carried, list(frames))
-        own.model = own.backward = models[0]
+        cdef int a, in_frame = 0, most_in_frame = 1
+        if len(scans) > MOST_SCANS:
+            raise InputError(f"the smoother holds {MOST_SCANS:,} scans at most: lower filter.smoothing_lag")
+        self.carried, self.past = carried, list(scans)
+        self.scans.resize(1 + len(scans))
+        own = self.scans.data()
         own.count = len(carried.dirty)
         own.detection_nodes = <DetectionNode*>address(carried.detection_nodes)
         own.dirty = <uint8_t*>address(carried.dirty)
-        own.lineage, own.time = <Lineage*>address(carried.lineage), 0
-        self.frames.push_back(own)
-        loaded = models[0]
-        for frame, model in zip(frames, models, strict=True):
-            if model is not loaded:
-                own.model, loaded = model, model
-            note_width(&own.model, frame.measurements.shape[1])
-            own.model.attributes.wide_uncertainty = frame.wide_uncertainty
-            own.backward = own.model
-            shift, grid = frame.shift, frame.grid
+        own.lineage = <Lineage*>address(carried.lineage)
+        for scan in scans:
+            earlier, own = own, own + 1
+            own.time, own.frame = earlier.time + scan.step.dt, earlier.frame + (scan.step.dt != 0)
+            own.sensor, grid = scan.sensor, scan.grid
+            in_frame = 1 if scan.step.dt else in_frame + 1
+            most_in_frame = max(most_in_frame, in_frame)
             for a in range(3):
-                own.model.motion.shift[a], own.backward.motion.shift[a] = shift[a], -shift[a]
                 own.cells.low[a], own.cells.per_unit[a] = grid[a, 0], grid[a, 1]
                 own.cells.count[a] = <int32_t>grid[a, 2]
-            own.lineage, own.time = <Lineage*>address(frame.lineage), own.time + own.model.attributes.dt
-            own.cells.starts = <int32_t*>address(frame.cell_starts)
-            own.measurements = <double*>address(frame.measurements)
-            own.count, own.width = frame.measurements.shape
-            own.rows = <int64_t*>address(frame.rows)
-            own.detection_nodes = <DetectionNode*>address(frame.detection_nodes)
-            own.dirty = <uint8_t*>address(frame.dirty)
-            self.frames.push_back(own)
+            own.lineage = <Lineage*>address(scan.lineage)
+            own.cells.starts = <int32_t*>address(scan.cell_starts)
+            own.measurements = <double*>address(scan.measurements)
+            own.count, own.width = scan.measurements.shape
+            own.rows = <int64_t*>address(scan.rows)
+            own.detection_nodes = <DetectionNode*>address(scan.detection_nodes)
+            own.dirty = <uint8_t*>address(scan.dirty)
+        self.set_models(records)
         self.window = Window(
-            self.frames.data(), len(frames), <Component*>address(carried.states), unit_volume(&own.model),
-            gate, memory, threads, divides(&own.model),
+            self.scans.data(), len(scans), <Component*>address(carried.states), gate, memory, head_memory,
+            most_in_frame, threads, divides(&own.model),
         )
 
+    def set_models(self, records):
+        cdef WindowScan* own = self.scans.data()
+        cdef const WindowScan* earlier
+        cdef const double[::1] shift
+        cdef int a
+        self.records, loaded = records, records[0]
+        load_model(&own.model, loaded)
+        for scan, record in zip(self.past, records, strict=True):
+            earlier, own = own, own + 1
+            if record is loaded:
+                own.model = earlier.model
+            else:
+                load_model(&own.model, record)
+            loaded, shift = record, scan.shift
+            note_width(&own.model, own.width)
+            own.model.sensor.wide_uncertainty, own.unit_volume = scan.wide_uncertainty, unit_of(&own.model)
+            for a in range(3):
+                own.model.motion.shift[a] = shift[a]
+            reverse_step(&own.model, &earlier.model, &own.backward)
 
-cdef double unit_volume(const StepModel* model) noexcept:
-    """Return a scale for the inverse intensities that keeps them in a float's range, in any unit."""
+
+cdef void reverse_step(const StepModel* into, const StepModel* earlier, StepModel* backward) noexcept:
+    backward[0] = into[0]
+    reverse_motion(backward)
+    backward.sensor = earlier.sensor
+    for mode in range(earlier.attributes.detection_modes):
+        backward.attributes.detection[mode] = earlier.attributes.detection[mode]
+    backward.is_plain, backward.is_one_gaussian = earlier.is_plain, earlier.is_one_gaussian
+
+
+cdef double unit_of(const StepModel* model) noexcept:
     cdef double volume = 1
     cdef int a
-    for a in range(model.dimensions):
-        volume *= model.sensor.variance[a] ** -0.5
+    for a in range(model.sensor.columns):
+        volume *= model.sensor.covariance[a * (model.sensor.columns + 1)] ** -0.5
     return volume
+
+
+def unit_volume(record):
+    """Return a scale for a scan's inverse intensities that keeps them in a float's range, in any unit."""
+    cdef StepModel model
+    load_model(&model, record)
+    return unit_of(&model)
 
 
 cdef inline double rivalry(const Detection* detection) noexcept nogil:
@@ -112,17 +151,18 @@ cdef object aligned_nodes(Py_ssize_t count):
 
 
 def last_scan(Density density, const int64_t[::1] input_rows):
-    """Return the scan of a per-axis model's last update, as the arrays of a `PastFrame`."""
+    """Return the scan of the last update, as the arrays of a `PastScan`."""
     cdef const FilterStep* step = &density.step
     cdef Cells cells = step.scan.cells
     cdef Py_ssize_t index, count = step.scan.count
-    cdef int a, width = step.model.sensor.columns + step.model.sensor.attribute_columns
-    width += 2 * step.model.dimensions if step.model.motion.flow_column else 0
+    cdef bint has_flow = step.model.sensor.flow_column != 0
+    cdef int width = step.model.sensor.width + 2 * step.model.dimensions * has_flow
+    cdef int a
     cdef double[:, ::1] measurements = np.empty((count, width))
     cdef int64_t[::1] rows = np.empty(count, np.int64)
     cdef uint8_t[::1] dirty = np.empty(count, np.uint8)
     cdef const Detection* detection
-    cdef double unit = unit_volume(&step.model)
+    cdef double unit = unit_of(&step.model)
     detection_nodes = aligned_nodes(count)
     cdef DetectionNode* own = <DetectionNode*>address(detection_nodes)
     for index in prange(count, nogil=True, num_threads=step.threads, schedule="static"):
@@ -145,6 +185,6 @@ def last_scan(Density density, const int64_t[::1] input_rows):
         "detection_nodes": detection_nodes, "dirty": np.asarray(dirty), "cell_starts": cell_starts,
         "lineage": NO_LINEAGE.repeat(count if divides(&step.model) else 0),
         "shift": np.array([step.model.motion.shift[a] for a in range(3)]),
-        "wide_uncertainty": np.float64(step.model.attributes.wide_uncertainty),
+        "wide_uncertainty": np.float64(step.model.sensor.wide_uncertainty),
         "grid": np.array([(cells.low[a], cells.per_unit[a], cells.count[a]) for a in range(3)]),
     }

@@ -8,7 +8,7 @@ import numpy as np
 from glmbx.config.experiment import MAX_TILES
 from glmbx.config.model import Model
 from glmbx.errors import InputError
-from glmbx.models.full_model import sensors_of
+from glmbx.models.parts import missing_keys, sensors_of
 from glmbx.native.grid import cell_counts
 from glmbx.tracking.tiling.halo import check_can_be_tiled, default_halo
 
@@ -24,7 +24,7 @@ def chosen_tiles(
     count = min(detections / DETECTIONS_A_TILE, most, MAX_TILES)
     if count < 2 or not _can_be_tiled(model):
         return (1,) * len(extents)
-    halos = np.broadcast_to(halo or (0 if model.missing_keys() else default_halo(model)), len(extents))
+    halos = np.broadcast_to(halo or (0 if missing_keys(model) else default_halo(model)), len(extents))
     wraps = model.periodic or (False,) * len(extents)
     open_axes = {axis: side for axis, side in enumerate(extents) if side > 0 and not wraps[axis]}
     counts = cell_counts(open_axes, count)
@@ -38,10 +38,8 @@ def chosen_tiles(
 
 
 def _can_be_tiled(model: Model) -> bool:
-    if model.is_separable:
-        return True
     try:
         check_can_be_tiled(model)
     except InputError:
         return False
-    return not model.missing_keys() and all(sensor.is_fixed for sensor in sensors_of(model))
+    return all(sensor.is_built_in for sensor in sensors_of(model))

@@ -9,7 +9,7 @@ from glmbx.core.clock import Clock
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
 from glmbx.models.births import birth_gaussians, uniform_birth_sds
-from glmbx.models.full_model import FullCovarianceMotion, motion_of, sensors_of
+from glmbx.models.parts import AnyMotion, motion_of, sensors_of
 from glmbx.models.sensors.base import SensorModel
 
 SETTLING_FRAMES = 10
@@ -40,20 +40,22 @@ def default_halo(model: Model, clock: Clock | None = None) -> Floats:
     """
     step = max(model.time_step or 0, clock.step) if clock else model.time_step or 1
     travel, error = _per_axis_sds(model, step) if model.is_separable else _sampled_sds(model, step)
+    if divisions := model.divisions:  # both daughters must be in view
+        error = np.hypot(error, np.hypot(np.asarray(divisions.separation) / 2, divisions.centre_noise or 0))
     return TRAVEL_MARGIN * SETTLING_FRAMES * travel + ERROR_SDS * error
 
 
 def _per_axis_sds(model: Model, step: float) -> tuple[Floats, Floats]:
     model = model.in_unit_of_time(step)
-    travel = np.asarray(model.process_noise, dtype=float)
-    if model.motion_modes:
-        travel = travel * math.sqrt(sum(mode.share * mode.scale**2 for mode in model.motion_modes))
+    travel = np.asarray(model.process_noise, dtype=float) * _mean_scale(model)
     if model.motion != "random_walk":
         travel = np.hypot(np.asarray(model.birth_speed), travel * math.sqrt(SETTLING_FRAMES))
-    error = np.asarray(model.measurement_noise)
-    if divisions := model.divisions:  # both daughters must be in view
-        error = np.hypot(error, np.hypot(np.asarray(divisions.separation) / 2, divisions.centre_noise or 0))
-    return np.hypot(travel, model.wander or 0), error
+    return np.hypot(travel, model.wander or 0), np.asarray(model.measurement_noise)
+
+
+def _mean_scale(model: Model) -> float:
+    """The root mean square of the motion modes' scales."""
+    return math.sqrt(sum(mode.share * mode.scale**2 for mode in model.motion_modes or ()) or 1)
 
 
 def _sampled_sds(model: Model, step: float) -> tuple[Floats, Floats]:
@@ -70,20 +72,21 @@ def _sampled_sds(model: Model, step: float) -> tuple[Floats, Floats]:
         ]
     # A track settles in ten scans, however many frames those take.
     dt = max([step, *(sensor.period or 0 for sensor in model.sensors or ())])
-    travel = np.max([_travel(motion, states, dt, step, random) for states in samples], axis=0)
+    noise = motion.noise(dt, step) * _mean_scale(model) ** 2
+    travel = np.max([_travel(motion, states, dt, noise, random) for states in samples], axis=0)
     error = np.max([_position_error(sensor, anywhere, len(low)) for sensor in sensors_of(model)], axis=0)
     return travel[: len(low)], error
 
 
 def _travel(
-    motion: FullCovarianceMotion, states: Floats, dt: float, step: float, random: np.random.Generator
+    motion: AnyMotion, states: Floats, dt: float, noise: Floats, random: np.random.Generator
 ) -> Floats:
     """The sd of a settled object's move. A median gives it, since a few of these states may be absurd."""
     noises = random.multivariate_normal(
-        np.zeros(states.shape[1]), motion.noise(dt, step), (SETTLING_FRAMES, len(states)), "ignore"
+        np.zeros(states.shape[1]), noise, (SETTLING_FRAMES, len(states)), "ignore"
     )
-    for noise in noises:
-        before, states = states, motion.move(states.copy(), dt) + noise
+    for drawn in noises:
+        before, states = states, motion.move(states.copy(), dt) + drawn
     return SD_OVER_MEDIAN_SIZE * np.median(np.abs(states - before), axis=0)
 
 

@@ -1,1 +1,0 @@
-"""Models with a full covariance, which work on many Gaussians at once."""

@@ -1,6 +1,0 @@
-from glmbx.models.gaussian.full.states import States
-
-def project_position(states: States) -> None: ...
-def project_range_bearing(
-    states: States, x: float, y: float, unit: float, clockwise_from_y: bool
-) -> None: ...

@@ -1,0 +1,53 @@
+"""These arrays hold the smoother's window. links.pxd describes how the kernels read them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.core.frame import Floats
+from glmbx.models.step_model import Step
+
+
+@dataclass(frozen=True)
+class PastScan:
+    """A scan's sensor and step, the filter's history for each component, and the sorted detections."""
+
+    sensor: int
+    step: Step
+    time: float
+    motion_atlas: Floats
+    sensor_atlas: Floats
+    nodes: NDArray[np.int32]
+    odds_against: NDArray[np.uint16]
+    tentative: NDArray[np.int32]
+    measurements: Floats
+    rows: NDArray[np.int64]
+    detection_nodes: NDArray[np.void]
+    lineage: NDArray[np.void]
+    dirty: NDArray[np.uint8]
+    cell_starts: NDArray[np.int32]
+    grid: Floats
+    shift: Floats
+    wide_uncertainty: float
+
+
+@dataclass(frozen=True)
+class Carried:
+    """These are the tracks of the emitted frames that may still go on."""
+
+    states: Floats
+    detection_nodes: NDArray[np.void]
+    lineage: NDArray[np.void]
+    dirty: NDArray[np.uint8]
+    tracks: NDArray[np.int32]
+    existence: Floats
+
+
+def packed(odds: float) -> np.uint16:
+    """Keep the upper 16 bits of the odds as a float32, as native/odds.pxd does."""
+    return np.uint16(np.float32(odds).view(np.uint32) >> 16)
+
+
+def unpacked(odds: NDArray[np.uint16]) -> NDArray[np.float32]:
+    return (odds.astype(np.uint32) << 16).view(np.float32)

@@ -181,3 +181,20 @@ def test_a_simulated_table_of_sensors_gives_the_workflow_the_tracks_of_glmbx_tra
     expected = read_tracks(tmp_path / "tracks.h5")
     assert len(expected) > 300
     pd.testing.assert_frame_equal(read_tracks(run_directly(path) / "tracks.h5"), expected)
+
+
+def test_the_workflow_fits_a_table_of_radars_with_scores_as_glmbx_track_does(tmp_path):
+    scene = load_experiment(write_experiment(tmp_path, "scene", RADARS, scenario={"initial_objects": 20}))
+    simulate_files(scene.scenario, 1, tmp_path / "scans.csv", None, 1)
+    table = pd.read_csv(tmp_path / "scans.csv").query("sensor != 'camera'").drop(columns=["x", "y"])
+    table.assign(score=np.random.default_rng(0).random(len(table))).to_csv(
+        tmp_path / "scans.csv", index=False
+    )
+    places = ("name", "kind", "position", "bearing")
+    sensors = [{key: sensor[key] for key in places} for sensor in RADARS["scenario"]["sensors"][:2]]
+    base = {"detections": "scans.csv", "model": {"sensors": sensors, "motion": "coordinated_turn"}}
+    path = write_experiment(tmp_path, base=base, tiling={"block_frames": 9})
+    track_file(tmp_path / "scans.csv", tmp_path / "tracks.h5", load_experiment(path), 1, carry=False)
+    expected = read_tracks(tmp_path / "tracks.h5")
+    assert len(expected) > 250
+    pd.testing.assert_frame_equal(read_tracks(run_directly(path) / "tracks.h5"), expected)

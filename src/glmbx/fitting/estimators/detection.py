@@ -53,6 +53,10 @@ def with_level(model: Model, detection: float, share: float, pace: float = 1) ->
     return with_levels(model, np.append(detections, detection), shares, np.append(paces, pace))
 
 
+def _largest_scale(model: Model) -> float:
+    return max((mode.scale for mode in model.detection_modes or ()), default=1)
+
+
 def is_seldom(model: Model) -> bool:
     """True if objects are detected only now and then, rather than hidden now and then."""
     detections, shares, _ = level_table(model)
@@ -159,7 +163,9 @@ class DetectionFit:
             persistence = logit(max(start.detection_persistence or 0, 0.5))
             blocks["detection_persistence"] = persistence, *PARAMETERS["detection_persistence"].bounds
         if sensors:
-            blocks["sensors"] = logit(np.take(start.detection_probabilities(), sensors)), LOWEST, HIGHEST
+            # Each is varied as that of the brightest mode, so that no mode's passes 1.
+            brightest = np.take(start.detection_probabilities(), sensors) * _largest_scale(start)
+            blocks["sensors"] = logit(np.minimum(brightest, expit(HIGHEST))), LOWEST, HIGHEST
         return blocks
 
     def _decoded(self, start: Model, parts: Parts) -> Model:
@@ -173,7 +179,7 @@ class DetectionFit:
             )
         own = zip(
             self._given.free_sensors("detection_probability"),
-            expit(parts.get("sensors", ())).tolist(),
+            (expit(parts.get("sensors", ())) / _largest_scale(model)).tolist(),
             strict=True,
         )
         return with_sensor_keys(model, "detection_probability", dict(own))

@@ -18,9 +18,9 @@ from glmbx.models.gaussian.moments cimport (  # no-cython-lint
 )
 from glmbx.models.records cimport (
     MAX_COLUMNS, NO_GATE, NONE, ONLY_PLAIN, Adjoint, Box, Component, GateLimits, Prediction, StepModel,
-    axis_count, box_columns, has_full_covariance, is_one_gaussian, is_plain, stride_of
+    Unseen, axis_count, box_columns, has_full_covariance, is_one_gaussian, is_plain, stride_of
 )
-from glmbx.models.sensors.local cimport located_at, volume_at  # no-cython-lint
+from glmbx.models.sensors.local cimport is_plainly_unseen, located_at, volume_at  # no-cython-lint
 from glmbx.models.spawning cimport (  # no-cython-lint
     Reach, chance_to_divide, chance_to_divide_at, division_reach, is_centred, is_nearer, make_daughter,
     pair_density, reach_for_sensor, readiness_at, single_density, squared_reach, start_unseen_daughter
@@ -269,19 +269,27 @@ cdef inline double correct_in_gate(
     return density
 
 
-cdef inline double pass_unseen(const StepModel* model, Component* state, double* inside) noexcept nogil:
-    """Predict and miss in place, where nothing outside the region is detected. Returns the miss's chance.
+cdef inline bint passes_by(const StepModel* model, const Component* state) noexcept nogil:
+    """Whether a scan is sure to leave the state as it is, since no time passes and it looks elsewhere."""
+    cdef double variance = 0
+    cdef int a
+    if model.motion.dt or model.ends_frame or not (has_full_covariance(model) and model.sensor.has_view):
+        return False
+    for a in range(model.dimensions):
+        variance += covariance_entry(model, state, a, a)
+    return is_plainly_unseen(model, state.state, variance)
 
-    `inside` gets the chance that the object is in the region.
-    """
+
+cdef inline Unseen pass_unseen(const StepModel* model, Component* state) noexcept nogil:
+    """Predict and miss in place. An object that leaves the region need not be missed there."""
     if not is_one_gaussian(model):
-        return mixture.pass_unseen(model, state, inside)
+        return Unseen(1, 0, 1) if passes_by(model, state) else mixture.pass_unseen(model, state)
     cdef int a
     for a in range(axis_count(model)):
         axes_of(state)[a] = per_axis.moved_axis(&model.motion, &axes_of(state)[a], a)
         per_axis.add_noise(&axes_of(state)[a], &model.motion.axis_noise[3 * a], 1)
-    inside[0] = share_inside(model, state)
-    return 1 - model.sensor.detection * inside[0]
+    cdef double inside = share_inside(model, state)
+    return Unseen(1 - model.sensor.detection * inside, 0, inside)
 
 
 cdef inline int earlier_row(const StepModel* model, const Component* component) noexcept nogil:

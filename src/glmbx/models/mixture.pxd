@@ -1,4 +1,4 @@
-from glmbx.models.records cimport Adjoint, Box, Component, GateLimits, Prediction, StepModel
+from glmbx.models.records cimport Adjoint, Box, Component, GateLimits, Prediction, StepModel, Unseen
 
 
 cdef void enter_step(StepModel* model, const double* step) noexcept nogil
@@ -11,7 +11,7 @@ cdef void start_at(const StepModel* model, const double* measurement, Component*
 cdef void join_flow(const StepModel* model, const double* measurement, Component* born) noexcept nogil
 cdef void predict(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil
 cdef void move_only(const StepModel* model, const Component* prior, Component* moved) noexcept nogil
-cdef double pass_unseen(const StepModel* model, Component* state, double* inside) noexcept nogil
+cdef Unseen pass_unseen(const StepModel* model, Component* state) noexcept nogil
 cdef double bound(
     const StepModel* model, const Prediction* ahead, double weight, const GateLimits* limits, Box* box
 ) noexcept nogil

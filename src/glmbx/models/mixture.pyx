@@ -16,8 +16,8 @@ from glmbx.models.gaussian.linalg cimport add_scaled, dot, transform, whitener
 from glmbx.models.gaussian.moments cimport axes_of, predicted_position, share_inside, slope_of, widen_box
 from glmbx.models.motion cimport local as motion
 from glmbx.models.records cimport (
-    MAX_COLUMNS, MAX_GAUSSIAN, MAX_SQUARE, MAX_TERMS, NO_GATE, NONE, POSITION_SENSOR, Axis, Term, box_columns,
-    wrapped
+    MAX_COLUMNS, MAX_GAUSSIAN, MAX_SQUARE, MAX_TERMS, NO_GATE, NONE, POSITION_SENSOR, Axis, Term, Unseen,
+    box_columns, wrapped
 )
 from glmbx.models.sensors.local cimport locate_noise, located_at, own_variance
 
@@ -217,7 +217,7 @@ cdef inline void look(const StepModel* model, const Component* prior, Prediction
 
 
 cdef inline void weigh_miss(const StepModel* model, Prediction* ahead, double inside) noexcept nogil:
-    """Write the chances of a detection, a division and a miss. Outside the region nothing is detected."""
+    """Write the chances of a detection, a division and a miss. Only the share `inside` is watched."""
     ahead.detection, ahead.division, ahead.miss = model.sensor.detection, 0, 1
     if model.layout.attributes:
         ahead.detection = chance_of_detection(&model.attributes, ahead.attributes)
@@ -327,7 +327,7 @@ cdef void move_only(const StepModel* model, const Component* prior, Component* m
     write_moved(model, &ahead, moved)
 
 
-cdef double pass_unseen(const StepModel* model, Component* state, double* inside) noexcept nogil:
+cdef Unseen pass_unseen(const StepModel* model, Component* state) noexcept nogil:
     cdef double jacobian[MAX_SQUARE]
     cdef Prediction ahead
     move(model, state, &ahead, jacobian)
@@ -335,11 +335,16 @@ cdef double pass_unseen(const StepModel* model, Component* state, double* inside
     if model.sensor.has_view:
         look(model, state, &ahead)
     write_moved(model, &ahead, state)
-    inside[0] = share_inside(model, state)
-    weigh_miss(model, &ahead, inside[0])
+    cdef double inside = share_inside(model, state)
+    # A sensor that has a view of its own sees beyond the region, and so may miss an object there.
+    cdef double watched = 1 if model.sensor.has_view or model.sensor.kind != POSITION_SENSOR else inside
+    weigh_miss(model, &ahead, inside)
+    cdef double unseen = ahead.miss
+    if watched != inside:
+        weigh_miss(model, &ahead, watched)
     if model.layout.attributes:
-        note_miss(&model.attributes, part_of(state, model.layout.attributes), ahead.in_view * inside[0])
-    return ahead.miss
+        note_miss(&model.attributes, part_of(state, model.layout.attributes), ahead.in_view * watched)
+    return Unseen(ahead.miss, unseen - ahead.miss, inside)
 
 
 cdef inline double detection_factor(const StepModel* model, const Prediction* ahead) noexcept nogil:

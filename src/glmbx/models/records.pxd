@@ -211,6 +211,13 @@ cdef struct Prediction:
     Projection full
 
 
+cdef struct Unseen:
+    # The chances for an object that a scan did not detect. The first two add up to the chance of that.
+    double missed  # that its track may go on
+    double left  # that it has left the region, which ends its track
+    double inside  # that it is in the region
+
+
 cdef struct GateLimits:
     double gate  # the largest squared distance
     double least  # a gate ends sooner where the weighted likelihood falls to this

@@ -62,17 +62,27 @@ cdef inline void replace_prior(
     add_symmetric(gaussian + n, -gain * information, column, column, n, 1, gaussian + n)
 
 
+cdef inline void see_columns(
+    int n, int m, int sensed, const double* jacobian, const double* covariance, double* cross, double* spread
+) noexcept nogil:
+    cdef int row, column, k
+    for row in range(n):
+        for column in range(m):
+            cross[row * m + column] = dot(covariance + row * n, jacobian + column * sensed, sensed)
+    for row in range(m):
+        for k in range(sensed):
+            add_scaled(spread + row * m, jacobian[row * sensed + k], cross + k * m, m, spread + row * m)
+
+
 cdef inline void see_covariance(
     const StepModel* model, const Projection* seen, const double* covariance, double* cross, double* spread
 ) noexcept nogil:
     """Write covariance H', and add H covariance H' to `spread`."""
-    cdef int row, column, k, n = model.entries, m = model.sensor.columns, sensed = seen.sensed
-    for row in range(n):
-        for column in range(m):
-            cross[row * m + column] = dot(covariance + row * n, seen.jacobian + column * sensed, sensed)
-    for row in range(m):
-        for k in range(sensed):
-            add_scaled(spread + row * m, seen.jacobian[row * sensed + k], cross + k * m, m, spread + row * m)
+    cdef int n = model.entries, m = model.sensor.columns
+    if m == 2 and seen.sensed == 2:  # constant sizes let the compiler unroll the commonest case
+        see_columns(n, 2, 2, seen.jacobian, covariance, cross, spread)
+    else:
+        see_columns(n, m, seen.sensed, seen.jacobian, covariance, cross, spread)
 
 
 cdef inline double share_in_view(
@@ -151,7 +161,19 @@ cdef inline void white_gain(
     if model.motion.modes > 1:
         add_scaled(cross, term.mode_variance, ahead.full.noise_cross, n * m, mixed)
         cross = mixed
-    multiply_transposed(cross, term.whitener, n, m, m, gain)
+    if m == 2:
+        multiply_transposed(cross, term.whitener, n, 2, 2, gain)
+    else:
+        multiply_transposed(cross, term.whitener, n, m, m, gain)
+
+
+cdef inline void apply_gain(
+    int n, int m, const double* gain, const double* white, double* gaussian
+) noexcept nogil:
+    cdef int k
+    for k in range(n):
+        gaussian[k] += dot(gain + k * m, white, m)
+    add_symmetric(gaussian + n, -1, gain, gain, n, m, gaussian + n)
 
 
 cdef inline void correct(
@@ -161,16 +183,17 @@ cdef inline void correct(
     """Write the Kalman update, or the prediction itself if `innovation` is NULL."""
     cdef double gain[MAX_BLOCK]
     cdef double white[MAX_COLUMNS]
-    cdef int k, n = model.entries, m = model.sensor.columns
+    cdef int n = model.entries, m = model.sensor.columns
     memcpy(gaussian, ahead.full.gaussian, n * (n + 1) * sizeof(double))
     if model.motion.modes > 1:
         add_scaled(gaussian + n, scale, ahead.noise, n * n, gaussian + n)
     if innovation != NULL:
         whiten(m, term, innovation, white)
         white_gain(model, ahead, term, gain)
-        for k in range(n):
-            gaussian[k] += dot(gain + k * m, white, m)
-        add_symmetric(gaussian + n, -1, gain, gain, n, m, gaussian + n)
+        if m == 2:
+            apply_gain(n, 2, gain, white, gaussian)
+        else:
+            apply_gain(n, m, gain, white, gaussian)
 
 
 cdef inline void add_gains(

@@ -24,11 +24,27 @@ cdef inline double own_variance(const StepModel* model, const double* measuremen
     return measurement[model.sensor.uncertainty_column] if model.sensor.uncertainty_column else 0
 
 
-cdef inline bint see_by_radar(const Sensor* radar, double variance, Projection* seen) noexcept nogil:
+cdef inline bint is_far_out(const Sensor* sensor, int column, double value, double variance) noexcept nogil:
+    cdef double beyond = fabs(value - sensor.view_centre[column]) - sensor.view_reach[column]
+    return beyond > 0 and beyond * beyond > FAR * FAR * (variance + sensor.variance[column])
+
+
+cdef inline bint is_plainly_unseen(const StepModel* model, const double* mean, double variance) noexcept nogil:
+    """A quick test, which passes most of a network's sensors by. `variance` is summed over the axes."""
+    cdef const Sensor* sensor = &model.sensor
+    cdef double x = mean[0] - sensor.origin[0], y = mean[1] - sensor.origin[1]
+    cdef int a
+    if sensor.kind == RANGE_BEARING_SENSOR and is_far_out(sensor, 1, sqrt(x * x + y * y), variance):
+        return True
+    for a in range(model.dimensions if sensor.kind == POSITION_SENSOR else 0):
+        if not sensor.period[a] and is_far_out(sensor, a, mean[a], variance):
+            return True
+    return sensor.is_blind
+
+
+cdef inline void see_by_radar(const Sensor* radar, Projection* seen) noexcept nogil:
     cdef double x = seen.gaussian[0] - radar.origin[0], y = seen.gaussian[1] - radar.origin[1]
-    cdef double distance = sqrt(x * x + y * y), beyond = distance - radar.view_centre[1] - radar.view_reach[1]
-    if beyond > 0 and beyond * beyond > FAR * FAR * (variance + radar.variance[1]):
-        return False
+    cdef double distance = sqrt(x * x + y * y)
     if not distance:  # on the sensor itself, any bearing will do
         x = distance = sqrt(radar.variance[1]) / FAR
     cdef double turning = radar.per_radian / (distance * distance)
@@ -36,7 +52,6 @@ cdef inline bint see_by_radar(const Sensor* radar, double variance, Projection* 
     seen.expected[1] = distance
     seen.jacobian[0], seen.jacobian[1] = y * turning, -x * turning
     seen.jacobian[2], seen.jacobian[3] = x / distance, y / distance
-    return True
 
 
 cdef inline bint linearise_sensor(
@@ -50,7 +65,7 @@ cdef inline bint linearise_sensor(
     cdef const Atlas* atlas = <const Atlas*>sensor.atlas
     cdef Affine local
     cdef int a, m = sensor.columns
-    if sensor.is_blind or (sensor.kind == RANGE_BEARING_SENSOR and not see_by_radar(sensor, variance, seen)):
+    if sensor.has_view and is_plainly_unseen(model, seen.gaussian, variance):
         return False
     seen.sensed = model.dimensions
     memset(seen.spread, 0, m * m * sizeof(double))
@@ -58,7 +73,9 @@ cdef inline bint linearise_sensor(
         memset(seen.jacobian, 0, m * m * sizeof(double))
         for a in range(m):
             seen.expected[a], seen.jacobian[a * (m + 1)] = seen.gaussian[a], 1
-    elif sensor.kind != RANGE_BEARING_SENSOR:
+    elif sensor.kind == RANGE_BEARING_SENSOR:
+        see_by_radar(sensor, seen)
+    else:
         if not atlas.count:
             return False
         local, seen.sensed = affine_at(atlas, seen.gaussian, anchor), model.entries

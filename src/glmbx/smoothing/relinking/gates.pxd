@@ -5,8 +5,8 @@ from libcpp.algorithm cimport sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.models.contract cimport (
-    MOST_IMAGES, Reach, bound, box_images, clear_box, correct, gate_limits, in_gate, likelihood, predict,
-    squared_reach, start_at
+    MOST_IMAGES, Reach, bound, box_images, clear_box, correct, gate_limits, in_gate, likelihood, passes_by,
+    predict, squared_reach, start_at
 )
 from glmbx.models.records cimport NONE, Box, Component, GateLimits, Prediction, StepModel, box_columns, wraps
 from glmbx.native.grid cimport Walk, next_span, walk_box
@@ -121,6 +121,8 @@ cdef inline void step_back(
 ) noexcept nogil:
     """Filter back from `scan` to the scan before, and update with `measurement` there unless it is NULL."""
     cdef Prediction ahead
+    if measurement == NULL and passes_by(&window.scans[scan].backward, state):
+        return
     predict(&window.scans[scan].backward, state, &ahead)
     correct(&window.scans[scan].backward, &ahead, measurement, state)
 

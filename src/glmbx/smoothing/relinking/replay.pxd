@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t
 from glmbx.models.contract cimport (
     WITH_FLOW, copy_component, correct, correct_in_gate, join_flow, likelihood, pass_unseen, predict, start_at
 )
-from glmbx.models.records cimport NO_GATE, NONE, Component, Prediction, StepModel, component_at
+from glmbx.models.records cimport NO_GATE, NONE, Component, Prediction, StepModel, Unseen, component_at
 from glmbx.smoothing.window.links cimport (
     DetectionNode, Place, Window, after, before, has_flow, in_division, is_daughter, is_mother,
     measurement_at, node_at, nowhere, prefetch_place
@@ -65,11 +65,12 @@ cdef inline double coast(const Window* window, Head* head) noexcept nogil:
     """Advance the head by one scan with a miss. Returns the chance that it is inside the region."""
     head.scan += 1
     cdef const StepModel* model = &window.scans[head.scan].model
-    cdef double inside, missed = pass_unseen(model, &head.state, &inside)
+    cdef Unseen unseen = pass_unseen(model, &head.state)
     if model.motion.dt:
         head.ended += head.alive * max(1 - model.motion.survival, LEAST_DEATH)
-    head.alive *= model.motion.survival * missed
-    return inside
+    head.ended += head.alive * model.motion.survival * unseen.left
+    head.alive *= model.motion.survival * unseen.missed
+    return unseen.inside
 
 
 cdef inline double take_in_flow(const Window* window, Head* head, Place second, double gate) noexcept nogil:

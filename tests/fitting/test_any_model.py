@@ -77,6 +77,12 @@ def test_a_fit_is_refused_where_no_sensor_can_place_a_detection():
         glmbx.fit(table, {"sensors": [{"kind": Compass((0, 0))}]})
 
 
+def test_a_sensor_with_no_detections_is_not_fitted():
+    _, frames, _ = sensed_crowd(0, 6e-4, SIDE, [SHARP])
+    with pytest.raises(glmbx.InputError, match=r"sensors\[west\] has no detections to fit its clutter_rate"):
+        fit_model(frames.__iter__, glmbx.Model(sensors=[placed(SHARP), placed(BLUNT)]))
+
+
 def test_sensors_of_positions_do_not_drop_a_third_axis_in_silence():
     table = pd.DataFrame({"frame": range(20), "x": 1.0, "y": 2.0, "z": np.arange(20.0)})
     with pytest.raises(glmbx.InputError, match="has a column z"):

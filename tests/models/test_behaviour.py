@@ -139,3 +139,25 @@ def test_a_class_is_found_beside_the_file_that_names_it(tmp_path, monkeypatch):
     run("fit seen.csv --config mine.yaml -o elsewhere/fitted.yaml")
     run("track seen.csv --config elsewhere/fitted.yaml -o tracks.csv")
     assert_follows_the_truth(pd.read_csv("tracks.csv"))
+
+
+class Heading:
+    """It knows only the times of its own log, and cannot measure an object at rest."""
+
+    columns = ("east", "north", "course")
+
+    def measure(self, states, time):
+        offset = dict.fromkeys(range(100, 200), 0.0)[time]
+        return np.column_stack([states[:, :2] + offset, states[:, 2] / np.hypot(*states[:, 2:].T)])
+
+
+@pytest.mark.filterwarnings("error::glmbx.InputWarning", "ignore:invalid value")
+def test_a_class_need_not_measure_the_states_that_only_size_the_effort():
+    times = np.arange(100, 200)
+    table = pd.DataFrame(
+        {"frame": times, "east": 0.6 * (times - 100), "north": 0.8 * (times - 100), "course": 0.6}
+    )
+    sensor = {"kind": Heading(), "noise": dict.fromkeys(Heading.columns, 0.1), "clutter_rate": 0}
+    site = {"mean": {"vx": 0.6, "vy": 0.8}, "sd": 0.1, "probability": 0.1}
+    model = MODEL | {"sensors": [sensor], "birth_sites": [site], "birth_rate": None, "birth_speed": None}
+    assert glmbx.track(table, model, smooth=True)["detection"].tolist() == list(range(100))

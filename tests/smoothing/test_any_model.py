@@ -3,11 +3,14 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.full_models import Glide
 from support.links import link_f1, links_in, smoothed
 from support.radar_crowds import as_class, sensed_crowd, south, west
+from support.sensor_scenes import MODEL, RADAR
 
+import glmbx
 from glmbx.config.model import Model
 
 SIDE = 60
@@ -50,6 +53,15 @@ def test_a_class_gets_the_links_and_states_of_the_equal_built_in_sensor():
         for tracks in (own, built_in)
     )
     assert np.median([np.abs(first[row] - second[row]).max() for row in first.keys() & second.keys()]) < 0.005
+
+
+def test_a_track_that_leaves_the_region_does_not_go_on_through_the_clutter_beyond():
+    frames = np.array([*range(10), 17])
+    x, y = 51.0 + frames, np.full(len(frames), 30.0)
+    table = pd.DataFrame({"frame": frames, "bearing": np.arctan2(x, y), "range": np.hypot(x, y)})
+    model = MODEL | {"region": ((0, 60.5),) * 2, "sensors": [RADAR], "process_noise": 0.01}
+    tracks = glmbx.track(table, model, smooth=True, skipped_frames="empty")
+    assert tracks["detection"].tolist() == list(range(10))
 
 
 def test_two_sensors_links_are_revised_and_calibrated():

@@ -63,6 +63,7 @@ KEYS = {
         "birth_spread": {"turn_rate": 0.02},
         "sensors": [RADAR, CAMERA],
     },
+    "two sensors with attributes": WITH_ATTRIBUTES | {"sensors": [RADAR, CAMERA]},
     "birth places": {"birth_sites": [PLACE | {"probability": 0.3}], "birth_mixture": [PLACE | {"rate": 1}]},
     "own classes": {"motion": Glide((0.1, 0.1)), "process_noise": None, "sensors": [SPEEDOMETER]},
 }
@@ -107,5 +108,9 @@ def scene(kind):
 def _measured(frame, model):
     sensors, states = sensors_of(model), np.pad(frame.position, ((0, 0), (0, 2)))
     scans = [sensor.measure(states, frame.time) for sensor in sensors]
-    scans = {k: scan[sensor.sees(scan)] for k, (sensor, scan) in enumerate(zip(sensors, scans, strict=True))}
-    return join_sensors(frame.time, scans, sensors, model.region)
+    seen = [np.flatnonzero(sensor.sees(scan)) for sensor, scan in zip(sensors, scans, strict=True)]
+    joined = join_sensors(
+        frame.time, {k: scans[k][rows] for k, rows in enumerate(seen)}, sensors, model.region
+    )
+    joined.columns.update(frame.take(np.concatenate(seen)).columns if model.features else {})
+    return joined

@@ -242,4 +242,5 @@ def _report_once(columns: Arrays) -> None:
     detection = columns["detection"]
     disputed = np.flatnonzero((np.bincount(detection + 1)[detection + 1] > 1) & (detection >= 0))
     disputed = disputed[np.lexsort([-columns["existence"][disputed], detection[disputed]])]
-    detection[disputed[1:][np.diff(detection[disputed]) == 0]] = -1
+    losers = disputed[1:][np.diff(detection[disputed]) == 0]
+    detection[losers], columns["link_probability"][losers] = -1, np.nan

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glmbx.config.base import keys_of
 from glmbx.config.filter import Filter
@@ -73,6 +74,7 @@ def fit_model(
         motions,
     )
     known = Given(start, clock or Clock.of(table.times, table.counts, step=given.time_step))
+    _refuse_silent_sensors(known, spans.rows)
     keys, detections = None, float(table.counts.max(initial=1))
     if possible_links(table.counts) >= LEAST_LINKS:
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
@@ -88,6 +90,17 @@ def fit_model(
     if lacking := missing_keys(model):
         raise InputError(f"the detections have too few tracks or values to fit them: give {_listed(lacking)}")
     return model
+
+
+def _refuse_silent_sensors(given: Given, rows: NDArray[np.int64]) -> None:
+    for index in np.flatnonzero(rows == 0).tolist() if rows.any() else ():
+        sensor = given.sensors[index]
+        free = {key for key in SHARED_KEYS if index in given.free_sensors(key)} | {*sensor.missing_keys()}
+        if free:
+            raise InputError(
+                f"{sensor.key} has no detections to fit its {', '.join(sorted(free))} to: "
+                "give them, or leave that sensor out"
+            )
 
 
 def _motions(given: Model) -> list[Any]:

@@ -148,7 +148,9 @@ class Given:
 
     def scales(self, estimate: Model) -> Scales:
         return scales_of(
-            self.object_model(changed(estimate, features=None, divisions=None)), self.tracker_step
+            self.object_model(changed(estimate, features=None, divisions=None)),
+            self.tracker_step,
+            self._origin,
         )
 
     def innovation_sd(self, estimate: Model) -> Floats:

@@ -62,6 +62,15 @@ cdef inline void forget_gap_noise(const StepModel* model, Component* state) noex
         memset(part_of(state, model.layout.gap_noise), 0, model.layout.gap_noise_size * sizeof(double))
 
 
+cdef inline void write_marks(const StepModel* model, double row, Component* state) noexcept nogil:
+    if model.layout.row:
+        state.state[model.layout.row] = row
+    if model.layout.anchor:
+        state.state[model.layout.anchor] = 0
+    if model.layout.is_new:
+        state.state[model.layout.is_new] = False
+
+
 cdef void start_unseen(const StepModel* model, Component* born) noexcept nogil:
     """Complete a new object whose Gaussian has been set, as one that has never been detected."""
     if model.layout.modes:
@@ -71,12 +80,7 @@ cdef void start_unseen(const StepModel* model, Component* born) noexcept nogil:
     forget_gap_noise(model, born)
     if model.layout.attributes:
         start_attributes(&model.attributes, part_of(born, model.layout.attributes))
-    if model.layout.row:
-        born.state[model.layout.row] = NONE
-    if model.layout.anchor:
-        born.state[model.layout.anchor] = 0
-    if model.layout.is_new:
-        born.state[model.layout.is_new] = False
+    write_marks(model, NONE, born)
 
 
 cdef void place(
@@ -312,12 +316,7 @@ cdef inline void write_rest(
             part_of(state, model.layout.attributes), ahead.attributes,
             model.layout.attributes_size * sizeof(double),
         )
-    if model.layout.row:
-        state.state[model.layout.row] = row
-    if model.layout.anchor:
-        state.state[model.layout.anchor] = 0
-    if model.layout.is_new:
-        state.state[model.layout.is_new] = False
+    write_marks(model, row, state)
 
 
 cdef void move_only(const StepModel* model, const Component* prior, Component* moved) noexcept nogil:

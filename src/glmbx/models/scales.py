@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmbx.core.frame import Floats
+from glmbx.errors import InputError
 from glmbx.models.motion.custom import CustomMotion
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.sensors.base import SensorModel
@@ -36,7 +37,8 @@ class Scales(NamedTuple):
         return float(np.minimum(np.sqrt(2 * math.pi * variance) / extents, 1).prod())
 
 
-def scales_of(model: ObjectModel, usual_step: float) -> Scales:
+def scales_of(model: ObjectModel, usual_step: float, time: float = 0) -> Scales:
+    """A sensor that moves is taken as it is at `time`."""
     settings, axes = model.settings.in_unit_of_time(usual_step), model.axes
     ones, velocities = np.ones(axes), slice(axes, 2 * axes)
     if isinstance(model.motion, CustomMotion):
@@ -49,19 +51,27 @@ def scales_of(model: ObjectModel, usual_step: float) -> Scales:
     speed = model.birth_sds[velocities] * usual_step if model.has_velocity else 0 * ones
     low, high = np.transpose(settings.region or ())
     places = np.random.default_rng(0).uniform(low, high, (SAMPLES, axes))
-    errors, scans = zip(*(_seen_by(model, own, places, usual_step) for own in model.sensors), strict=True)
+    errors, scans = zip(
+        *(_seen_by(model, own, places, usual_step, time) for own in model.sensors), strict=True
+    )
     counts = np.sum(scans, axis=0)
     typical = float(counts[counts > 0].mean()) if counts.any() else 1.0
     wander = ones * (settings.wander or 0)
     return Scales(model.has_velocity, process, wander, speed, np.median(errors, axis=0), typical)
 
 
-def _seen_by(model: ObjectModel, sensor: SensorModel, places: Floats, step: float) -> tuple[Floats, Floats]:
+def _seen_by(
+    model: ObjectModel, sensor: SensorModel, places: Floats, step: float, time: float
+) -> tuple[Floats, Floats]:
     """The sensor's typical error along each axis, and how many of its scans see each place in a step."""
     rate = step / sensor.period if sensor.period else 1.0
     steps = model.jacobian_steps()
     steps[: model.axes] *= np.diff(model.settings.region or ())[:, 0] / np.diff(model.window)[:, 0]
-    expected, jacobians = sensor.linearise(model.at_rest(places), 0, steps)
+    try:
+        expected, jacobians = sensor.linearise(model.at_rest(places), time, steps)
+    except InputError:
+        # A user's class need not measure such states, or know that time. Its noise then stands for a length.
+        return np.full(model.axes, math.sqrt(sensor.covariance.diagonal().max())), np.full(len(places), rate)
     seen = sensor.sees(expected)
     if sensor.measures_position:
         return np.sqrt(sensor.covariance.diagonal()), np.where(seen, rate, 0.0)

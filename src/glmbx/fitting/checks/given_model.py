@@ -1,22 +1,26 @@
 """Tell the user when the tracks disagree with the model that made them, and the likely cause."""
 
 import warnings
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
 from glmbx.core.clock import Clock
 from glmbx.core.frame import Floats, Frame
-from glmbx.errors import InputWarning
+from glmbx.errors import InputError, InputWarning
 from glmbx.fitting.sample.sensing import measured_by, sensor_indices
 from glmbx.models.motion.axis import TRANSITIONS
 from glmbx.models.object_model import ObjectModel
-from glmbx.models.scales import scales_of
+from glmbx.models.scales import Scales, scales_of
 
 SETTLING_FRAMES = 4
 LEAST_ROWS = 50
 # Positions are looked at in this many rows a frame on average, by skipping frames that are larger.
 ROWS_A_FRAME = 20_000
 LARGE_INNOVATION = 1.4
+# However high the gain, a linearised update may miss its detection by this share of the noise.
+LINEARISATION_ERROR = 0.25
 # A network of sensors with one fault is not listed in full.
 MOST_SENSORS = 3
 # With any of these, the size of an innovation has no closed form.
@@ -29,7 +33,6 @@ class Diagnosis:
     def __init__(self, model: ObjectModel, clock: Clock | None = None, groups: int = 1) -> None:
         self._parts, self._groups, self._clock = model, groups, clock or Clock()
         self._model = model.settings.on(self._clock).in_unit_of_time(self._clock.step)
-        self._scales = scales_of(model, self._clock.step)
         self._time: float | None = None
         self._frames = self._used = self._debt = self._looked_at = self._outside = 0
         self._reports = self._reports_used = 0
@@ -37,6 +40,10 @@ class Diagnosis:
         self._scans, self._seen, self._residuals = np.zeros((3, len(model.sensors)))
         self._squares = [np.zeros(len(sensor.columns)) for sensor in model.sensors]
         self._settling = SETTLING_FRAMES
+
+    @cached_property
+    def _scales(self) -> Scales:
+        return scales_of(self._parts, self._clock.step, self._time or 0)
 
     @property
     def detections(self) -> int:
@@ -74,10 +81,11 @@ class Diagnosis:
         which = sensor_indices(taken) if len(self._scans) > 1 else np.zeros(len(taken))
         for index in scanned:
             sensor, own = self._parts.sensors[index], which == index
-            in_view = sensor.sees(sensor.measure(states, tracks.time)) if sensor.has_view else 1
-            missed *= 1 - sensor.detection * in_view
-            if own.any():
-                self._note_residuals(index, taken.take(own), states[seen][own], dt)
+            with suppress(InputError):  # a user's class need not be able to measure a state at rest
+                in_view = sensor.sees(sensor.measure(states, tracks.time)) if sensor.has_view else 1
+                missed *= 1 - sensor.detection * in_view
+                if own.any():
+                    self._note_residuals(index, taken.take(own), states[seen][own], dt)
         self._reports += len(tracks)
         self._reports_used += len(taken)
         self._reports_expected += float((1 - missed).sum())
@@ -86,9 +94,12 @@ class Diagnosis:
         sensor, axes = self._parts.sensors[index], self._parts.axes
         expected = sensor.measure(states, taken.time)
         few = states[:: 1 + len(states) // LEAST_ROWS]
-        slopes = np.abs(sensor.linearise(few, taken.time, self._parts.jacobian_steps())[1]).max(axis=0)
+        steps = self._parts.jacobian_steps()
+        slopes = np.abs(sensor.linearise(few, taken.time, np.where(steps, steps, 1))[1]).max(axis=0)
         process = np.linalg.norm(slopes[:, :axes] * self._scales.process, axis=1)
         variance = self._variance(process, np.sqrt(sensor.covariance.diagonal()), dt)
+        if not sensor.measures_position:
+            variance = np.maximum(variance, LINEARISATION_ERROR**2 * sensor.covariance.diagonal())
         residuals = sensor.wrapped(measured_by(taken, sensor) - expected)
         for axis in np.flatnonzero(self._model.periodic or ()):
             period = np.diff(self._model.region or ())[axis]

@@ -31,9 +31,10 @@ def only_sensor(clips: Sequence[Clip], sensor: int) -> list[Clip]:
 
 
 class ColumnSpans:
-    """The span of each column of the sensors whose clutter has no bounds yet."""
+    """The span of each column of the sensors whose clutter has no bounds yet. It also counts their rows."""
 
     def __init__(self, sensors: Sequence[SensorModel]) -> None:
+        self.rows = np.zeros(len(sensors), np.int64)
         self._sensors = {index: sensor for index, sensor in enumerate(sensors) if sensor.open_ended}
         self._bounds = {
             k: np.full((len(own.columns), 2), (np.inf, -np.inf)) for k, own in self._sensors.items()
@@ -42,6 +43,8 @@ class ColumnSpans:
 
     def observing(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
+            if len(self.rows) > 1:
+                self.rows += np.bincount(sensor_indices(frame), minlength=len(self.rows))
             for index, sensor in self._sensors.items():
                 if len(own := frame.take(sensor_indices(frame) == index)):
                     self._observe(index, sensor, measured_by(own, sensor))

@@ -29,7 +29,9 @@ cdef inline bint is_far_out(const Sensor* sensor, int column, double value, doub
     return beyond > 0 and beyond * beyond > FAR * FAR * (variance + sensor.variance[column])
 
 
-cdef inline bint is_plainly_unseen(const StepModel* model, const double* mean, double variance) noexcept nogil:
+cdef inline bint is_plainly_unseen(
+    const StepModel* model, const double* mean, double variance
+) noexcept nogil:
     """A quick test, which passes most of a network's sensors by. `variance` is summed over the axes."""
     cdef const Sensor* sensor = &model.sensor
     cdef double x = mean[0] - sensor.origin[0], y = mean[1] - sensor.origin[1]

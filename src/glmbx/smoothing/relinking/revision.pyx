@@ -7,8 +7,9 @@ The links partition the detections into tracks and lone detections. The objectiv
 z_t is a track's first detection, and k runs over its later scans, up to its last detection. L_k is
 p_D g(z_k) / c(z_k) for a detection z_k, and 1 - p_D for a miss. g is the density that the track's earlier
 detections predict, c the intensity of clutter and births, and b the births' share of c. E is the chance of no
-later detection in the window. Outside the region, p_D is 0 for a miss. A division replaces the mother's E and
-her daughters' b by the weight in division_options.pyx. There are two kinds of move:
+later detection in the window, as when the object leaves the region. Out of view, p_D is 0 for a miss. A
+division replaces the mother's E and her daughters' b by the weight in division_options.pyx. There are two
+kinds of move:
 
 - At a cut between two scans, the tracks' heads (their parts before it) are assigned to their tails. That
   joins, breaks and extends tracks, and undoes swaps. Where objects divide, a head may have two tails.

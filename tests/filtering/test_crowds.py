@@ -47,6 +47,7 @@ def test_a_cap_that_costs_accuracy_is_obeyed_and_named(cap):
         narrow.warn()
 
 
+@pytest.mark.filterwarnings("ignore:.*in no track")
 def test_a_tracker_names_such_a_cap_once():
     model, frames, _ = tight_crowd(0, 0.075, 50, frames=25)
     tracker = glmbx.Tracker(model, filter={"max_pairs": 1})

@@ -120,11 +120,10 @@ def test_a_sensor_class_that_measures_more_than_a_position_gives_the_limit_of_a_
 def test_the_full_covariance_path_equals_the_per_axis_one(motion, dimensions):
     side = {1: 3000, 2: 150, 3: 60}[dimensions]
     model, _, frames = crowd(objects=60, side=side, motion=motion, dimensions=dimensions)
-    # A field of view, however wide, needs the full algebra.
-    full = Model(
-        **model.model_dump()
-        | {"sensors": [{"field_of_view": {"x": (-1e6, 1e6)}, "clutter_region": {"x": model.region[0]}}]}
-    )
+    # The least correlation needs the full algebra. On one axis, a field of view does.
+    covariance = np.eye(dimensions) * np.square(model.measurement_noise) + 1e-15
+    view = {"field_of_view": {"x": (-1e6, 1e6)}, "clutter_region": {"x": model.region[0]}}
+    full = Model(**model.model_dump() | {"sensors": [{"covariance": covariance} if dimensions > 1 else view]})
     # Only a full-covariance Gaussian keeps the correlation between axes that merging makes.
     filter = Filter(merge_distance=0, smoothing_lag=40)
     streams = [TrackStream(each, filter, smooth=True, covariance=True) for each in (model, full)]

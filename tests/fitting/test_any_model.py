@@ -27,7 +27,9 @@ def placed(sensor):
 
 
 @pytest.mark.parametrize(
-    "sensors", [[SHARP], [as_class(SHARP)], [SHARP, BLUNT]], ids=["radar", "own sensor", "two radars"]
+    "sensors",
+    [[SHARP], [as_class(SHARP)], pytest.param([SHARP, BLUNT], marks=pytest.mark.slow)],
+    ids=["radar", "own sensor", "two radars"],
 )
 def test_each_sensor_gets_back_its_noises_detection_and_clutter(sensors):
     _, frames, _ = sensed_crowd(0, 6e-4, SIDE, sensors)

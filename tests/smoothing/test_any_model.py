@@ -43,6 +43,7 @@ def test_revising_mends_the_links_of_any_model(name):
     assert 0.6 < expected / wrong < 1.5
 
 
+@pytest.mark.slow
 def test_a_class_gets_the_links_and_states_of_the_equal_built_in_sensor():
     model, frames, _ = crowd()
     own, built_in = (smoothed(Model(**dict(model) | KEYS[name]), frames) for name in ("own sensor", "radar"))

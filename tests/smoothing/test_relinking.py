@@ -65,7 +65,10 @@ def tiny_frames(seed, kind):
     return model, frames, posterior(model, scans, scores)
 
 
-@pytest.mark.parametrize("kind", ["constant_velocity", "random_walk", "radar with modes and scores"])
+@pytest.mark.parametrize(
+    "kind",
+    ["constant_velocity", "random_walk", pytest.param("radar with modes and scores", marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("filter", [Filter(learning_memory=0), GREEDY], ids=["default", "greedy"])
 def test_links_and_their_probabilities_follow_the_exact_posterior(kind, filter):
     shortfalls, errors, doubtful = [], [], 0

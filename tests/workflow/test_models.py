@@ -183,6 +183,7 @@ def test_a_simulated_table_of_sensors_gives_the_workflow_the_tracks_of_glmbx_tra
     pd.testing.assert_frame_equal(read_tracks(run_directly(path) / "tracks.h5"), expected)
 
 
+@pytest.mark.slow
 def test_the_workflow_fits_a_table_of_radars_with_scores_as_glmbx_track_does(tmp_path):
     scene = load_experiment(write_experiment(tmp_path, "scene", RADARS, scenario={"initial_objects": 20}))
     simulate_files(scene.scenario, 1, tmp_path / "scans.csv", None, 1)

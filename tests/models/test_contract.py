@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-import glmbx
-
-PACKAGE = Path(glmbx.__file__).parent
+# An installed package has no sources of its kernels.
+PACKAGE = Path(__file__).parents[2] / "src" / "glmbx"
 ALLOWED = {"contract", "records", "states"}
 # These fields would tell a kernel how a state or a prediction is laid out.
 OPAQUE = r"\.state\[|\.layout\b|has_full_covariance|\.full\.|\.axis\[|\.terms\b"

@@ -118,6 +118,7 @@ smooth: true
 covariance: false
 features: []
 keep_unlinked: false
+measured: false
 divisions: false
 tiling: {tiles: null, block_frames: 100, halo: null}
 storage:

@@ -36,6 +36,11 @@ else:
     include: "workflow/rules/evaluate.smk"
 
 
+if plan.distinct("command"):
+
+    include: "workflow/rules/command.smk"
+
+
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/absent.smk"

@@ -1,6 +1,6 @@
 """Track tables with known ids, with no settings and with smoothing, and score them. See docs/fitting.md.
 
-Each of TABLES has a row a detection, with its true `id`, or -1. If it has `width` and `height` they are
+Each of TABLES has a row a detection, with its true `id`, or -1. Any `width`, `height` and `area` are
 features, a `well` is a group, and with `parent` it is also tracked with divisions.
 """
 
@@ -20,6 +20,7 @@ from glmbx.metrics.identity.divisions import lineage_scores
 from glmbx.metrics.identity.links import link_scores
 
 COLUMNS = "Table", "Rows", "Fit (s)", "Track (s)", "Tracks, true", "Link F1", "Identity F1"
+COLUMNS += "Wrong links: expected, true", "Missed links: expected, true"
 LINEAGE_COLUMNS = "Lineage Jaccard", "Division F1", "Warnings"
 EMBRYO_LAST_FRAME = 139
 EMBRYO_MICRONS = [0.08651, 0.08651, 0.5]
@@ -79,28 +80,45 @@ def lineage_cells(true: pd.DataFrame, found: pd.DataFrame) -> list[str]:
     return [f"{len(wanted & made) / len(wanted | made):.4f}", divisions]
 
 
-def report(name: str, table: pd.DataFrame, divisions: bool = False) -> None:
+def error_cells(true: pd.DataFrame, found: pd.DataFrame, attrs: dict) -> list[str]:
+    """The expected and true numbers of wrong links, and of missed ones, between true detections."""
+    wanted, made = (
+        set(map(tuple, rows["detection"].to_numpy()[graph_edges(rows, pd.Series(dtype=int))]))
+        for rows in (true, found)
+    )
+    real = set(true["detection"])
+    wrong = sum(real.issuperset(link) for link in made - wanted)
+    return [
+        f"{attrs['expected_wrong_links']:.0f}, {wrong}",
+        f"{attrs['expected_missed_links']:.0f}, {len(wanted - made)}",
+    ]
+
+
+def report(name: str, table: pd.DataFrame, divisions: bool = False, objects: int | None = None) -> None:
     """Track `table` without its ids, and score against them."""
     table = table.rename(columns={"time": "frame"}).reset_index(drop=True)
-    options = {"features": [side for side in ("width", "height") if side in table], "threads": 1}
+    options = {"features": [side for side in ("width", "height", "area") if side in table], "threads": 1}
     options |= {"group": "well" if "well" in table else None, "divisions": divisions}
     hidden = table.drop(columns=["id", "parent"], errors="ignore")
     with warnings.catch_warnings(record=True, action="always") as warned:
         start = time.process_time()
         model = glmbx.fit(hidden, **options)
         fitted, doubts = time.process_time(), len(warned)
-        tracks = glmbx.track(hidden, model, smooth=True, **options)
+        tracks = glmbx.track(hidden, model, smooth=True, objects=objects, **options)
     seconds = fitted - start, time.process_time() - fitted
     true = table.assign(track=table["id"], detection=table.index)[table["id"].notna() & (table["id"] != -1)]
     found = tracks[tracks["detection"] >= 0]
+    name += f", with --objects {objects}" if objects else ""
     cells = [name + ", with divisions" * divisions, f"{len(table):,}", *map("{:.1f}".format, seconds)]
     cells += [f"{found['track'].nunique()}, {true['track'].nunique()}", f"{link_scores(true, found).f1:.4f}"]
-    cells += [f"{identity_f1(true, found):.3f}", *(lineage_cells(true, found) if divisions else ["", ""])]
+    cells += [f"{identity_f1(true, found):.3f}", *error_cells(true, found, tracks.attrs)]
+    cells += lineage_cells(true, found) if divisions else ["", ""]
     print("|", " | ".join(cells), f"| {doubts or ''} |", flush=True)
 
 
 @click.command(help=__doc__)
 @click.argument("tables", type=FILE, nargs=-1)
+@click.option("--closed", type=FILE, multiple=True, help="A table that is tracked with its true --objects.")
 @click.option("--embryo", type=FILE, help="CD20241108_JIM767_25_L5.csv, which is tracked degraded.")
 @click.option("--trackmate", type=FILE, help="A TrackMate export of spots.")
 @click.option("--btrack", type=FILE, nargs=2, help="objects.csv and tracks.csv")
@@ -108,6 +126,7 @@ def report(name: str, table: pd.DataFrame, divisions: bool = False) -> None:
 @click.option("--seeds", default=3, show_default=True, help="Of each simulated scene and degraded table.")
 def main(
     tables: tuple[Path, ...],
+    closed: tuple[Path, ...],
     embryo: Path | None,
     trackmate: Path | None,
     btrack: tuple[Path, Path] | None,
@@ -119,6 +138,9 @@ def main(
         table = pd.read_csv(path)
         for divisions in (False, True) if "parent" in table else (False,):
             report(path.stem, table, divisions)
+    for path in closed:
+        table = pd.read_csv(path)
+        report(path.stem, table, objects=table["id"][table["id"] >= 0].nunique())
     for path in mot:
         report(path.parent.name, read_mot(path))
     if trackmate:

@@ -82,7 +82,10 @@ def time_steps(folder, threads):
     gigabytes = peak_gigabytes()
     times["yardstick"] = yardstick(folder, PEAK, threads)
     groups, sampled = tracker.group_counts
-    sizes = f"{len(tracker.density):,} labels; {groups:,} groups of several, {sampled:,} of them sampled"
+    sizes = "{:,} sure labels, {:,} general labels and {:,} faint histories".format(
+        *tracker.density.lane_sizes
+    )
+    sizes += f"; {groups:,} groups of several, {sampled:,} of them sampled"
     return times, gigabytes, sizes
 
 

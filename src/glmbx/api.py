@@ -25,6 +25,7 @@ from glmbx.io.sources.dataframes import AnyDataFrame, collected
 from glmbx.io.tables import open_table
 from glmbx.io.time.calendar import with_dates
 from glmbx.tracking.live import Tracker
+from glmbx.tracking.measured import at_measured_times
 
 __all__ = ["Estimates", "Filter", "Model", "Tracker", "fit", "ospa2", "read", "track"]
 
@@ -48,6 +49,9 @@ def track(
     keep_unlinked: bool = False,
     measured: bool = False,
     divisions: bool = False,
+    objects: int | None = None,
+    known: str | None = None,
+    initial: AnyDataFrame | PathLike | None = None,
     columns: Columns | None = None,
     scale: Scale | None = None,
     filter: Filter | Keys | None = None,
@@ -66,24 +70,35 @@ def track(
     object keeps, such as its size. `keep_unlinked` adds each unused detection as a track of one row.
     `measured` keeps only the rows that have a detection, and gives them its coordinates.
     With `divisions`, objects may divide in two, and `parent` is the mother's track or -1.
+
+    `objects` says that the same so many are there throughout, and `known` names a column of identities that
+    some rows have. Either implies `smooth`. `initial` is a table of the objects that are there at the start.
+    `attrs` has `expected_wrong_links`, `expected_missed_links`, and each sensor's `diagnostics`.
     """
     keys: dict[str, Any]
     keys = {"model": model, "filter": filter, "columns": columns, "scale": scale, "seed": seed}
     keys |= {"smooth": bool(smooth), "covariance": bool(covariance), "divisions": bool(divisions)}
     keys |= {"group": group, "feature": feature, "features": features, "keep_unlinked": bool(keep_unlinked)}
-    keys |= {"measured": bool(measured)}
+    keys |= {"measured": bool(measured), "objects": objects, "known": known}
     settings = settings_of("track", skipped_frames=skipped_frames, time_tolerance=time_tolerance, **keys)
     table = collected(table, "detections")
     with open_table(table, "detections", settings, with_attributes=True) as opened:
         detections = in_model_space(opened, settings.model)
-        run = TableTracking(with_group_rows(detections, table), settings, threads)
-        tracks = with_dates(to_dataframe(run.frames(), run.template), run.calendar)
+        run = TableTracking(with_group_rows(detections, table), settings, threads, initial)
+        tracks = with_dates(
+            to_dataframe(at_measured_times(run.frames(), settings), run.template), run.calendar
+        )
     tracks = with_degrees(tracks, detections.projection)
     if run.groups:
         tracks = with_own_groups(tracks, table, detections, run.groups.column)
     if carry:
         tracks = carry_from_dataframe(tracks, table, detections.roles)
     tracks.attrs["model"] = run.model.model_dump(mode="json", exclude_none=True)
+    tracks.attrs |= {
+        "expected_wrong_links": run.tally.wrong_links,
+        "expected_missed_links": run.tally.missed_links,
+        "diagnostics": run.diagnostics(),
+    }
     return tracks
 
 

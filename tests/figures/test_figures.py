@@ -5,8 +5,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from glmbx.errors import InputError
+from glmbx.figures.canvas import colours_of, styled
 from glmbx.figures.curves import plot_cardinality, plot_cost, plot_ospa2
 from glmbx.figures.density import plot_density
+from glmbx.figures.style import read_style, using_style
 from glmbx.figures.sweep import plot_sweep
 from glmbx.figures.tracks import plot_closeup, plot_tracks
 
@@ -108,3 +110,52 @@ def test_an_animation_has_a_picture_a_frame(tmp_path, rows, pictures):
 def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.gif"):
         plot_tracks(TRACKS, None, tmp_path / "tracks.mp4")
+
+
+def test_a_figures_numbers_lie_beside_it(tmp_path, saved):
+    true = np.arange(8).reshape(1, 4, 2)
+    plot_density([7], true, 2 * true, [(0, 400), (0, 200)], tmp_path / "density", unit="m")
+    cells = pd.read_csv(tmp_path / "density.csv")
+    assert cells.iloc[-2].tolist() == pytest.approx([7, 0.35, 0.05, 600, 1200])
+    assert saved[-1].axes[0].images[0].get_array()[0, 3] == pytest.approx(600)
+
+    table = pd.DataFrame({"scenario.clutter_rate": [5, 5, 9, 9], "seed": [1, 2] * 2, "ospa2": [1, 3, 4, 8]})
+    plot_sweep(table, list(table)[:2], tmp_path / "sweep", unit="m")
+    assert pd.read_csv(tmp_path / "sweep.csv").to_numpy().tolist() == [[5, 2, 1, 3], [9, 6, 4, 8]]
+    (axes,) = saved[-1].axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (
+        "False detections a frame",
+        "Mean OSPA(2), filtered (m)",
+    )
+
+
+def test_a_style_file_is_obeyed(tmp_path, saved):
+    style = tmp_path / "paper.mplstyle"
+    lines = ["figure.figsize: 4, 3", "savefig.dpi: 50", "font.size: 7", "axes.spines.top: True  # a box"]
+    style.write_text("\n".join([*lines, "axes.grid: False", "axes.prop_cycle: cycler(color=['ff0000'])"]))
+    with using_style(style):
+        plot_ospa2(pd.DataFrame({"frame": [1, 2], "ospa2": 2}), tmp_path / "ospa2")
+    assert Image.open(tmp_path / "ospa2.png").size == (200, 150)
+    assert (255, 0, 0, 255) in map(tuple, np.reshape(Image.open(tmp_path / "ospa2.png"), (-1, 4)))
+    (axes,) = saved[-1].axes
+    assert axes.xaxis.label.get_size() == 7
+    assert axes.spines["top"].get_visible()
+    assert not axes.get_xgridlines()[0].get_visible()
+
+
+def test_no_track_is_grey_like_the_detections_unless_a_style_asks(tmp_path):
+    ids = np.arange(200)
+    with styled(1, 1):
+        assert np.ptp(colours_of(ids)[:, :3], axis=1).min() > 0.2
+    (tmp_path / "style").write_text("axes.prop_cycle: cycler(color=['000000', 'ff0000'])")
+    with using_style(tmp_path / "style"), styled(1, 1):
+        assert set(map(tuple, colours_of(ids))) == {(0, 0, 0, 1), (1, 0, 0, 1)}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"), [("font.sise: 7", "line 1: 'font.sise'"), ("font.size: x", "float")]
+)
+def test_a_faulty_style_is_refused(tmp_path, line, message):
+    (tmp_path / "style").write_text(line)
+    with pytest.raises(InputError, match=message):
+        read_style(tmp_path / "style")

@@ -168,9 +168,10 @@ def test_100000_frames_keep_a_flat_state_and_positive_definite_covariances():
         if time % 24_000 == 2399:
             sizes.append(sum(array.nbytes for array in stream.state().values()))
     state = stream.state()
-    _, _, pp, pv, vv = state["components"][:, 1:].reshape(-1, 5).T
+    gaussians = np.vstack([state["components"][:, 1:], state["sure_components"].view(np.float64)[:, 2:]])
+    _, _, pp, pv, vv = gaussians.reshape(-1, 5).T
     assert (pp > 0).all() and (pp * vv - pv**2 > 0).all()
-    assert len({0, 1, 2} & set(state["labels"][:, 1])) == 2  # the first frame's still objects
+    assert len({0, 1, 2} & {*state["labels"][:, 1], *state["sure_labels"][:, 2]}) == 2  # the still objects
     assert max(sizes) < 1.2 * min(sizes)
 
 
@@ -206,12 +207,12 @@ def test_ctrl_c_stops_a_long_kernel_midway(kernel, process_noise, settings, monk
     tracker = GlmbFilter(crowded, 1, filter=settings)
     first, second = np.random.default_rng(0).uniform(0, 500, (2, 100_000, 2))
     tracker.step(first)
-    module = tracker_module.gating_plain if kernel == "gate_labels" else tracker_module
+    module = tracker_module.PLAIN_KERNELS if kernel == "gate_labels" else tracker_module
     real = getattr(module, kernel)
 
-    def interrupted(density):
+    def interrupted(*arguments):
         signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
-        return real(density)
+        return real(*arguments)
 
     monkeypatch.setattr(module, kernel, interrupted)
     before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
@@ -220,4 +221,4 @@ def test_ctrl_c_stops_a_long_kernel_midway(kernel, process_noise, settings, monk
             tracker.step(second)
     finally:
         signal.signal(signal.SIGVTALRM, before)
-    assert traceback.extract_tb(stop.tb)[-1].filename.endswith(".pyx")
+    assert traceback.extract_tb(stop.tb)[-1].filename.endswith((".pyx", ".pxd"))

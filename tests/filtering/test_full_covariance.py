@@ -136,7 +136,8 @@ def test_the_full_covariance_path_equals_the_per_axis_one(motion, dimensions):
         table = to_dataframe(tracks, tracks[0]).filter(regex="^(?!track|cov_)")
         tables.append(table.sort_values(["frame", "x"]).to_numpy())
     assert len(tables[0]) > 900
-    np.testing.assert_allclose(*tables, rtol=0, atol=1e-6)
+    # A tentative track's gates are narrowed only where the sensor has no field of view.
+    np.testing.assert_allclose(*tables, rtol=0, atol=1e-6 if dimensions > 1 else 1e-4)
 
     expected, found = map(states_by_detections, smoothed)
     assert expected.keys() == found.keys() and len(found) > 50

@@ -10,6 +10,7 @@ from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.filtering.association.gate_partition import FALLING_GATE_PROBABILITIES, gate_leaders
 from glmbx.filtering.glmb import GlmbFilter
+from glmbx.filtering.limits import TENTATIVE_LINK_FACTOR
 
 VARIANCE = 1 + 2 * 0.2**2  # of the second detection about the first
 
@@ -65,7 +66,9 @@ def naive_groups(ratios, threshold, cap):
 @pytest.mark.parametrize(("seed", "cap"), list(itertools.product(range(3), [2, 4, 6])))
 def test_groups_equal_those_of_naive_belief_propagation(seed, cap):
     first, second = two_frames(seed)
-    tracker = OpenTracker(walkers(), link_threshold=0.02, max_group_size=cap, gate_probability=0.9999)
+    tracker = OpenTracker(
+        walkers(), link_threshold=0.02 / TENTATIVE_LINK_FACTOR, max_group_size=cap, gate_probability=0.9999
+    )
     tracker.step(first)
     existence = tracker.state["existence"][0]
     tracker.step(second)

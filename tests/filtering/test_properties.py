@@ -31,7 +31,10 @@ def test_weights_sum_to_one_detections_are_used_once_and_groups_fit(partition, s
         assert len(set(estimates.track)) == len(estimates)
 
         state, nodes = tracker.state(), ancestry(tracker.density)[0]
-        counts, _, _, group_of, member_of, _ = state["labels"].T
+        sure, nodes = np.split(nodes, [len(state["sure_labels"])])
+        claimed = sure[sure[:, 1] >= 0, 1]
+        assert len(set(claimed)) == len(claimed)
+        counts, _, _, group_of, member_of, *_ = state["labels"].T
         first_nodes, weights = counts.cumsum() - counts, state["components"][:, 0]
         np.testing.assert_allclose(np.add.reduceat(weights, first_nodes), state["existence"])
         assert state["existence"].max() <= 1
@@ -48,14 +51,14 @@ def test_weights_sum_to_one_detections_are_used_once_and_groups_fit(partition, s
 @pytest.mark.parametrize("threads", [2, 7])
 def test_any_thread_count_gives_identical_output(threads, monkeypatch):
     monkeypatch.setattr("glmbx.filtering.glmb.usable_threads", lambda requested: requested)
-    model, _, detections = crowd(objects=4000, side=600, frames=6)
-    one, many = GlmbFilter(model, 1), GlmbFilter(model, threads)
+    model, _, detections = crowd(objects=4000, side=600, frames=10)
+    one, many = (GlmbFilter(model, count, filter=Filter(enumeration_limit=30)) for count in (1, threads))
     sampled = 0
     for frame in detections:
         np.testing.assert_equal(vars(many.step(frame.position)), vars(one.step(frame.position)))
         sampled += one.group_counts[1]
     np.testing.assert_equal(many.state(), one.state())
-    assert sampled > 0
+    assert sampled > 0 and min(one.density.lane_sizes) > 100
 
 
 def test_threads_are_clamped_to_the_usable_cores():

@@ -48,7 +48,7 @@ def test_a_random_walk_is_recognised():
 def test_steps_longer_than_the_distance_between_objects_are_found():
     model = fit(detections(frames=12, region=((0, 800), (0, 800)), initial_objects=1500, speed=(20, 30)))
     assert model.birth_speed == pytest.approx(17.8, rel=0.15)
-    assert model.measurement_noise == pytest.approx(0.15, rel=0.15)
+    assert np.allclose(model.measurement_noise, 0.15, rtol=0.15)
 
 
 def test_clips_of_a_large_table_give_the_rates_of_the_whole(monkeypatch):
@@ -89,6 +89,7 @@ def test_shift_and_unit_do_not_change_the_links(scene, unit, shift):
     assert chains(changed, other) == chains(frames, model)
 
 
+@pytest.mark.slow
 def test_z_in_another_unit_gets_noises_of_its_own():
     frames = detections(region=((0, 100),) * 3)
     stretched = moved(frames, lambda points: points * (1, 1, 1000))

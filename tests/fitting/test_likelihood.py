@@ -24,7 +24,7 @@ def tracklets_of(step_indices, first, measure=lambda point: point):
     )
     values, ones = np.array([measure(point) for point in points]), np.ones(len(points))
     return Tracklets(
-        clock, points, points, values, ones, np.array(step_indices), np.array(first), 0 * ones, ones
+        clock, points, points, values, 0 * ones, ones, np.array(step_indices), np.array(first), 0 * ones, ones
     )
 
 
@@ -142,7 +142,7 @@ def test_hits_misses_and_an_end_equal_a_product_of_matrices():
     for detected in (True, False, False, True, False, False):
         forward = forward @ step * (np.append(detection, 0) if detected else np.append(1 - detection, 1))
     tracklet = np.array([0, 1, 4]), np.array([True, False, False]), np.array([0, 0, 2]), np.zeros(3)
-    scans = np.zeros(7, np.int16), np.ones((3, 1), bool), np.full(7, survival)
+    scans = np.zeros(7, np.int16), np.ones((3, 1)), np.full(7, survival)
     found = detection_likelihood(
         *tracklet, *scans, *mode_transitions(np.full(7, kept), shares, paces), detection[None], shares
     )

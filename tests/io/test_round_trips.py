@@ -91,7 +91,9 @@ def assert_same(found, expected, is_typed):
         assert cells(from_text(text, expected.type)) == cells(expected)
 
 
-@pytest.mark.parametrize("seed", range(2 * len(PAIRS)))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(k, marks=[pytest.mark.slow] * (k >= len(PAIRS))) for k in range(2 * len(PAIRS))]
+)
 def test_nothing_is_lost_through_two_formats_and_back(seed):
     random, (first, second) = np.random.default_rng(seed), PAIRS[seed % len(PAIRS)]
     start = written(random, FRAME_TYPES[seed % len(FRAME_TYPES)], OTHER_TYPES[seed % 3 :: 3])

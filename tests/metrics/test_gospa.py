@@ -7,7 +7,8 @@ from support.commands import run
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.core.frame import Frame
-from glmbx.metrics.ospa.scores import GOSPA, power_mean, score_frames
+from glmbx.metrics.means import power_mean
+from glmbx.metrics.ospa.scores import GOSPA, score_frames
 
 
 def gospa(true, estimated, **keys):

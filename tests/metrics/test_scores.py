@@ -189,3 +189,33 @@ def test_columns():
     counts = ["frame", "true_count", "estimated_count"]
     assert list(score(truth, truth, evaluation)) == [*counts, "ospa", "ospa2", *OSPA[1:], *OSPA2[1:], *GOSPA]
     assert list(score(truth, truth, evaluation, with_ospa=False)) == counts + OSPA2
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("convention", "order"), [("paper", 1), ("toolbox", 2), ("toolbox", 9)])
+def test_tracks_that_keep_changing_partners_equal_the_definition(seed, convention, order):
+    rng = np.random.default_rng(seed)
+    truth = random_tracks(rng, 10, 40, 4, presence=0.95)
+    tracks, labels = {}, np.arange(12)
+    for time in range(40):
+        chosen = rng.permutation(12)[: rng.integers(4)]
+        labels[chosen] = np.roll(labels[chosen], 1)
+        for name, track in truth.items():
+            if time in track and rng.random() < 0.9:
+                noise = rng.choice([0, 1e-9, 0.2], p=[0.1, 0.1, 0.8])
+                tracks.setdefault(labels[name], {})[time] = track[time] + rng.normal(0, noise, 2)
+    evaluation = Evaluation(cutoff=1, order=order, window=9, convention=convention)
+    assert_equals_definition(truth, tracks, evaluation, every=3)
+    # With a known end, the last frames are kept in another way.
+    whole, part = (score(truth, tracks, evaluation, first=first, last=39) for first in (0, 25))
+    pd.testing.assert_frame_equal(part, whole[25:].reset_index(drop=True), check_exact=True)
+    unbounded = score(truth, tracks, evaluation).set_index("frame")
+    pd.testing.assert_frame_equal(whole.set_index("frame").loc[unbounded.index], unbounded, check_exact=True)
+
+
+def test_ids_may_be_small_in_some_frames_and_large_in_others():
+    rng = np.random.default_rng(7)
+    truth = random_tracks(rng, 60, 30, 12)
+    tracks, evaluation = imperfect_copy(rng, truth), Evaluation(cutoff=2, window=3)
+    renamed = {(name - 3) * 13: track for name, track in truth.items()}
+    pd.testing.assert_frame_equal(score(renamed, tracks, evaluation), score(truth, tracks, evaluation))

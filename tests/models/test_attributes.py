@@ -16,6 +16,7 @@ from glmbx.config.filter import Filter
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY
 from glmbx.filtering import glmb
 from glmbx.filtering.glmb import GlmbFilter
+from glmbx.smoothing.window import lag_buffer
 from glmbx.tracking.stream import TrackStream
 
 SIZE = {"mean": 10, "spread": 3, "noise": 0.5, "drift": 0.2, "outlier_share": 0.05}
@@ -77,12 +78,14 @@ def test_a_score_and_a_patch_set_the_odds_of_a_new_object():
 
 def test_the_plain_kernels_give_the_bits_of_the_general_ones(monkeypatch):
     model, frames, _ = tight_crowd(0, 0.03, 80, frames=8)
-    plain = run(TrackStream(model), frames)[0][-1]
-    monkeypatch.setattr(glmb, "gating_plain", glmb.gating)
-    monkeypatch.setattr(glmb, "singleton_plain", glmb.singleton)
-    general = run(TrackStream(model), frames)[0][-1]
-    assert len(plain) > 100
-    np.testing.assert_array_equal(plain.position, general.position)
+    plain = run(TrackStream(model, smooth=True), frames)
+    monkeypatch.setattr(glmb, "PLAIN_KERNELS", glmb.KERNELS)
+    monkeypatch.setattr(lag_buffer, "revision_plain", lag_buffer.revision)
+    monkeypatch.setattr(lag_buffer, "trajectories_plain", lag_buffer.trajectories)
+    general = run(TrackStream(model, smooth=True), frames)
+    for ours, theirs in zip(plain, general, strict=True):
+        assert len(ours[-1]) > 100
+        np.testing.assert_equal([vars(frame) for frame in ours], [vars(frame) for frame in theirs])
 
 
 def line(times):
@@ -97,7 +100,8 @@ def line(times):
 def test_an_object_that_hides_is_rejoined_up_to_the_longest_gap(keys, tracks, smooth):
     model = small_model(**SPARSE | keys, survival_probability=0.99, birth_rate=0.01)
     found = glmbx.track(line([*range(20), *range(50, 70)]), model, smooth, skipped_frames="empty")
-    assert found["track"].nunique() == tracks
+    # A model that says nothing of gaps leaves them to the pass over the whole recording.
+    assert found["track"].nunique() == (1 if smooth and not keys else tracks)
 
 
 @pytest.mark.parametrize("smooth", [False, True])

@@ -73,7 +73,12 @@ def as_sensed(table, sensors):
 @pytest.mark.parametrize("sensor", SENSORS)
 @pytest.mark.parametrize("motion", MOTIONS)
 @pytest.mark.parametrize("ability", ABILITIES)
-def test_an_ability_at_least_halves_the_wrong_links_of_a_scene_that_needs_it(ability, motion, sensor):
+def test_an_ability_at_least_halves_the_wrong_links_of_a_scene_that_needs_it(
+    ability, motion, sensor, monkeypatch
+):
+    monkeypatch.setattr(
+        "glmbx.joining.recording.Joining.joins", lambda *_: None
+    )  # it would mend the gaps too
     scene = ability(np.random.default_rng(0))
     truth = scene.table.sort_values("frame").reset_index(drop=True)
     table = as_sensed(truth.drop(columns=["id", "mother"]), SENSORS[sensor])

@@ -34,7 +34,7 @@ def links(tracks):
 
 
 def assert_nearly_the_same(ours, released):
-    assert len(ours & released) >= 0.97 * max(len(ours), len(released)) > 0
+    assert len(ours & released) >= int(0.97 * max(len(ours), len(released))) > 0
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "h5", GEFF])

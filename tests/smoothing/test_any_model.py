@@ -45,10 +45,12 @@ def test_revising_mends_the_links_of_any_model(name):
 
 @pytest.mark.slow
 def test_a_class_gets_the_links_and_states_of_the_equal_built_in_sensor():
-    model, frames, _ = crowd()
+    """Only the class is linearised again at a second detection, which tips some near ties in this crowd."""
+    model, frames, ids = crowd()
     own, built_in = (smoothed(Model(**dict(model) | KEYS[name]), frames) for name in ("own sensor", "radar"))
     found, expected = links_in(own).keys(), links_in(built_in).keys()
-    assert len(found & expected) > 0.98 * len(found | expected)
+    assert len(found & expected) > 0.95 * len(found | expected)
+    assert link_f1(own, ids) == pytest.approx(link_f1(built_in, ids), abs=0.005)
     first, second = (
         {row: at for f in tracks for row, at in zip(f.columns["detection"], f.position, strict=True)}
         for tracks in (own, built_in)

@@ -16,8 +16,8 @@ from glmbx.tracking.stream import TrackStream
 
 # Each step writes these before it reads them, so a checkpoint need not hold them.
 SCRATCH = {
-    "GlmbFilter": {"reported_nodes", "group_counts"},
-    "PoissonIntensity": {"_views"},
+    "GlmbFilter": {"reported_nodes", "reported_tracks", "last_first_row", "group_counts"},
+    "PoissonIntensity": {"_views", "_radar_maps"},
     "ScanPreparation": {"_loaded", "shift"},
     "Stopwatch": {"seconds"},
 }

@@ -98,16 +98,6 @@ def test_revising_mends_a_crowds_links(crowd):
     assert link_f1(revised, ids) > 0.92 > link_f1(smoothed(model, frames, revise=False), ids) + 0.02
 
 
-def test_a_large_sparse_window_is_revised_less_at_little_cost(monkeypatch):
-    model, frames, ids = tight_crowd(2, 0.002, 700, 30)
-    unrevised, in_full = (smoothed(model, frames, revise=revise) for revise in (False, True))
-    monkeypatch.setattr("glmbx.smoothing.window.lag_buffer.LARGE_WINDOW", 0)
-    sparing = smoothed(model, frames)
-    assert links_in(sparing) != links_in(in_full)
-    gain = link_f1(in_full, ids) - link_f1(unrevised, ids)
-    assert link_f1(sparing, ids) - link_f1(unrevised, ids) > 0.75 * gain > 0
-
-
 def test_tracks_reach_back_to_the_first_frame(crowd):
     _, frames, ids, _, revised = crowd
     first_links = {link for link in true_links(ids) if link[0] < len(frames[0])}

@@ -69,7 +69,7 @@ class OpenTracker:
     def groups(self):
         """The factors of the density, each as {hypothesis: weight}."""
         state, weights = self.state, self.track_weights()
-        counts, _, _, group_of, member_of, _ = state["labels"].T
+        counts, _, _, group_of, member_of, *_ = state["labels"].T
         own = [self.tracks[stop - count : stop] for count, stop in zip(counts, counts.cumsum(), strict=True)]
         groups = [
             {frozenset(): 1 - state["existence"][label]} | {frozenset([t]): weights[t] for t in own[label]}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.naive_seams import naive_twins
 
 from glmbx.config.experiment import Tiling
 from glmbx.config.scenario import Scenario
@@ -9,7 +10,8 @@ from glmbx.core.frame import Frame
 from glmbx.errors import InputError
 from glmbx.tracking.tiling.global_ids import GlobalIds
 from glmbx.tracking.tiling.layout import TileLayout
-from glmbx.tracking.tiling.seams import GRACE_FRAMES, SeamJoiner
+from glmbx.tracking.tiling.seams import HISTORY, SeamJoiner
+from glmbx.tracking.tiling.twins import GRACE_FRAMES, find_twins
 
 MODEL = Scenario().nominal_model().model_copy(update={"region": ((-100, 100), (-100, 100))})
 LAYOUT = TileLayout(Tiling(tiles=(2, 2), halo=20), MODEL)
@@ -116,3 +118,30 @@ def test_tokens_stay_unique_under_any_rows():
 def test_ids_past_int32_are_refused():
     with pytest.raises(InputError, match="track ids pass the limit"):
         GlobalIds().cover(np.array([2**31]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_twins_equal_the_rules_row_by_row(seed):
+    random = np.random.default_rng(seed)
+    tile, track = np.nonzero(random.random((LAYOUT.count, 30)) < 0.7)
+    slot, position = track * LAYOUT.count + tile, random.normal(0, 2, (len(tile), 2)).round()
+    detection = np.where(random.random(len(slot)) < 0.7, random.integers(0, 70, len(slot)), -1)
+    history = np.empty(120, HISTORY)
+    history["detection"], history["twinned"] = random.integers(-1, 20, 120), random.integers(3, 9, 120)
+    history["reporter"] = np.where(random.random(120) < 0.3, np.arange(120), random.integers(-1, 25, 120))
+    own_history, counts = history.copy(), np.bincount(tile).tolist()
+
+    twins = find_twins(slot, detection, position, counts, LAYOUT.seams, 9, history)
+    expected = naive_twins(slot, detection, tile, LAYOUT.owner(position), 9, own_history, GRACE_FRAMES)
+    assert [values.tolist() for values in twins] == list(expected)
+    assert np.array_equal(history, own_history)
+
+
+def test_a_tile_is_relabelled_as_its_slots_are():
+    random, global_ids = np.random.default_rng(2), GlobalIds()
+    for tracks in (5, 40, 40, 300):
+        global_ids.swap(random.permutation(3 * tracks)[:10].reshape(-1, 2))
+        for tile in range(3):
+            frame = Frame(0, np.empty((tracks, 2)), {"track": random.permutation(tracks).astype(np.int32)})
+            relabelled = global_ids.relabel_tile(frame, 3, tile).columns["track"]
+            assert np.array_equal(relabelled, global_ids.of(3 * frame.columns["track"] + tile))

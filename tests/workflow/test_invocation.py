@@ -46,6 +46,7 @@ def test_a_configfile_with_changes_runs_without_hooks_in_another_directory(tmp_p
     assert re.search(r"Provided resources: .*mem_mb=", output)
 
 
+@pytest.mark.slow
 def test_jobs_does_not_lift_the_limit_on_cores(tmp_path):
     write_experiment(tmp_path, scenario={"frames": 12}, tiling={"tiles": [3, 1]})
     snakemake(tmp_path, "--cores", "1", "--jobs", "8", "--until", "track", "--configfile", "small.yaml")
@@ -83,6 +84,7 @@ def test_an_unknown_key_is_named(tmp_path):
     assert "Traceback" not in output
 
 
+@pytest.mark.slow
 def test_another_workflow_uses_the_rules_as_a_module(tmp_path):
     settings = SMALL | ONE_PIECE | {"scenario": SMALL["scenario"] | {"frames": 12}}
     (tmp_path / "Snakefile").write_text(f"""
@@ -103,10 +105,12 @@ use rule * from tracking as tracking_*
 
 
 @pytest.mark.skipif(not has_openmp(), reason="needs OpenMP")
+@pytest.mark.slow
 def test_a_slurm_dry_run_shows_the_threads_that_jobs_will_ask_for(tmp_path):
     profile = SNAKEFILE.parent / "workflow/profiles/slurm"
     output = snakemake(tmp_path, "--dry-run", "--profile", profile)
-    assert set(re.findall(r"rule track:\n(?:    .*\n)*?    threads: (\d+)", output)) == {"5"}
+    assert set(re.findall(r"rule track:\n(?:    .*\n)*? +threads: (\d+)", output)) == {"5"}
+    assert output.count("Group job tile") == 16
     assert not (tmp_path / "results").exists()
 
 

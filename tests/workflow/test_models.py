@@ -76,6 +76,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 def test_tiles_and_blocks_follow_objects_under_several_sensors(tmp_path):
     whole, tiled, blocked = (
         run_directly(

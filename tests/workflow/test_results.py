@@ -13,11 +13,11 @@ import pandas as pd
 import pytest
 from support.experiments import SMALL, SNAKEFILE, read_tracks, snakemake, write_experiment
 
-from glmbx.workflow.files import RUN_FIGURES
+from glmbx.workflow import files
 from glmbx.workflow.fingerprint import PACKAGE
 
-FIGURES = {f"figures/{name}.{kind}" for name in RUN_FIGURES for kind in ("png", "pdf")}
-SUMMARIES = {"scores.csv", "timings.csv", "jobs.csv", "settings.yaml"} | FIGURES
+FIGURES = {f"figures/{name}.{kind}" for name in files.FIGURES[files.RUN] for kind in ("png", "pdf", "csv")}
+SUMMARIES = {"scores.csv", "diagnostics.csv", "timings.csv", "jobs.csv", "settings.yaml"} | FIGURES
 SNAPSHOTS = {"snapshots.h5", "view.html"}
 EVERY = {"tracks.h5", "smoothed.h5"} | SNAPSHOTS | SUMMARIES
 # One job draws all the figures, and each dry run takes a while.
@@ -172,6 +172,7 @@ def test_each_result_follows_the_code_that_it_depends_on(finished, tmp_path, mod
         assert outdated(finished, MOST, PYTHONPATH=str(tmp_path)) == results & MOST
 
 
+@pytest.mark.slow
 def test_the_tracks_alone_follow_their_table(tmp_path):
     path = write_experiment(tmp_path, base=TABLE, smooth=False)
     for objects in (5, 9):
@@ -202,6 +203,7 @@ def test_results_asked_for_one_by_one_repeat_no_job(tmp_path):
         ("figures/sweep.png", {}, "a single run has no such file"),
     ],
 )
+@pytest.mark.slow
 def test_a_result_of_other_settings_is_refused(tmp_path, name, changes, reason):
     old = tmp_path / "results/small" / name
     old.parent.mkdir(parents=True)
@@ -226,7 +228,7 @@ def test_paired_tables_are_scored_against_their_own_truths(tmp_path):
     table = pd.read_csv(tmp_path / "results/small/sweep.csv")
     assert table[list(sweep)].to_dict("list") == sweep
     assert table["objects"].tolist() == [5, 9] and table["ospa"].max() < 0.7
-    assert {path.name for path in figures.iterdir()} == {"sweep.png", "sweep.pdf"}
+    assert {path.name for path in figures.iterdir()} == {"sweep.png", "sweep.pdf", "sweep.csv"}
 
 
 EMPTY = SMALL["scenario"] | {"frames": 4, "initial_objects": 0, "births": [], "clutter_rate": 3}
@@ -245,6 +247,7 @@ EMPTY = SMALL["scenario"] | {"frames": 4, "initial_objects": 0, "births": [], "c
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_run_without_tracks_warns_even_when_quiet(tmp_path, targets, changes, warnings):
     path = write_experiment(tmp_path, scenario=EMPTY, model={"birth_rate": 0.01}, **changes)
     output = snakemake(path, *targets, "--quiet", "all")

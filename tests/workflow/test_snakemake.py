@@ -24,7 +24,7 @@ from glmbx.commands.tracking import track_file
 from glmbx.config.loading import load_experiment
 from glmbx.errors import InputError, InputWarning
 from glmbx.native.threads import usable_cores
-from glmbx.workflow.files import RUN_FIGURES
+from glmbx.workflow import files
 from glmbx.workflow.reference import publish
 
 AWKWARD_NAME = """it's "$(touch x)" | b; `a` & *"""
@@ -61,7 +61,9 @@ def test_a_run_gives_its_files(finished):
         scores["frame"].tolist() == pd.read_csv(folder / "timings.csv")["frame"].tolist() == [*range(1, 41)]
     )
     assert scores["ospa2_smoothed"].iloc[-1] < scores["ospa2"].iloc[-1] < 0.7
-    assert figure_names(folder) == {f"{name}.{kind}" for name in RUN_FIGURES for kind in ("png", "pdf")}
+    assert figure_names(folder) == {
+        f"{name}.{kind}" for name in files.FIGURES[files.RUN] for kind in ("png", "pdf", "csv")
+    }
     assert load_experiment(folder / "settings.yaml").model == load_experiment(path).known_model()
     assert re.search(r"GB of disk.*GB of memory.*\n.*experiment=demo", output)
     assert not list(folder.glob("work/tracks-*/*.h5"))
@@ -134,7 +136,8 @@ def test_published_summaries_redraw_the_figures_without_tracking(copy):
     shutil.rmtree(folder)
     assert rules_run(snakemake(path, "figures")) == {"figures"}
     assert (folder / "figures/density.png").read_bytes() == drawn
-    assert figure_names(folder) == figure_names(folder.parent / "reference" / folder.name)
+    unpublished = figure_names(folder) - figure_names(folder.parent / "reference" / folder.name)
+    assert unpublished == {"closeup.csv", "density.csv"}
 
 
 def test_publishing_leaves_other_results_of_that_name_alone(copy):
@@ -171,7 +174,7 @@ def test_a_sweep_gives_one_table_and_one_figure(tmp_path):
         == table["tracks"].nunique()
         == 2
     )
-    assert figure_names(folder) == {"sweep.png", "sweep.pdf"}
+    assert figure_names(folder) == {"sweep.png", "sweep.pdf", "sweep.csv"}
 
 
 @pytest.mark.slow

@@ -58,6 +58,7 @@ def track_table(folder, table, **tiling):
 
 
 @pytest.mark.parametrize("case", AT_SEAMS)
+@pytest.mark.slow
 def test_an_object_at_a_seam_has_one_unbroken_track(tmp_path, case):
     """Most tiles are empty throughout."""
     table = AT_SEAMS[case].copy()
@@ -140,6 +141,7 @@ def test_scoring_in_blocks_equals_scoring_at_once(tmp_path, step):
     pd.testing.assert_frame_equal(scores, expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_scenario_is_scored_from_its_blocks_as_from_its_files(tmp_path, monkeypatch):
     monkeypatch.setattr("glmbx.workflow.run.MIN_SCORED_FRAMES", 1)
     monkeypatch.setattr("glmbx.workflow.run.LEAST_TAPERED_ROWS", 1)
@@ -159,6 +161,7 @@ def test_a_scenario_is_scored_from_its_blocks_as_from_its_files(tmp_path, monkey
         )
 
 
+@pytest.mark.slow
 def test_tiles_give_the_same_links_and_scores_with_dates_on_one_axis(tmp_path):
     rows = gliders(objects=12).drop(columns="y").query("frame != 11")
     dates = pd.Timestamp("2031-07-08T09:00:00+05:30") + pd.to_timedelta(40 * rows["frame"], "ms")

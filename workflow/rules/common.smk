@@ -11,8 +11,8 @@ from glmbx.workflow import invocation
 from glmbx.workflow import needs
 from glmbx.workflow import reruns
 from glmbx.workflow import workspace
-from glmbx.workflow.files import FILTERED, JOBS, REFERENCE, SCORES, SETTINGS
-from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SWEEP, TIMINGS, VIEW, figure_files, rule_of_record
+from glmbx.workflow.files import DIAGNOSTICS, FILTERED, JOBS, REFERENCE, SCORES, SETTINGS
+from glmbx.workflow.files import SMOOTHED, SNAPSHOTS, STREAMS, SUMMARY, SWEEP, TIMINGS, VIEW, figure_files, rule_of_record
 from glmbx.workflow.messages import plain_messages, repeat_warnings
 
 REPOSITORY = Path(str(workflow.current_basedir)).parent.parent
@@ -23,7 +23,7 @@ with plain_messages():
     plan = invocation.requested_plan(workflow, config, REPOSITORY / "config")
 files = plan.patterns
 cores = invocation.local_cores(workflow)
-is_configured = bool(config)
+is_configured = bool(set(config) - {"figures"})
 assembles_both = not workflow.is_main_process or workspace.can_assemble_both(plan)
 
 if workflow.is_main_process and not {"figures", "publish", "--report"} & set(sys.argv):
@@ -103,14 +103,14 @@ def priority_of(name):
 
 
 def resources_of(name):
-    def needed(measure):
+    def needed(measure, extra=0):
         def amount(wildcards, attempt):
-            return getattr(needs.work(name, run_to_start(wildcards)), measure) * 2 ** (attempt - 1)
+            return getattr(needs.work(name, run_to_start(wildcards)), measure) * 2 ** (attempt - 1) + extra
 
         return amount
 
     slot = {invocation.JOB_SLOTS: 1} if invocation.JOB_SLOTS in workflow.global_resources else {}
-    return {"mem_mb": needed("memory_mb"), "runtime": needed("minutes"), **slot}
+    return {"mem_mb": needed("memory_mb", 0 if cores else needs.SNAKEMAKE_MB), "runtime": needed("minutes"), **slot}
 
 
 def captioned(path, category):

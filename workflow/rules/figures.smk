@@ -1,6 +1,6 @@
 """Draw the figures from small summaries, and publish both."""
 
-FIGURES = [plan.folder / name for name in figure_files(plan.is_sweep, plan.has_snapshot)]
+FIGURES = [plan.folder / name for name in figure_files(plan.kind)]
 SHIPPED_RUNS = REPOSITORY / REFERENCE
 
 if plan.has_snapshot:
@@ -28,6 +28,7 @@ if plan.has_snapshot:
 
 
 rule draw:
+    localrule: True
     input:
         rules.summarise.output,
         rules.snapshot.output if plan.has_snapshot else [],
@@ -53,11 +54,14 @@ rule figures:
         plan.folder / "logs/figures.log",
     params:
         program=JOB,
-        shipped=SHIPPED_RUNS,
+        options=[
+            f"--shipped={SHIPPED_RUNS}",
+            *(f"--{key}={value}" for key, value in plan.experiment.figures if key in ("style", "unit") and value),
+        ],
         folders=lambda wildcards: folders_to_redraw(SHIPPED_RUNS),
     shell:
         "for folder in {params.folders:q}; do"
-        ' {params.program:q} redraw "$folder" --shipped {params.shipped:q}; done 2>&1 | tee {log:q}'
+        ' {params.program:q} redraw "$folder" {params.options:q}; done 2>&1 | tee {log:q}'
 
 
 rule publish:

@@ -64,6 +64,18 @@ def main() -> None:
     default=None,
     help="Write only rows that have a detection, with its own coordinates and not the estimate.",
 )
+@click.option(
+    "--objects",
+    type=int,
+    metavar="N",
+    help="The same N objects are there throughout: at most N tracks a group.",
+)
+@click.option(
+    "--known", metavar="COLUMN", help="Identities known for some rows. Rows with one value are one track."
+)
+@click.option(
+    "--initial", type=FILE, metavar="FILE", help="Objects that are there at the start. They keep their ids."
+)
 @attribute_options
 @threads_option
 @seed_option
@@ -78,7 +90,9 @@ def track(detections: Path, output: Path, carry: bool, threads: int | None, **op
     from glmbx.commands.tracking import track_file
 
     check_output(output, [detections, options["config"]])
-    track_file(detections, output, settings_from(**options), threads, carry)
+    settings = settings_from(**options)
+    check_output(output, [settings.initial])
+    track_file(detections, output, settings, threads, carry)
 
 
 @main.command()

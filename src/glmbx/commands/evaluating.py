@@ -20,14 +20,13 @@ from glmbx.io.time.calendar import Calendar, with_dates
 from glmbx.metrics.comparison import Comparison
 from glmbx.metrics.identity.divisions import LineageScores, lineage_scores
 from glmbx.metrics.identity.links import LinkScores, link_scores
-from glmbx.metrics.identity.scores import IdentityScores
-from glmbx.metrics.ospa.scores import GOSPA, power_mean
+from glmbx.metrics.identity.scores import MOST_IDENTITY_ROWS, IdentityScores
+from glmbx.metrics.means import power_mean
+from glmbx.metrics.ospa.scores import GOSPA
 
 SAMPLE_FRAMES = 50
 SAMPLE_ROWS = 20_000
 LEAST_AGREEMENT = 0.9
-# MOTA, IDF1 and HOTA hold every pair of tracks that meet, so a larger truth has them only on request.
-MOST_IDENTITY_ROWS = 20_000_000
 
 Nodes = tuple[pd.DataFrame, pd.DataFrame]
 """Of the truth and of the tracks: the frame, the track and the detection of each row that has one."""

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from glmbx.config.experiment import Experiment
 from glmbx.core.clock import Clock
+from glmbx.models.sensors.rotation import shortest_turn
 
 log = logging.getLogger("glmbx")
 
 
 def clock_of(times: NDArray[Any], counts: NDArray[Any], settings: Experiment) -> Clock:
     model = settings.known_model()
+    if turn := shortest_turn(model):
+        return Clock(model.time_step or turn, regular=False, skipped="dropped")
     clock = Clock.of(times, counts, settings.skipped_frames, settings.model.time_step)
     is_settled = settings.skipped_frames == "empty" or (clock.regular and clock.step in (1, model.time_step))
     if len(model.sensors or ()) < 2 or len(times) < 2 or is_settled:

@@ -75,6 +75,18 @@ def covariance_fault(matrix: np.ndarray, definite: bool = False) -> str | None:
     return None
 
 
+def first_faulty_covariance(matrices: np.ndarray) -> tuple[int, str] | None:
+    """The index of one of these finite matrices that `covariance_fault` refuses, and why."""
+    sds = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
+    sds = np.where(sds > 0, sds, 1)
+    scaled = matrices / (sds[:, :, None] * sds[:, None])
+    is_symmetric = np.isclose(scaled, scaled.transpose(0, 2, 1), atol=1e-9).all(axis=(1, 2))
+    for index in np.flatnonzero(~is_symmetric | (np.linalg.eigvalsh(scaled)[:, 0] < 0)).tolist():
+        if fault := covariance_fault(matrices[index]):
+            return index, fault
+    return None
+
+
 def _listed(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray) else value
 

@@ -17,7 +17,7 @@ class Filter(PublicSettings):
     partition: Literal["association", "rtree"] = "association"
     """Group labels by association probability, or by overlapping gates as in the paper."""
     link_threshold: Probability = 1e-2
-    """Two labels are grouped when each takes the same detection with at least this probability."""
+    """Two labels are grouped when each takes one detection with this probability; 5 times it if tentative."""
     gate_probability: Annotated[Probability, Field(gt=0)] = 0.999999
     """The chance that an object's detection falls inside its gate."""
     max_pairs: Annotated[Count, Field(le=1000)] = 150
@@ -29,9 +29,9 @@ class Filter(PublicSettings):
     prune_threshold: Annotated[Probability, Field(lt=1)] = 3e-4
     """Labels and hypotheses less probable than this are dropped."""
     component_threshold: Annotated[Probability, Field(lt=1)] = 1e-3
-    """A lone label drops a history that holds less than this share of its existence."""
+    """A lone label drops histories below this share of its existence. It also sets the sure lane's bar."""
     candidate_threshold: Annotated[Probability, Field(lt=1)] | None = None
-    """The same for a label not yet confirmed, and for its detections. If absent, 0.02 of its heaviest."""
+    """The same for a tentative track, and the faint lane's bar. If absent, 0.02 of its heaviest history."""
     max_hypotheses: Annotated[Count, Field(le=10**6)] = 100
     """The most joint hypotheses that a group keeps. No group is formed that would need far more."""
     max_components: Annotated[Count, Field(le=10**4)] = 80
@@ -41,7 +41,7 @@ class Filter(PublicSettings):
     learning_memory: NonNegative = 20
     """Frames over which the birth intensity, the death rate and the flow are learned. 0 learns none."""
     follow_view: StrictBool = True
-    """Move all tracks along when a lone position sensor's whole view has shifted, as after a knock."""
+    """Move the tracks with a shift of a lone position sensor's view, as after a knock, and `local_drift`."""
     confirm_existence: Probability = 0.85
     """A label is first reported when its existence probability reaches this."""
     keep_existence: Probability = 0.8

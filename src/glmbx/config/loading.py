@@ -17,7 +17,8 @@ __all__ = ["find_experiment", "load_experiment", "validated"]
 
 SHIPPED = Path(__file__).with_name("experiments")
 SUFFIXES = (".yaml", ".yml")
-PATH_KEYS = ("detections", "truth")
+SOURCE_KEYS = ("detections", "truth")
+PATH_KEYS = (*SOURCE_KEYS, "initial")
 NAMING_KEYS = ("experiment", "extends")
 REPLACED_WHOLE = ("sweep",)
 MAX_FILE_BYTES = 10**6
@@ -36,6 +37,11 @@ def changed_experiment(path: Path | None, changes: Iterable[tuple[str, Tree]]) -
     for source, tree in changes:
         loaded = _checked(merged(_inherited(*loaded, tree), tree), source)
     return loaded[1]
+
+
+def laid_over(tree: Tree, changes: Tree, source: object) -> Tree:
+    """Sound keys, with others laid over them as `extends` would, and checked."""
+    return _checked(merged(_inherited(*_checked(tree, source), changes), changes), source)[0]
 
 
 def find_experiment(path_or_name: str | Path, folder: Path = Path("config")) -> Path:
@@ -96,7 +102,7 @@ def _inherited(tree: Tree, parent: Experiment, child: Tree) -> Tree:
     """What a child takes from its parent: not the other source of detections, nor a model gone stale."""
     if child.get("detections"):
         return {key: value for key, value in tree.items() if key != "scenario"}
-    tree = {key: value for key, value in tree.items() if key not in PATH_KEYS or not child.get("scenario")}
+    tree = {key: value for key, value in tree.items() if key not in SOURCE_KEYS or not child.get("scenario")}
     if parent.scenario and "model" in tree:
         nominal = parent.scenario.nominal_model()
         chosen = [key for key in tree["model"] if getattr(parent.model, key) != getattr(nominal, key)]
@@ -104,8 +110,14 @@ def _inherited(tree: Tree, parent: Experiment, child: Tree) -> Tree:
     return tree
 
 
+def entries_in(tree: Tree) -> list[Tree]:
+    """The keys of each data set and of each tracker."""
+    sections = [section for key in ("datasets", "trackers") if isinstance(section := tree.get(key), dict)]
+    return [entry for section in sections for entry in section.values() if isinstance(entry, dict)]
+
+
 def anchor_paths(tree: Tree, folder: Path) -> None:
-    """Make the paths of input tables and of classes' files absolute, in place."""
+    """Make the paths of input files, of classes' files and of commands' folders absolute, in place."""
 
     def anchored(value: object) -> object:
         return str((folder / Path(value).expanduser()).absolute()) if isinstance(value, str) else value
@@ -113,6 +125,12 @@ def anchor_paths(tree: Tree, folder: Path) -> None:
     for section in ("model", "scenario"):
         if section in tree:
             tree[section] = anchored_classes(section, tree[section], folder)
+    if isinstance(figures := tree.get("figures"), dict) and "style" in figures:
+        figures["style"] = anchored(figures["style"])
+    for entry in entries_in(tree):
+        anchor_paths(entry, folder)
+        if "command" in entry or "directory" in entry:
+            entry["directory"] = anchored(entry.get("directory") or ".")
     sweep = tree.get("sweep")
     if isinstance(sweep, dict):
         sweep |= {key: anchored_classes(str(key), values, folder) for key, values in sweep.items()}

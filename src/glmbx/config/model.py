@@ -76,6 +76,8 @@ class Model(PublicSettings):
     """With constant_velocity: the share of it that an object keeps for a unit of time. 1 if absent."""
     wander: NonNegative | tuple[NonNegative, ...] | None = None
     """Sd, in a unit of time, of a random walk on top of a velocity. The levels scale it too."""
+    local_drift: StrictBool | None = None
+    """Neighbours may be carried along together, as in a tissue. Each frame's displacement field is sought."""
     outlier_share: Annotated[Probability, Field(lt=1)] | None = None
     """The share of an object's detections that have `outlier_noise` in place of `measurement_noise`."""
     outlier_noise: Positive | tuple[Positive, ...] | None = None
@@ -94,6 +96,8 @@ class Model(PublicSettings):
     """A track ends once it has been missed for longer than this. No limit if absent."""
     clutter_patches: Annotated[tuple[ClutterPatch, ...], Field(max_length=100)] | None = None
     """Places where false detections gather. Uniform if absent."""
+    clutter_variation: Annotated[NonNegative, Field(le=1000)] | None = None
+    """Sd of a frame's own clutter rate over `clutter_rate`, for clutter in bursts. 0 if absent."""
     score_odds: ScoreOdds | None = None
     """Pairs of a score and how much likelier it is for an object than for clutter. [] ignores scores."""
     recurring_clutter: Annotated[Probability, Field(lt=1)] | None = None
@@ -149,6 +153,8 @@ class Model(PublicSettings):
             raise ValueError("periodic needs sensors of positions: no other kind sees across the seam")
         if self.velocity_persistence and self.motion not in (None, "constant_velocity"):
             raise ValueError("velocity_persistence is a key of the motion constant_velocity")
+        if self.motion == "random_walk" and any("range_rate" in s.radar_columns for s in self.sensors or ()):
+            raise ValueError("range_rate needs a motion that has a velocity, which random_walk has not")
         if self.turn_noise is not None and self.motion != "coordinated_turn":
             raise ValueError("turn_noise is a key of the motion coordinated_turn")
         if self.motion_arguments and not (self.has_own_motion and isinstance(self.motion, str)):
@@ -194,6 +200,10 @@ class Model(PublicSettings):
         return all(sensor.kind == "position" for sensor in self.sensors or ())
 
     @property
+    def rotates(self) -> bool:
+        return any(sensor.rotating for sensor in self.sensors or ())
+
+    @property
     def is_separable(self) -> bool:
         """Whether the axes are independent, with no turn, class, covariance, sensors or birth places."""
         return self.motion in (None, *PER_AXIS_MOTIONS) and not any(getattr(self, k) for k in COUPLING_KEYS)
@@ -217,9 +227,10 @@ class Model(PublicSettings):
         values = (getattr(self, key) for key in ("region", *LENGTH_KEYS, *COUPLING_KEYS[:2]))
         counts = [len(value) for value in values if isinstance(value, tuple)]
         for sensor in self.sensors or ():
-            counts += [2] * (sensor.kind == "range_bearing")
+            counts += [3] * ("elevation" in sensor.radar_columns)
             counts += [len(sensor.covariance)] if sensor.kind == "position" and sensor.covariance else []
             counts += [3] * (isinstance(sensor.noise, dict) and "z" in sensor.noise)
+        counts += [2 for sensor in self.sensors or () if sensor.kind == "range_bearing"]
         return counts[0] if counts else None
 
     def detection_probabilities(self) -> list[float]:

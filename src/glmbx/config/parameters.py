@@ -49,10 +49,10 @@ PARAMETERS = {
 }
 # Each of these refines another key, and is not fitted where that is given.
 REFINED_KEY = {
-    **dict.fromkeys(("motion_modes", "wander", "velocity_persistence"), "process_noise"),
+    **dict.fromkeys(("motion_modes", "wander", "velocity_persistence", "local_drift"), "process_noise"),
     **dict.fromkeys(("outlier_share", "time_noise"), "measurement_noise"),
     "detection_modes": "detection_probability",
-    "clutter_patches": "clutter_rate",
+    **dict.fromkeys(("clutter_patches", "clutter_variation"), "clutter_rate"),
 }
 LENGTH_KEYS = tuple(key for key, parameter in PARAMETERS.items() if parameter.kind is Kind.LENGTH)
 LASTING_KEYS = tuple(key for key, parameter in PARAMETERS.items() if parameter.kind is Kind.LASTING)

@@ -223,7 +223,7 @@ class Scenario(Settings):
     @property
     def has_whole_times(self) -> bool:
         """Whether no sensor scans between frames."""
-        return all(s.first_scan % 1 == 0 and (s.period or 1) % 1 == 0 for s in self.sensors or ())
+        return not any(s.rotating or s.first_scan % 1 or (s.period or 1) % 1 for s in self.sensors or ())
 
     @property
     def has_clusters(self) -> bool:

@@ -9,6 +9,11 @@ SCORE, UNCERTAINTY, FEATURE = "<score>", "<uncertainty>", "<feature>"
 """The last is followed by the feature's name."""
 GROUP = "<group>"
 """An index into the table's groups."""
+KNOWN = "<known>"
+"""An index into the table's known identities, or -1."""
+LABELS = (GROUP, KNOWN)
+OWN_TIME = "<time>"
+"""With a rotating radar: when each row was measured, which is near its frame's time."""
 
 
 def is_attribute(key: str) -> bool:

@@ -1,7 +1,7 @@
 """One frame of a table: the unit in which every stage streams."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -41,7 +41,7 @@ class Frame:
 
     def places_of(self, data_rows: NDArray[Any]) -> NDArray[np.intp]:
         """Of the detections that a track's column `detection` names. All must be in this frame."""
-        own = self.columns.get("row", np.arange(len(self)))
+        own = self.columns["row"] if "row" in self.columns else np.arange(len(self))
         order = own.argsort()
         return order[np.searchsorted(own, data_rows, sorter=order)]
 
@@ -64,14 +64,31 @@ class Recording(NamedTuple):
         return self._replace(frames=lambda start, stop: map(change, self.frames(start, stop)))
 
 
+def side_by_side(
+    tracks: Iterable[Frame], detections: Iterable[Frame]
+) -> Iterator[tuple[Frame, Frame | None]]:
+    """Each frame of tracks, with the detections of its time if there are any."""
+    waiting = filter(len, detections)
+    seen = next(waiting, None)
+    for frame in tracks:
+        while seen is not None and seen.time < frame.time:
+            seen = next(waiting, None)
+        yield frame, seen if seen is not None and seen.time == frame.time else None
+
+
 def named_apart(states: Sequence[Arrays], prefix: str) -> Arrays:
     """The arrays of several parts as one set, for a checkpoint."""
     return {f"{prefix}{k}:{name}": values for k, state in enumerate(states) for name, values in state.items()}
 
 
-def part_of(state: Arrays, prefix: str, index: int) -> Arrays:
-    start = f"{prefix}{index}:"
-    return {name.removeprefix(start): values for name, values in state.items() if name.startswith(start)}
+def parts_of(state: Arrays, prefix: str) -> list[Arrays]:
+    """Undo `named_apart`."""
+    parts: dict[int, Arrays] = {}
+    for key, values in state.items():
+        head, _, name = key.partition(":")
+        if name and head.startswith(prefix):
+            parts.setdefault(int(head.removeprefix(prefix)), {})[name] = values
+    return [parts[index] for index in sorted(parts)]
 
 
 def joined(parts: Sequence[Any]) -> Any:

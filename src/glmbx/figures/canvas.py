@@ -1,4 +1,4 @@
-"""The look that all figures share, and how they reach the disk."""
+"""What all figures share, and how they reach the disk."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,35 +14,19 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from glmbx.core.frame import Floats
+from glmbx.figures.style import chosen_style, full_style, track_colours
 from glmbx.files.atomic import atomic_path
+from glmbx.io.formats.csv.writing import write_csv
 from glmbx.io.time.calendar import Calendar, shown_time
 
-# Okabe and Ito's colour-blind safe palette, without its yellow and black.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 TRUTH_COLOUR = "#222222"
-DPI = 130
-
-_STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # labels hold users' keys and values
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.formatter.useoffset": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "date.converter": "concise",
-    "font.size": 10,
-    "axes.titlesize": 10,
-    "grid.color": "#E4E4E4",
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-}
 
 
 @contextmanager
 def styled(width: float, height: float) -> Iterator[Figure]:
     """A figure of that size in inches, outside pyplot's global state. Draw and save it within the block."""
-    with matplotlib.rc_context(_STYLE):
-        yield Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    with matplotlib.rc_context(full_style()):
+        yield Figure(figsize=(width, height), layout="constrained")
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -54,17 +38,28 @@ def save(figure: Figure, path: Path) -> None:
 
 
 @contextmanager
-def drawing(stem: str | Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved as STEM.png and STEM.pdf when the block ends."""
+def drawing(stem: str | Path, width: float, height: float, numbers: pd.DataFrame) -> Iterator[Figure]:
+    """A figure that is saved as STEM.png and STEM.pdf when the block ends, with its `numbers` as STEM.csv."""
     with styled(width, height) as figure:
         yield figure
+        figure.set_size_inches(chosen_style().get("figure.figsize", figure.get_size_inches()))
         for extension in ("png", "pdf"):
             save(figure, Path(f"{stem}.{extension}"))
+    write_csv(numbers, Path(f"{stem}.csv"))
 
 
 def colours_of(ids: NDArray[Any]) -> Floats:
     """Each depends on its id alone."""
-    return to_rgba_array(list(PALETTE))[pd.util.hash_array(ids.astype(np.int64)) % len(PALETTE)]
+    colours = to_rgba_array(track_colours())
+    return colours[pd.util.hash_array(ids.astype(np.int64)) % len(colours)]
+
+
+def add_grid(axes: Axes) -> None:
+    axes.grid(chosen_style().get("axes.grid", True))
+
+
+def thick_line() -> float:
+    return float(1.5 * matplotlib.rcParams["lines.linewidth"])
 
 
 def label_times(axes: Axes, calendar: Calendar | None) -> None:

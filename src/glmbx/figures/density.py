@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
-from glmbx.figures.canvas import PALETTE, TRUTH_COLOUR, drawing, plain_number, say_empty, with_unit
+from glmbx.figures.canvas import TRUTH_COLOUR, drawing, plain_number, say_empty, thick_line, with_unit
 
 PANEL_INCHES = 3.3
 FRAMES_A_COLUMN = 3
@@ -30,7 +31,7 @@ def plot_density(
     In 1-D they have no y cells, and are drawn as profiles.
     """
     if len(frames) == 0:
-        with drawing(stem, 7, 3.6) as figure:
+        with drawing(stem, 7, 3.6, pd.DataFrame({"frame": []})) as figure:
             say_empty(figure.subplots(), "No frames")
         return
     if len(region) == 1:
@@ -46,7 +47,8 @@ def plot_density(
     blocks = 1 if len(frames) <= FRAMES_A_COLUMN else 2
     rows, columns = -(-len(frames) // blocks), blocks * len(maps)
     shape = float(np.clip((top - bottom) / (right - left), 0.25, 1.5))
-    with drawing(stem, columns * PANEL_INCHES + 1.5, rows * (PANEL_INCHES * shape + 0.3) + 0.5) as figure:
+    width, height = columns * PANEL_INCHES + 1.5, rows * (PANEL_INCHES * shape + 0.3) + 0.5
+    with drawing(stem, width, height, _by_cell(frames, maps, [(left, right), (bottom, top)])) as figure:
         panels = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
         for index, frame in enumerate(frames):
             for side, (name, density) in enumerate(maps.items()):
@@ -56,7 +58,6 @@ def plot_density(
                     origin="lower",
                     extent=(left, right, bottom, top),
                     norm=scale,
-                    cmap="viridis",
                     interpolation="none",
                     aspect="equal" if 0.25 < shape < 1.5 else "auto",
                 )
@@ -79,16 +80,28 @@ def _plot_profiles(
     unit: str,
 ) -> None:
     edges = np.linspace(bounds[0], bounds[1], estimated.shape[1] + 1)
-    with drawing(stem, 7, 1.3 * len(frames) + 1) as figure:
+    sides = {"True": true, "Estimated": estimated}
+    profiles = {name: counts / np.diff(edges) for name, counts in sides.items() if counts is not None}
+    with drawing(stem, 7, 1.3 * len(frames) + 1, _by_cell(frames, profiles, [bounds])) as figure:
         panels = figure.subplots(len(frames), squeeze=False, sharex=True, sharey=True)[:, 0]
         for index, (axes, frame) in enumerate(zip(panels, frames, strict=True)):
             if true is not None:
-                axes.stairs(true[index] / np.diff(edges), edges, color=TRUTH_COLOUR, lw=2.2, label="True")
-            axes.stairs(estimated[index] / np.diff(edges), edges, color=PALETTE[4], label="Estimated")
+                axes.stairs(profiles["True"][index], edges, color=TRUTH_COLOUR, lw=thick_line(), label="True")
+            axes.stairs(profiles["Estimated"][index], edges, color="C4", label="Estimated")
             axes.set_title(f"Frame {_label(frame)}")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
         panels[-1].set_xlabel(with_unit("x", unit))
         figure.supylabel(f"Objects per {unit or 'unit length'}", fontsize="medium")
+
+
+def _by_cell(
+    frames: Sequence[float | str], maps: dict[str, NDArray[Any]], bounds: Sequence[Sequence[float]]
+) -> pd.DataFrame:
+    """A row for each frame and cell, at the cell's middle, in the units of the figure."""
+    sides = zip(bounds, maps["Estimated"].shape[1:], strict=True)
+    middles = [np.linspace(side[0], side[1], 2 * cells + 1)[1::2] for side, cells in sides]
+    cells = pd.MultiIndex.from_product([frames, *middles], names=["frame", *"xy"[: len(bounds)]])
+    return cells.to_frame(False).assign(**{name.lower(): own.ravel() for name, own in maps.items()})
 
 
 def _label(frame: float | str) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from glmbx.core.frame import Floats, Frame, Recording
 from glmbx.figures.plane import cells_of, counts_in_cells, inside, plane
+from glmbx.io.formats.blocks.coordinates import rows_within
 
 # These keep a page under 50 MB.
 MOST_TRACK_ROWS, MOST_DETECTION_ROWS, MOST_FRAMES = 900_000, 1_300_000, 20_000
@@ -125,10 +126,12 @@ def _held(frames: Iterable[Frame], parts: list[Floats], room: int) -> list[Frame
     held: list[Frame] = []
     for frame in frames:
         names = {"track", "link_probability"} & frame.columns.keys()
-        points = plane(frame)
-        is_kept = [inside(points, box) for box in parts] or [np.ones(len(frame), bool)]
-        kept = np.flatnonzero(np.any(is_kept, axis=0))
-        frame = Frame(frame.time, points[kept], {name: frame.columns[name].take(kept) for name in names})
+        is_map = frame.position.shape[1] > 1
+        points = np.ascontiguousarray(frame.position if is_map else plane(frame), np.float64)
+        closed = ([(low, np.nextafter(high, np.inf)) for low, high in box] for box in parts)
+        found = [rows_within(points, box) for box in closed]
+        kept = np.unique(np.concatenate(found)) if parts else np.arange(len(frame))
+        frame = Frame(frame.time, points[kept, :2], {name: frame.columns[name].take(kept) for name in names})
         if (room := room - len(frame)) < 0 or len(held) == MOST_FRAMES:
             break
         held.append(frame)

@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from glmbx.core.frame import Floats
-from glmbx.figures.canvas import PALETTE, label_times, plain_number, save, styled
+from glmbx.figures.canvas import label_times, plain_number, save, styled
 from glmbx.figures.plane import cells_of, counts_in_cells, inside
 from glmbx.io.time.calendar import Calendar
 
@@ -81,7 +81,5 @@ class Overview:
             ).T
             means = across[shown] / count[shown], upwards[shown] / count[shown]
             scale = np.hypot(*means).max() * len(count) / np.ptp(self._bounds[0])
-            axes.quiver(
-                x, y, *means, color=PALETTE[1], angles="xy", scale_units="xy", scale=scale, pivot="middle"
-            )
+            axes.quiver(x, y, *means, color="C1", angles="xy", scale_units="xy", scale=scale, pivot="middle")
         return bool(shown.any())

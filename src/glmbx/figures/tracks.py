@@ -17,7 +17,6 @@ from glmbx.core.frame import Floats
 from glmbx.core.lineage import founders, graph_edges
 from glmbx.errors import InputError
 from glmbx.figures.canvas import (
-    PALETTE,
     TRUTH_COLOUR,
     colours_of,
     drawing,
@@ -28,6 +27,7 @@ from glmbx.figures.canvas import (
     with_unit,
 )
 from glmbx.figures.lineage import draw_tree
+from glmbx.figures.style import PALETTE
 from glmbx.files.atomic import PathLike, atomic_path
 from glmbx.io.time.calendar import Calendar, shown_time
 
@@ -53,8 +53,18 @@ def plot_closeup(
     calendar: Calendar | None = None,
 ) -> None:
     """Draw all rows to STEM.png and STEM.pdf. Tracks and truth have the columns frame, track and the axes."""
-    with drawing(stem, 7, 7) as figure:
+    with drawing(stem, 7, 7, all_rows(tracks, detections, truth)) as figure:
         _draw_still(figure, tracks, detections, truth, unit, calendar)
+
+
+def all_rows(
+    tracks: pd.DataFrame, detections: pd.DataFrame | None, truth: pd.DataFrame | None
+) -> pd.DataFrame:
+    """As one table, whose column `kind` says which each row is of."""
+    detections = None if detections is None else detections.drop(columns="track", errors="ignore")
+    tables = {"tracks": tracks, "detections": detections, "truth": truth}
+    rows = pd.concat({kind: own for kind, own in tables.items() if own is not None}, names=["kind"])
+    return rows.reset_index("kind").astype({"track": "Int64"})
 
 
 def check_picture_name(path: PathLike) -> None:
@@ -105,7 +115,7 @@ def _draw_still(
         return
     first, last = (shown_time(time, calendar) for time in times[[0, -1]])
     axes.set_title(f"{tracks['track'].nunique():,} tracks, frames {first} to {last}", wrap=True)
-    legend = [Line2D([], [], color=PALETTE[0], marker="o", markevery=[1], markersize=4, label="Tracks")]
+    legend = [Line2D([], [], color="C0", marker="o", markevery=[1], markersize=4, label="Tracks")]
     if detections is not None:
         _draw_detections(axes, detections, 6 if len(detections) < MAX_VECTOR_ROWS else 1.5)
         legend.append(Line2D([], [], color=DETECTION_COLOUR, marker=".", linestyle="", label="Detections"))

@@ -5,35 +5,38 @@ from pathlib import Path
 import pandas as pd
 
 from glmbx.core.frame import AXES
-from glmbx.figures.canvas import PALETTE, TRUTH_COLOUR, drawing, plain_number, say_empty, with_unit
-from glmbx.figures.tracks import DETECTION_COLOUR
+from glmbx.figures.canvas import TRUTH_COLOUR, add_grid, drawing, plain_number, say_empty, with_unit
+from glmbx.figures.tracks import DETECTION_COLOUR, all_rows
+from glmbx.metrics.means import power_mean
 
 ERRORS = {"ospa": "Mean OSPA", "ospa2": "Mean OSPA(2)", "gospa": "Mean GOSPA"}
-STREAMS = {"": ("Filtered", PALETTE[0], "-"), "_smoothed": ("Smoothed", PALETTE[1], "--")}
+STREAMS = {"": ("Filtered", "C0", "-"), "_smoothed": ("Smoothed", "C1", "--")}
 
 
 def plot_mean_cardinality(scores: pd.DataFrame, stem: str | Path) -> None:
     """From the columns seed, frame, estimated_count and, if there is truth, true_count."""
     frames = scores.groupby("frame")
     mean, sd = frames["estimated_count"].mean(), frames["estimated_count"].std().fillna(0)
-    with drawing(stem, 7, 3.6) as figure:
+    numbers = pd.DataFrame({"estimated_count": mean, "estimated_count_sd": sd})
+    numbers = numbers.assign(true_count=frames["true_count"].mean()) if "true_count" in scores else numbers
+    with drawing(stem, 7, 3.6, numbers.reset_index()) as figure:
         axes = figure.subplots()
         if "true_count" in scores:
-            axes.plot(frames["true_count"].mean(), color=TRUTH_COLOUR, drawstyle="steps-mid", label="True")
-        axes.plot(mean, ".", color=PALETTE[0], markersize=4, label="Estimated: mean")
+            axes.plot(numbers["true_count"], color=TRUTH_COLOUR, drawstyle="steps-mid", label="True")
+        axes.plot(mean, ".", color="C0", markersize=4, label="Estimated: mean")
         axes.fill_between(
             mean.index,
             mean - sd,
             mean + sd,
             step="mid",
-            color=PALETTE[0],
+            color="C0",
             alpha=0.25,
             linewidth=0,
             label="± 1 sd",
         )
         axes.set(xlabel="Frame", ylabel="Objects", ylim=(0, None), xmargin=0)
         axes.set_title(_trials(scores), loc="left")
-        axes.grid()
+        add_grid(axes)
         axes.yaxis.set_major_formatter(plain_number)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 
@@ -44,26 +47,29 @@ def plot_mean_error(scores: pd.DataFrame, stem: str | Path, *, order: float = 1,
     GOSPA is averaged in the power of its `order`.
     """
     metrics = [metric for metric in ERRORS if metric in scores]
-    with drawing(stem, 7, 1 + 2.1 * max(len(metrics), 1)) as figure:
+    powers = {metric + suffix: order if metric == "gospa" else 1 for metric in metrics for suffix in STREAMS}
+    frames = scores.groupby("frame")
+    numbers = pd.DataFrame(
+        {name: frames[name].agg(power_mean, power) for name, power in powers.items() if name in scores},
+        index=frames.size().index,
+    )
+    with drawing(stem, 7, 1 + 2.1 * max(len(metrics), 1), numbers.reset_index()) as figure:
         if not metrics:
             say_empty(figure.subplots(), "No truth to score against")
             return
         panels = figure.subplots(len(metrics), sharex=True, squeeze=False)[:, 0]
         for axes, metric in zip(panels, metrics, strict=True):
-            power = order if metric == "gospa" else 1
+            power = powers[metric]
             for suffix, (name, colour, dashes) in STREAMS.items():
                 if metric + suffix in scores:
-                    largest = scores[metric + suffix].max() or 1  # a high power would overflow
-                    powers = (scores[metric + suffix] / largest) ** power
-                    means = largest * powers.groupby(scores["frame"]).mean() ** (1 / power)
-                    label = f"{name}: {largest * powers.mean() ** (1 / power):.3g} in all"
-                    axes.plot(means, dashes, color=colour, label=label)
+                    label = f"{name}: {power_mean(scores[metric + suffix], power):.3g} in all"
+                    axes.plot(numbers[metric + suffix], dashes, color=colour, label=label)
             axes.set(
                 ylabel=with_unit("RMS GOSPA" if power == 2 else ERRORS[metric], unit),
                 ylim=(0, None),
                 xmargin=0,
             )
-            axes.grid()
+            add_grid(axes)
             axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
         panels[0].set_title(_trials(scores), loc="left")
         panels[-1].set_xlabel("Frame")
@@ -74,7 +80,7 @@ def plot_coordinates(
 ) -> None:
     """Each axis against time, for one trial. Tracks and truth have the columns frame, track and the axes."""
     names = [name for name in AXES if name in tracks]
-    with drawing(stem, 7, 1 + 2.8 * len(names)) as figure:
+    with drawing(stem, 7, 1 + 2.8 * len(names), all_rows(tracks, detections, truth)) as figure:
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(panels, names, strict=True):
             axes.scatter(
@@ -95,7 +101,7 @@ def plot_coordinates(
                     label=None if number else "Truth",
                 )
             for number, (_, path) in enumerate(tracks.groupby("track")):
-                colour = PALETTE[number % len(PALETTE)]
+                colour = f"C{number}"
                 axes.plot(
                     path["frame"],
                     path[name],

@@ -8,32 +8,34 @@ import numpy as np
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
+from glmbx.core.catalogue import Catalogue
 from glmbx.core.estimates import Estimates
 from glmbx.core.frame import Arrays
 from glmbx.errors import InputError
-from glmbx.filtering.association import gating, gating_plain
 from glmbx.filtering.association.belief_propagation import propagate_beliefs
+from glmbx.filtering.association.contests import list_contests, post_pairs
 from glmbx.filtering.association.divisions import propose_divisions
 from glmbx.filtering.association.gate_moments import predicted_measurements
 from glmbx.filtering.association.partition import partition
 from glmbx.filtering.association.sharing import share_detections
 from glmbx.filtering.birth.intensity import BirthIntensity
-from glmbx.filtering.birth.newborns import add_births
 from glmbx.filtering.density.checkpoint import export_density, import_density
 from glmbx.filtering.density.product import Density
 from glmbx.filtering.estimation.death_rate import DeathRate
 from glmbx.filtering.estimation.estimate import estimate, number_components, settle_disputes
 from glmbx.filtering.estimation.lineage import name_daughters
+from glmbx.filtering.kernels import KERNELS, PLAIN_KERNELS
 from glmbx.filtering.limits import limits_of
+from glmbx.filtering.scan_tally import SETTLING_SCANS, ScanTally
 from glmbx.filtering.scans.inputs import ReadyScan, Timing, checked_scans
 from glmbx.filtering.scans.preparation import ScanPreparation
 from glmbx.filtering.stopwatch import Stopwatch
 from glmbx.filtering.truncation_loss import TruncationLoss
-from glmbx.filtering.update import singleton, singleton_plain
 from glmbx.filtering.update.joint import update_groups
 from glmbx.filtering.usual_step import UsualStep
 from glmbx.models.attributes.parameters import wrapped_into_region
 from glmbx.models.object_model import ObjectModel
+from glmbx.models.sensors.rotation import frames_a_turn, shortest_turn
 from glmbx.models.step_model import Step
 from glmbx.native.threads import usable_threads
 
@@ -45,7 +47,8 @@ MANY_TRACKS = 2**30
 class GlmbFilter:
     """Follows objects through frames of detections. Its estimates use no later frame.
 
-    `window` is the part of the model's region that it will be shown, if not all.
+    `window` is the part of the model's region that it will be shown, if not all. Each scan is added to any
+    `tally`. `is_live` says how a rotating radar's scans lie in time; see scans/beams.py.
     The results depend on `seed`, but not on `threads` nor on the order of a frame's rows.
     """
 
@@ -58,22 +61,31 @@ class GlmbFilter:
         seed: int = 0,
         window: Sequence[Sequence[float]] | None = None,
         covariance: bool = False,
+        catalogue: Catalogue | None = None,
+        tally: ScanTally | None = None,
+        is_live: bool = False,
     ) -> None:
-        self.object_model = ObjectModel(model, window)
+        self.object_model = ObjectModel(model, window, bool(catalogue))
+        self.catalogued, self.tally = len(catalogue or ()), tally
+        self._settling_frames = SETTLING_SCANS * frames_a_turn(model)
         self.model, self.filter, self.covariance = model, filter or Filter(), covariance
         self.threads = usable_threads(threads)
         self.stopwatch = Stopwatch()
         self._window = window or model.region or ()
-        self.scans = ScanPreparation(self.object_model, self.filter, self.stopwatch)
+        self.scans = ScanPreparation(self.object_model, self.filter, self.stopwatch, catalogue, is_live)
         self._seed, self._frames, self._time = seed, 0, 0.0
-        self._usual = UsualStep(model.time_step)
+        self._usual = UsualStep(model.time_step or shortest_turn(model))
         self.density = self._empty_density()
+        self.density.tracks_confirmed = self.catalogued
         self._births = BirthIntensity(model, self._window, self.filter.learning_memory, self.usual_step)
         self._deaths = DeathRate(model, self.filter, self.usual_step)
         self.truncation_loss = TruncationLoss(self.filter)
         self._half_updated = False
         self.reported_nodes = np.empty(0, np.int32)
         """The component behind each row of the last estimates."""
+        self.reported_tracks = self.reported_nodes
+        self.last_first_row = 0
+        """In its frame, of the last scan."""
         self.group_counts = (0, 0)
 
     @property
@@ -109,7 +121,7 @@ class GlmbFilter:
         scans = checked_scans(self.object_model, points, attributes or {})
         timing = self._timing(dt, time)
         seed, ended = ((self._seed << 32) + self._frames) % 2**64, 0
-        self._half_updated, first_new_track = self.scans.changes_prior, density.tracks_confirmed
+        self._half_updated, first_new_track = self._changes_prior, density.tracks_confirmed
         for scan in self.scans.prepare(density, scans, timing, self._births, seed):
             self._update(scan)
             ended += density.tracks_ended
@@ -126,7 +138,8 @@ class GlmbFilter:
         self.truncation_loss.add(density.take_truncation_loss(), len(columns["track"]))
         self._frames, self._time, self._half_updated = self._frames + 1, timing.time, False
 
-        self.reported_nodes = columns.pop("node")
+        self.reported_nodes, self.reported_tracks = columns.pop("node"), columns["track"]
+        self.last_first_row = scan.first_row
         if len(self.model.sensors or ()) > 1:
             _report_once(columns)
         columns["position"] = wrapped_into_region(self.model, columns["position"])
@@ -141,7 +154,7 @@ class GlmbFilter:
         Most models refuse a frame before their density changes, so that needs no copy.
         """
         self._refuse_if_interrupted()
-        needs_copy = self.scans.changes_prior or self.density.tracks_confirmed > MANY_TRACKS
+        needs_copy = self._changes_prior or self.density.tracks_confirmed > MANY_TRACKS
         state, births = self.state() if needs_copy else self._usual.state(), self._births
         try:
             yield
@@ -157,21 +170,38 @@ class GlmbFilter:
                 self._follow_usual_step()
             raise
 
+    @property
+    def _changes_prior(self) -> bool:
+        return self.scans.changes_prior or (self.catalogued > 0 and not self._frames)
+
     def _update(self, scan: ReadyScan) -> None:
-        density, run, is_plain = self.density, self.stopwatch, self.density.record["is_plain"]
-        run((gating_plain if is_plain else gating).gate_labels, density)
-        run(propagate_beliefs, density, scan.is_hasty)
+        density, run = self.density, self.stopwatch
+        kernels = PLAIN_KERNELS if density.record["is_plain"] else KERNELS
+        run(kernels.claim_detections, density)
+        run(kernels.gate_labels, density, False)
+        run(kernels.settle_claims, density, self._deaths.coasting_existence())
+        run(list_contests, density)
+        run(kernels.gate_faint, density)
+        run(kernels.gate_labels, density, True)
+        run(post_pairs, density)
+        run(propagate_beliefs, density)
         if self.model.divisions and run(propose_divisions, density):
-            run(propagate_beliefs, density, scan.is_hasty)
+            run(propagate_beliefs, density)
+        tally = None if scan.step.is_blind else self.tally
+        if tally:
+            run(tally.add_innovations, density, scan.sensor)
         run(self._partition)
         run(share_detections, density)
 
         self._half_updated = True
-        density.begin_update(self._deaths.coasting_existence())
-        run((singleton_plain if is_plain else singleton).update_singletons, density)
+        density.begin_update()
+        run(kernels.update_singletons, density)
         self.group_counts = run(update_groups, density)
         run(settle_disputes, density)
-        run(add_births, density, self._births, scan.present)
+        if tally:
+            scans = self.object_model.sensors[scan.sensor].swept_share(scan.step.sweep)
+            run(tally.add_unused, density, scan.sensor, scans, self._frames >= self._settling_frames)
+        run(kernels.sort_into_lanes, density, self._births, scan.present)
 
     def _partition(self) -> None:
         leaders = None
@@ -184,7 +214,7 @@ class GlmbFilter:
         partition(self.density, leaders)
 
     def _timing(self, dt: float | None, time: float | None) -> Timing:
-        dt = (self.model.time_step or 1.0) if dt is None else dt
+        dt = (self.model.time_step or shortest_turn(self.model) or 1.0) if dt is None else dt
         if not SHORTEST_STEP <= dt <= LONGEST_STEP:
             raise InputError(f"a time step must lie between {SHORTEST_STEP:g} and {LONGEST_STEP:g}, not {dt}")
         before = self.usual_step

@@ -7,12 +7,15 @@ over three frames, even where a step is longer than the distance between objects
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from glmbx.core.frame import Floats, Frame
+from glmbx.filtering.scans.local_drift import local_drift
 from glmbx.fitting.sample.clips import Clip
+from glmbx.models.motion.displacement import displacements
 
 MAX_SOURCES = 1200
 MAX_SOURCE_FRAMES = 40
@@ -64,6 +67,16 @@ def find_excess(clips: list[Clip], motion: str) -> Excess | None:
     # The axes may share a unit or not, so neighbours are sought both ways.
     shapes = [np.ones(len(extents))] + ([extents] if extents.max() > 2 * extents.min() else [])
     return max(map(search, shapes), key=lambda excess: excess.gain)
+
+
+def shows_local_drift(clips: list[Clip], unit: Floats) -> bool:
+    """Whether more than a shift of the view takes any frame's detections to the next one's."""
+    for before, after in (pair for clip in clips for pair in pairwise(clip.frames)):
+        if len(field := local_drift(before.position, after.position, unit, 0 * unit)):
+            shift = np.median(displacements(field, before.position), axis=0)
+            if len(local_drift(before.position + shift, after.position, unit, shift)):
+                return True
+    return False
 
 
 def _nearest(points: Floats, queries: Floats, count: int) -> Floats:

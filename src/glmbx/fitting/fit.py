@@ -107,7 +107,8 @@ def _motions(given: Model) -> list[Any]:
     """The motions that the given keys leave open."""
     if given.motion:
         return [given.motion]
-    if given.velocity_persistence or given.has_own_class:  # a sensor's class may read the velocity
+    reads_velocity = any(s.rotating or "range_rate" in s.radar_columns for s in given.sensors or ())
+    if given.velocity_persistence or reads_velocity or given.has_own_class:  # a class may read it too
         return ["constant_velocity"]
     return [motion for motion in MOTIONS if _suits_birth_places(changed(given, motion=motion))] or list(
         MOTIONS

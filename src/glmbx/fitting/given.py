@@ -9,12 +9,15 @@ import numpy as np
 from glmbx.config.base import keys_of
 from glmbx.config.model import Model
 from glmbx.config.parameters import LASTING_KEYS, REFINED_KEY
+from glmbx.config.sensors import Sensor
 from glmbx.core.clock import Clock
 from glmbx.core.frame import Floats, Frame
 from glmbx.fitting.report import converted, rounded
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.parts import sensors_of
 from glmbx.models.scales import Scales, scales_of
+from glmbx.models.sensors.base import SensorModel
+from glmbx.models.sensors.rotation import frames_a_turn
 
 # Outside these bounds, a probability for one unit of time would lose what it says of a step.
 LEAST_PROBABILITY, LEAST_COMPLEMENT = 1e-100, 1e-8
@@ -53,7 +56,7 @@ class Given:
 
     def __init__(self, model: Model, clock: Clock) -> None:
         self.model, self.axes, self._clock = model, len(model.region or ()), clock
-        self.sensors = sensors_of(model)
+        self.sensors, self.frames_a_turn = sensors_of(model), frames_a_turn(model)
         # A user's class and a sensor's schedule know only the table's own times.
         self.tracker_step = clock.step if model.has_own_class or model.sensors else 1.0
         self.tracker_clock = replace(clock, step=self.tracker_step)
@@ -78,6 +81,20 @@ class Given:
             return []
         return [index for index, sensor in enumerate(model.sensors or ()) if getattr(sensor, key) is None]
 
+    def radars_free_by_range(self, key: str, shape: str) -> list[int]:
+        """Those whose `shape` by range may be fitted, since neither it nor their `key` is given."""
+        free = self.free_sensors(key) if len(self.sensors) > 1 else [0] * self.is_free(key)
+        return [
+            index
+            for index, sensor in enumerate(self.model.sensors or ())
+            if index in free and sensor.kind == "range_bearing" and getattr(sensor, shape) is None
+        ]
+
+    def free_biases(self) -> list[int]:
+        """A lone sensor's bias cannot be told from where the objects are."""
+        sensors = self.model.sensors or ()
+        return [index for index, sensor in enumerate(sensors) if sensor.bias is None and len(sensors) > 1]
+
     def sensor_noise(self, index: int, sds: Floats) -> dict[str, float]:
         """The sensor's `noise`: these sds, but for the columns that it was given one for."""
         given = (self.model.sensors or ())[index].noise
@@ -93,6 +110,8 @@ class Given:
     def _is_free(self, key: str) -> bool:
         model = self.model
         if getattr(model, key) is not None:
+            return False
+        if key == "clutter_variation" and model.rotates:  # its sectors differ, and would look like bursts
             return False
         if key == "process_noise":
             return not (model.process_covariance or model.has_own_motion)
@@ -145,6 +164,10 @@ class Given:
         if self._parts is None:
             self._parts = ObjectModel(changed(model, features=None, divisions=None))
         return self._parts.with_settings(model)
+
+    def sensor_models(self, estimate: Model) -> list[SensorModel]:
+        pairs = zip(self.sensors, estimate.sensors or (Sensor(),), strict=True)
+        return [sensor.with_settings(settings, estimate) for sensor, settings in pairs]
 
     def scales(self, estimate: Model) -> Scales:
         return scales_of(

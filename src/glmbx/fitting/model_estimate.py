@@ -21,9 +21,10 @@ from glmbx.fitting.estimators.dynamics import (
 from glmbx.fitting.first_guess import Excess, find_excess
 from glmbx.fitting.given import Given, changed, with_sensor_keys
 from glmbx.fitting.sample.clips import Clip
-from glmbx.fitting.sample.sensing import column_slopes, measured_by, only_sensor
+from glmbx.fitting.sample.sensing import column_slopes, in_turns, only_sensor
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.parts import motion_of
+from glmbx.models.sensors.frames import measured_by
 from glmbx.models.step_model import possible
 
 # A first guess has wide tails, so that the first tracks hold the large steps that re-estimation must see.
@@ -32,7 +33,7 @@ GUESSED_DETECTION, GUESSED_TURNOVER = 0.85, 0.02
 GUESSED_RATES = (2, 0.3, 0.02)
 # So many frames at a time are pooled in the search for a detection's predecessor. The result is used if most
 # detections have none in the frame before, or only a much more distant one, which is then another object.
-POOLED_FRAMES, LEAST_POOLS, NEARER = (4, 16, 64), 12, 0.2
+POOLED_FRAMES, LEAST_POOLS, NEARER = (4, 8, 16, 32, 64), 6, 0.2
 # A turn is guessed at this many radians a step. It, or an entry of a user's state, is guessed to change by
 # its sd in about so many steps.
 GUESSED_TURN, CHANGING_STEPS = 0.1, 10
@@ -117,9 +118,14 @@ class FirstGuesses:
         self._given, self._extents = given, np.diff(region)[:, 0]
         count = len(given.sensors)
         self._clips = [only_sensor(clips, index) if count > 1 else clips for index in range(count)]
+        for index, sensor in enumerate(given.sensors):
+            if sensor.rotates and sensor.period:
+                self._clips[index] = [
+                    in_turns(c, sensor.period, given.tracker_step) for c in self._clips[index]
+                ]
         self._rows = np.array([sum(len(f) for clip in own for f in clip.frames) for own in self._clips])
         self._main = int((self._rows * [sensor.can_locate for sensor in given.sensors]).argmax())
-        scanned = sum(len(clip.frames) * np.diff(clip.window).prod() for clip in clips)
+        scanned = sum(len(clip.frames) * np.diff(clip.window).prod() for clip in self._clips[self._main])
         self.detections = (
             float(self._rows[self._main] / scanned * self._extents.prod()) if self._rows.any() else 0.0
         )
@@ -134,16 +140,18 @@ class FirstGuesses:
             if excess := find_excess(clips, self._family(motion)):
                 most, least_sd = max(most, excess.share), min(least_sd, excess.sd[: self._given.axes].max())
                 yield self._guess(motion, _each_frame(self._family(motion), excess), excess.share, 1)
-        for steps in POOLED_FRAMES:
-            if max(len(clip.frames) for clip in clips) < LEAST_POOLS * steps:
-                return
-            excess = find_excess([_pooled(clip, steps) for clip in clips], "random_walk")
-            if excess and excess.share > 0.5 and (most < 0.5 or excess.sd.max() < NEARER * least_sd):
-                for motion in motions:
-                    yield self._guess(
-                        motion, _seldom(self._family(motion), excess, steps), excess.share, steps
-                    )
-                return
+        longest = max(len(clip.frames) for clip in clips)
+        pooled = [
+            (excess, steps)
+            for steps in POOLED_FRAMES
+            if longest >= LEAST_POOLS * steps
+            and (excess := find_excess([_pooled(clip, steps) for clip in clips], "random_walk"))
+            and excess.share > 0.5
+            and (most < 0.5 or excess.sd.max() < NEARER * least_sd)
+        ]
+        for motion in motions if pooled else ():
+            excess, steps = max(pooled, key=lambda pair: pair[0].gain / pair[0].sources)
+            yield self._guess(motion, _seldom(self._family(motion), excess, steps), excess.share, steps)
 
     def _family(self, motion: Any) -> str:
         names = motion_of(self._given.in_steps(motion)).names
@@ -214,4 +222,7 @@ def _pooled(clip: Clip, steps: int) -> Clip:
         Frame(pools[start].item(), np.concatenate([frame.position for frame in clip.frames[start:stop]]))
         for start, stop in zip(starts, [*starts[1:], len(pools)], strict=True)
     ]
-    return replace(clip, frames=frames)
+    # Where frames are tiny the window is far wider than the points, and any two would seem close.
+    points = np.concatenate([frame.position for frame in frames])
+    bounds = np.column_stack([points.min(axis=0), points.max(axis=0)]) if len(points) else clip.window
+    return replace(clip, frames=frames, window=np.where(np.diff(bounds) > 0, bounds, clip.window))

@@ -60,7 +60,7 @@ def _rounded(key: str, value: Any) -> Any:
     if key == "score_odds":
         knots = {_significant(score, CONVERTED_DIGITS // 2): odds for score, odds in value}
         return [[score, _significant(odds, RATE_DIGITS)] for score, odds in knots.items()]
-    if key in ("motion", "log"):
+    if key in ("motion", "log", "local_drift"):
         return value
     nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
     return _significant(value, RATE_DIGITS + nines)
@@ -68,8 +68,13 @@ def _rounded(key: str, value: Any) -> Any:
 
 def _rounded_sensor(keys: dict[str, Any]) -> dict[str, Any]:
     found = rounded({key: keys[key] for key in ("detection_probability", "clutter_rate") if key in keys})
-    if isinstance(keys.get("noise"), dict):
-        found["noise"] = {name: _significant(sd, LENGTH_DIGITS) for name, sd in keys["noise"].items()}
+    for key in ("noise", "bias"):
+        if isinstance(keys.get(key), dict):
+            found[key] = {name: _significant(value, LENGTH_DIGITS) for name, value in keys[key].items()}
+    for key in ("detection_by_range", "clutter_by_range"):
+        if key in keys:
+            knots = {_significant(distance, LENGTH_DIGITS): factor for distance, factor in keys[key]}
+            found[key] = tuple((distance, _significant(own, RATE_DIGITS)) for distance, own in knots.items())
     return found
 
 
@@ -88,12 +93,19 @@ def model_yaml(model: Model, given: Model) -> str:
         "model:",
     ]
     for key, value in model.model_dump(mode="json", exclude_none=True).items():
-        text = yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]
         own = getattr(given, key)
         is_partial = key in ("divisions", "features", "sensors", "birth_spread") and own != getattr(
             model, key
         )
         origin = "assumed" if key in ASSUMED_KEYS else "fitted"
         origin = origin if own is None or is_partial else "given"
-        lines += [f"  # {Model.model_fields[key].description}", f"  {key}: {text}  # {origin}"]
+        lines.append(f"  # {Model.model_fields[key].description}")
+        if key == "sensors" and len(value) > 1:
+            lines += [f"  {key}:  # {origin}", *(f"    - {_in_one_line(sensor)}" for sensor in value)]
+        else:
+            lines.append(f"  {key}: {_in_one_line(value)}  # {origin}")
     return "\n".join(lines) + "\n"
+
+
+def _in_one_line(value: Any) -> str:
+    return yaml.safe_dump([value], default_flow_style=True, width=math.inf, sort_keys=False).strip()[1:-1]

@@ -12,6 +12,7 @@ scores, features and divisions add, less the BIC penalties of all but the featur
 The parts are fitted in turn. The penalties of the motion and the noises apply only within noises.py.
 """
 
+import logging
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,13 +25,16 @@ from glmbx.config.model_parts import Divisions
 from glmbx.core.attributes import SCORE
 from glmbx.core.frame import Floats, Frame
 from glmbx.errors import InputWarning
+from glmbx.filtering.scans.preparation import has_one_view
 from glmbx.fitting.checks.fitted_model import are_short, broken_share, loose_steps
 from glmbx.fitting.estimators.alternation import Estimation
 from glmbx.fitting.estimators.attributes import guess_score_odds
+from glmbx.fitting.estimators.biases import with_guessed_biases
+from glmbx.fitting.estimators.bursts import fit_variation
 from glmbx.fitting.estimators.divisions import guess_divisions, seem_to_divide
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_livelier_mode
 from glmbx.fitting.estimators.noises import FreeParameters
-from glmbx.fitting.first_guess import Excess
+from glmbx.fitting.first_guess import Excess, shows_local_drift
 from glmbx.fitting.given import Given, changed
 from glmbx.fitting.model_estimate import FirstGuesses, ModelEstimate
 from glmbx.fitting.sample.clips import Clip, draw_clips, shortened
@@ -48,6 +52,8 @@ LONG_CLIP = 300
 LEAST_LOOSE_ODDS = 0.3
 ADVICE = "model.motion, model.process_noise and model.measurement_noise"
 
+log = logging.getLogger("glmbx")
+
 
 class Search:
     def __init__(
@@ -61,7 +67,12 @@ class Search:
         threads: int | None,
     ) -> None:
         self._given, self._motions, region = given, motions, np.array(given.model.region)
-        self._clips = draw_clips(frames, table, region, given.sensors, bool(given.model.sensors))
+        self._clips = draw_clips(
+            frames, table, region, given.sensors, bool(given.model.sensors), given.frames_a_turn
+        )
+        if given.is_free("clutter_patches") and any(np.isfinite(clip.cut).any() for clip in self._clips):
+            log.info("The fit sees a part of so large a scene, so it seeks no model.clutter_patches")
+        self._may_drift = given.is_free("local_drift") and has_one_view(given.model) and filter.follow_view
         self._rows = sum(len(frame) for clip in self._clips for frame in clip.frames)
         self._guesses = FirstGuesses(self._clips, given, region)
         self.detections = self._guesses.detections
@@ -74,9 +85,23 @@ class Search:
         """Try each first guess on a short clip, and refine the best. Returns None if there is no guess."""
         if sum(possible_links([len(frame) for frame in clip.frames]) for clip in self._clips) < LEAST_LINKS:
             return None
-        short, odds, trials = [shortened(self._clips)], self._guessed_odds(), []
-        for guess in self._guesses(self._motions):
-            once = self._round(ModelEstimate(changed(guess, **odds)), FreeParameters.SIZES, clips=short)
+        short, keys, trials = (
+            [shortened(self._clips, self._given.frames_a_turn)],
+            self._guessed_odds() | self._guessed_bursts(),
+            [],
+        )
+        guesses = list(self._guesses(self._motions))
+        if (
+            guesses
+            and self._may_drift
+            and shows_local_drift(self._clips, self._given.innovation_sd(guesses[0]))
+        ):
+            # A velocity of their own may explain as much, as in a flow.
+            plain = [guess for guess in guesses if guess.motion != "random_walk"]
+            guesses = [*(changed(guess, local_drift=True) for guess in guesses), *plain]
+        guesses += with_guessed_biases(guesses, short[0], self._given)
+        for guess in guesses:
+            once = self._round(ModelEstimate(changed(guess, **keys)), FreeParameters.SIZES, clips=short)
             trials.append(self._round(once, FreeParameters.AXES, clips=short))
         if not trials:
             return None
@@ -100,7 +125,7 @@ class Search:
         return self._estimation.estimate(self._estimation.link(current, clips), clips, free, motions)
 
     def _gains(self, current: ModelEstimate, before: ModelEstimate, least: float = LEAST_GAIN) -> bool:
-        return current.score - before.score > least * self._rows
+        return current.score > before.score + least * self._rows
 
     def _shaped(self, current: ModelEstimate) -> ModelEstimate:
         """Repeat model selection until the log-likelihood stops rising quickly.
@@ -201,6 +226,16 @@ class Search:
         step = loose.sd if loose else PROBING_SDS * self._given.innovation_sd(model)
         share = (loose.share * tracklets.lone.mean()) if loose else (tracklets.first & ~tracklets.lone).mean()
         return ModelEstimate(with_livelier_mode(changed(model, clutter_patches=None), step, min(share, 0.5)))
+
+    def _guessed_bursts(self) -> dict[str, Any]:
+        """If the frames differ much in size, the clutter may be what varies."""
+        sizes = [(len(frame), number) for number, clip in enumerate(self._clips) for frame in clip.frames]
+        counts, kinds = np.transpose(sizes)
+        return (
+            {"clutter_variation": fit_variation(counts, kinds)[0]}
+            if self._given.is_free("clutter_variation")
+            else {}
+        )
 
     def _guessed_odds(self) -> dict[str, Any]:
         frames = [frame for clip in self._clips for frame in clip.frames]

@@ -1,5 +1,6 @@
 """The detections of a model's sensors: as tables hold them, and as `models.sensors.frames` has them."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -10,14 +11,15 @@ from numpy.typing import NDArray
 
 from glmbx.config.model import Model
 from glmbx.config.reading import Reading
-from glmbx.core.frame import AXES, Arrays, Frame
+from glmbx.core.frame import AXES, Arrays, Frame, stack
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.io.columns.arrays import as_numpy
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.sheets.roles import Measured, sensor_roles
 from glmbx.models.parts import axes_of, sensors_of
-from glmbx.models.sensors.frames import join_sensors, located, measured_columns
+from glmbx.models.sensors.frames import join_sensors, located, measured_by, measured_columns
+from glmbx.models.sensors.rotation import rotation_of
 
 UNKNOWN = -1
 
@@ -29,6 +31,7 @@ class SensorColumns:
         self.models, self.dimensions = sensors_of(model, section), axes_of(model, section)
         self._region = model.region or ((0, 0),) * self.dimensions
         self.names = [sensor.name for sensor in self.models]
+        self.rotation = rotation_of(model.sensors)
         self.further = measured_columns(self.models)
         axes = [axis for axis in AXES if any(axis in sensor.columns for sensor in self.models)]
         by_sensor = tuple(sensor.columns for sensor in self.models)
@@ -60,6 +63,15 @@ class SensorColumns:
             sensor.check(measurements)
             position[rows] = located(sensor, measurements, time, self._region)
         return Frame(time, position, {name: values for name, values in columns.items() if name not in AXES})
+
+    def placed_again(self, frame: Frame) -> Frame:
+        """For rows that were placed at another time, when a user's sensor may have been elsewhere."""
+        for index, sensor in enumerate(self.models):
+            if not sensor.is_built_in and (own := frame.columns["sensor"] == index).any():
+                frame.position[own] = located(
+                    sensor, measured_by(frame, sensor)[own], frame.time, self._region
+                )
+        return frame
 
     def named(self, frame: Frame) -> Frame:
         """With the names of the sensors for their indices. A lone sensor with no name has no column."""
@@ -113,6 +125,12 @@ class SensorBlocks(BlockReader):
     def frames(self, start: float | None = None, stop: float | None = None, **_: Any) -> Iterator[Frame]:
         stored = [name for name in self._stored_names if name not in AXES]
         return map(self._placed, super().frames(start, stop, columns=stored))
+
+    def between(self, first: float, last: float) -> Frame:
+        stored = [name for name in self._stored_names if name not in AXES]
+        return self._placed(
+            stack(list(super().frames(first, math.nextafter(last, math.inf), columns=stored)))
+        )
 
     def _placed(self, frame: Frame) -> Frame:
         sensors, stored = self._sensors, dict(zip(AXES, frame.position.T, strict=False)) | frame.columns

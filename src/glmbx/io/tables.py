@@ -50,7 +50,8 @@ from glmbx.io.sources.opening import open_source
 from glmbx.io.sources.source import Source
 from glmbx.io.time.calendar import Calendar, shared_calendar, shown_time
 from glmbx.io.time.days import basic_date
-from glmbx.io.time.stamps import Rows, in_frames
+from glmbx.io.time.stamps import Rows, StampedRows, in_frames
+from glmbx.io.time.sweeps import SweptRows, check_beams
 
 __all__ = [
     "Table",
@@ -127,7 +128,9 @@ def open_table(
                 _leave_unused(rows, [*stored.attributes.values(), "track_name"], reading)
         if kind == "detections" and not copying and (not sensors or sensors.names == [""]):
             _check_one_sensor(rows, opened, name, reading)
-        table = Table(rows, name, kind, reading, keep_others, as_text, sensors, stored)
+        if sensors and with_attributes and (sensors.rotation or reading.time_tolerance is None):
+            check_beams(rows, sensors, name)
+        table = Table(rows, name, kind, reading, keep_others, as_text, sensors, stored, copying)
         yield table.on_map(model.origin) if model and model.origin and table.projection else table
 
 
@@ -172,6 +175,7 @@ class Table:
         as_text: bool,
         sensors: SensorColumns | None,
         stored: BlockAttributes | None,
+        copying: bool,
     ) -> None:
         self._rows, self.source, self.kind = rows, source, kind or rows.kind
         self.sensors, self._stored_attributes, self._as_text = sensors, stored, as_text
@@ -196,11 +200,8 @@ class Table:
                 f"{source}: holds {rows.kind} with no column 'track', so it cannot be {self.kind}"
             )
         self.calendar = rows.calendar if isinstance(rows, SheetRows) else _calendar_of(rows, source)
-        is_own_output = self.kind == "tracks" and bool({"existence", "detection"} & set(self.column_names))
-        tolerance = 0 if is_own_output else reading.time_tolerance
-        if tolerance is None and sensors and (len(sensors.models) > 1 or not sensors.models[0].can_locate):
-            tolerance = 0  # scans at nearby times are no late stamps
-        self._stamped = in_frames(rows, tolerance, self.kind != "detections", source)
+        self.row_times = rows.times
+        self._stamped = self._in_frames(reading.time_tolerance, copying)
         self.stamp_column = free_name("frame", self.column_names) if self._stamped and keep_stamps else None
         self.column_names += [self.stamp_column] if self.stamp_column else []
         framed = self._stamped or rows
@@ -218,6 +219,23 @@ class Table:
         units = rows.units if isinstance(rows, SheetRows) else {}
         is_changed = self._scale is not None or self.projection
         self.units: Units = {axis: own for axis, own in units.items() if axis == "frame" or not is_changed}
+
+    def _in_frames(self, tolerance: float | None, copying: bool) -> StampedRows | SweptRows | None:
+        rows, sensors = self._rows, self.sensors
+        if sensors and sensors.rotation:
+            if tolerance:
+                raise InputError(f"{self.source}: time_tolerance cannot go with a rotating sensor")
+            if copying or not rows.counts.any():
+                return None
+            swept = SweptRows(rows, sensors, self.source)
+            digit = 10 ** math.floor(math.log10(sensors.rotation.tick)) / 10
+            self.calendar = self.calendar and self.calendar.for_step(digit).holding(swept.times)
+            return swept
+        if self.kind == "tracks" and {"existence", "detection"} & set(self.column_names):
+            tolerance = 0
+        if tolerance is None and sensors and (len(sensors.models) > 1 or not sensors.models[0].can_locate):
+            tolerance = 0  # scans at nearby times are no late stamps
+        return in_frames(rows, tolerance, self.kind != "detections", self.source)
 
     def __len__(self) -> int:
         return int(self.counts.sum())

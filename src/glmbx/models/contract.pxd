@@ -4,7 +4,8 @@
 # detection's values. Each operation holds for every model. A model of one per-axis Gaussian is inlined, since
 # it needs only the algebra, and mixture.pyx serves all the others.
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport exp, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from glmbx.models cimport mixture
@@ -13,14 +14,15 @@ from glmbx.models.attributes.features cimport (  # no-cython-lint
 )
 from glmbx.models.gaussian cimport per_axis
 from glmbx.models.gaussian.moments cimport (  # no-cython-lint
-    axes_of, clear_box, covariance_entry, further_entry, is_inside, position_of, predicted_measurement,
-    share_inside, velocity_of, widen_box
+    axes_of, clear_box, covariance_entry, further_entry, is_inside, passes_by, position_of,
+    predicted_measurement, share_inside, velocity_of, widen_box
 )
 from glmbx.models.records cimport (
-    MAX_COLUMNS, NO_GATE, NONE, ONLY_PLAIN, Adjoint, Box, Component, GateLimits, Prediction, StepModel,
-    Unseen, axis_count, box_columns, has_full_covariance, is_one_gaussian, is_plain, stride_of
+    MAX_COLUMNS, NO_GATE, NONE, ONLY_PLAIN, Adjoint, Box, Component, GateLimits, Innovations, Prediction,
+    Sight, StepModel, Unseen, axis_count, box_columns, has_full_covariance, is_one_gaussian, is_plain,
+    stride_of
 )
-from glmbx.models.sensors.local cimport is_plainly_unseen, located_at, volume_at  # no-cython-lint
+from glmbx.models.sensors.local cimport located_at, volume_at  # no-cython-lint
 from glmbx.models.spawning cimport (  # no-cython-lint
     Reach, chance_to_divide, chance_to_divide_at, division_reach, is_centred, is_nearer, make_daughter,
     pair_density, reach_for_sensor, readiness_at, single_density, squared_reach, start_unseen_daughter
@@ -53,6 +55,11 @@ cdef inline void enter_step(StepModel* model, const double* step) noexcept nogil
 
 cdef inline void reverse_motion(StepModel* model) noexcept nogil:
     mixture.reverse_motion(model)
+
+
+cdef inline void set_delay(StepModel* model, double delay) noexcept nogil:
+    """Say how long after the frame's time a rotating radar measures, where its beam is not followed."""
+    model.sensor.beam.delay = delay
 
 
 cdef inline bint misses_alike(const StepModel* model) noexcept nogil:
@@ -133,7 +140,14 @@ cdef inline double innovation_variance(const Prediction* ahead, int term, int co
 # Bound
 
 cdef inline GateLimits gate_limits(double gate, double least) noexcept nogil:
-    return GateLimits(gate, least, least * exp(0.5 * gate) if least > 0 else 0)
+    return GateLimits(gate, least, 1 / least, least * exp(0.5 * gate) if least > 0 else 0)
+
+
+cdef inline double log_at_least(double value) noexcept nogil:
+    """A double's bits rise nearly as its logarithm does. This is at most 0.06 too large."""
+    cdef int64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return (bits * 2.0**-52 - 1022.913) * 0.6931471805599453
 
 
 cdef inline double bound(
@@ -150,7 +164,7 @@ cdef inline double bound(
     if not peak > limits.least:
         return 0
     if peak < limits.full_gate_peak:
-        reach = 2 * log(peak / limits.least)
+        reach = min(2 * log_at_least(peak * limits.per_least), reach)
     box.peak += peak
     for a in range(axis_count(model)):
         widen_box(model, ahead, a, sqrt(reach * ahead.terms[0].variance[a]), box)
@@ -228,6 +242,20 @@ cdef inline double peak_density(const StepModel* model, const Prediction* ahead)
     return total
 
 
+# Diagnose
+
+cdef inline Sight foresee(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
+    """Predict, for `add_innovation`."""
+    return mixture.foresee(model, prior, ahead)
+
+
+cdef inline void add_innovation(
+    const StepModel* model, const Prediction* ahead, const double* measurement, double weight,
+    Innovations* sums,
+) noexcept nogil:
+    mixture.add_innovation(model, ahead, measurement, weight, sums)
+
+
 # Update
 
 cdef inline void correct_axes(
@@ -269,27 +297,17 @@ cdef inline double correct_in_gate(
     return density
 
 
-cdef inline bint passes_by(const StepModel* model, const Component* state) noexcept nogil:
-    """Whether a scan is sure to leave the state as it is, since no time passes and it looks elsewhere."""
-    cdef double variance = 0
-    cdef int a
-    if model.motion.dt or model.ends_frame or not (has_full_covariance(model) and model.sensor.has_view):
-        return False
-    for a in range(model.dimensions):
-        variance += covariance_entry(model, state, a, a)
-    return is_plainly_unseen(model, state.state, variance)
-
-
 cdef inline Unseen pass_unseen(const StepModel* model, Component* state) noexcept nogil:
-    """Predict and miss in place. An object that leaves the region need not be missed there."""
+    """Predict and miss in place. Leaving the region explains a track's end, but never a gap in it."""
     if not is_one_gaussian(model):
         return Unseen(1, 0, 1) if passes_by(model, state) else mixture.pass_unseen(model, state)
     cdef int a
     for a in range(axis_count(model)):
-        axes_of(state)[a] = per_axis.moved_axis(&model.motion, &axes_of(state)[a], a)
+        axes_of(state)[a] = per_axis.moved_axis(&model.motion, &axes_of(state)[a])
         per_axis.add_noise(&axes_of(state)[a], &model.motion.axis_noise[3 * a], 1)
-    cdef double inside = share_inside(model, state)
-    return Unseen(1 - model.sensor.detection * inside, 0, inside)
+    per_axis.displace(&model.motion, axis_count(model), axes_of(state))
+    cdef double inside = share_inside(model, state), detection = model.sensor.detection
+    return Unseen(1 - detection, detection * (1 - inside), inside)
 
 
 cdef inline int earlier_row(const StepModel* model, const Component* component) noexcept nogil:

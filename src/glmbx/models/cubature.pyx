@@ -17,6 +17,8 @@ from glmbx.native.grid cimport Grid
 
 import numpy as np
 
+# So many rows are quickly searched even in one cell.
+FEW_ROWS = 64
 # A user's function gets this many states in a call, so that its arrays stay in the processor's cache.
 STATES_A_CALL = 2048
 # A direction without variance still gets a slope, for other states, from a step of this relative size.
@@ -106,6 +108,12 @@ def linearise(function, States states, const double[::1] periods, bint is_moved)
     return np.asarray(rows)
 
 
+def _fences(positions):
+    """Tukey's, for each axis. One state that a motion flung far away would put all the others in one cell."""
+    low, high = np.quantile(positions, [0.25, 0.75], axis=0)
+    return np.column_stack([low - 1.5 * (high - low), high + 1.5 * (high - low)])
+
+
 cdef class AtlasTable:
     """An `Atlas` of these rows. Unless it `is_searched` by position, each state names its own row."""
 
@@ -124,8 +132,8 @@ cdef class AtlasTable:
         if len(rows):
             self.atlas.rows = &rows[0, 0]
         if is_searched and len(rows):
-            self.grid = Grid()
-            self.grid.fill(np.ascontiguousarray(self.rows[:, :dimensions]), 1)
+            self.grid, positions = Grid(), np.ascontiguousarray(self.rows[:, :dimensions])
+            self.grid.fill(positions, 1, _fences(positions) if len(rows) > FEW_ROWS else None)
             self.atlas.cells = &self.grid.cells
 
     @property

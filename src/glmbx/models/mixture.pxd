@@ -1,4 +1,6 @@
-from glmbx.models.records cimport Adjoint, Box, Component, GateLimits, Prediction, StepModel, Unseen
+from glmbx.models.records cimport (
+    Adjoint, Box, Component, GateLimits, Innovations, Prediction, Sight, StepModel, Unseen
+)
 
 
 cdef void enter_step(StepModel* model, const double* step) noexcept nogil
@@ -20,6 +22,11 @@ cdef double kinematic_density(
 ) noexcept nogil
 cdef double likelihood(
     const StepModel* model, const Prediction* ahead, const double* measurement, double gate
+) noexcept nogil
+cdef Sight foresee(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil
+cdef void add_innovation(
+    const StepModel* model, const Prediction* ahead, const double* measurement, double weight,
+    Innovations* sums,
 ) noexcept nogil
 cdef void correct(
     const StepModel* model, const Prediction* ahead, const double* measurement, Component* posterior

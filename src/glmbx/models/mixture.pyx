@@ -13,7 +13,9 @@ from glmbx.models.attributes.state cimport (
 )
 from glmbx.models.gaussian cimport full, per_axis
 from glmbx.models.gaussian.linalg cimport add_scaled, dot, transform, whitener
-from glmbx.models.gaussian.moments cimport axes_of, predicted_position, share_inside, slope_of, widen_box
+from glmbx.models.gaussian.moments cimport (
+    axes_of, passes_by, predicted_position, share_inside, slope_of, widen_box
+)
 from glmbx.models.motion cimport local as motion
 from glmbx.models.records cimport (
     MAX_COLUMNS, MAX_GAUSSIAN, MAX_SQUARE, MAX_TERMS, NO_GATE, NONE, POSITION_SENSOR, Axis, Term, Unseen,
@@ -32,7 +34,8 @@ cdef struct Posterior:
     double innovation[MAX_COLUMNS]
     double weights[MAX_TERMS]
     const Term* terms
-    Term own_terms[MAX_TERMS]  # for a detection that has an uncertainty of its own
+    const Prediction* ahead
+    Prediction own  # for a detection that has an uncertainty or a linear model of its own
 
 
 cdef void enter_step(StepModel* model, const double* step) noexcept nogil:
@@ -138,10 +141,12 @@ cdef inline void move_axes(
             per_axis.add_noise(&ahead.axis[a], gap_noise, -scale)
             ahead.axis[a].pp, ahead.axis[a].vv = max(ahead.axis[a].pp, 0.0), max(ahead.axis[a].vv, 0.0)
             axis = Axis(0, 0, gap_noise[0], gap_noise[1], gap_noise[2])
-            axis = per_axis.moved_axis(&model.motion, &axis, a)
+            axis = per_axis.moved_axis(&model.motion, &axis)
             per_axis.add_noise(&axis, &model.motion.axis_noise[3 * a], 1)
             ahead.noise[3 * a], ahead.noise[3 * a + 1], ahead.noise[3 * a + 2] = axis.pp, axis.pv, axis.vv
-        ahead.axis[a] = per_axis.moved_axis(&model.motion, &ahead.axis[a], a)
+        ahead.axis[a] = per_axis.moved_axis(&model.motion, &ahead.axis[a])
+    per_axis.displace(&model.motion, model.dimensions, ahead.axis)
+    for a in range(model.dimensions):
         per_axis.wrap(model, &ahead.axis[a].position, a)
 
 
@@ -335,14 +340,12 @@ cdef Unseen pass_unseen(const StepModel* model, Component* state) noexcept nogil
         look(model, state, &ahead)
     write_moved(model, &ahead, state)
     cdef double inside = share_inside(model, state)
-    # A sensor that has a view of its own sees beyond the region, and so may miss an object there.
-    cdef double watched = 1 if model.sensor.has_view or model.sensor.kind != POSITION_SENSOR else inside
     weigh_miss(model, &ahead, inside)
     cdef double unseen = ahead.miss
-    if watched != inside:
-        weigh_miss(model, &ahead, watched)
+    if inside != 1:
+        weigh_miss(model, &ahead, 1)
     if model.layout.attributes:
-        note_miss(&model.attributes, part_of(state, model.layout.attributes), ahead.in_view * watched)
+        note_miss(&model.attributes, part_of(state, model.layout.attributes), ahead.in_view)
     return Unseen(ahead.miss, unseen - ahead.miss, inside)
 
 
@@ -395,10 +398,15 @@ cdef inline double weigh_terms(
         per_axis.innovate(m, ahead, measurement, given.innovation)
     for k in range(m if model.sensor.wraps else 0):
         given.innovation[k] = wrapped(given.innovation[k], model.sensor.period[k])
+    given.ahead = ahead
     given.terms = &ahead.terms[0]
-    if own_variance(model, measurement):
-        write_terms(model, ahead, own_variance(model, measurement), given.own_terms)
-        given.terms = given.own_terms
+    if model.sensor.slope_column and full.is_diffuse(model, ahead, measurement):
+        memcpy(&given.own, ahead, sizeof(Prediction))
+        given.ahead = &given.own
+        full.see_from(model, measurement, &given.own, given.innovation)
+    if given.ahead != ahead or own_variance(model, measurement):
+        write_terms(model, given.ahead, own_variance(model, measurement), given.own.terms)
+        given.terms = given.own.terms
     for k in range(ahead.term_count):
         if model.has_full_covariance:
             distance = full.squared_distance(m, &given.terms[k], given.innovation)
@@ -430,10 +438,40 @@ cdef double likelihood(
     return with_attributes(model, ahead, measurement, kinematic_density(model, ahead, measurement, gate))
 
 
-cdef inline void correct_term(
-    const StepModel* model, const Prediction* ahead, const Posterior* given, int k, double* gaussian,
-    double* gains,
+cdef Sight foresee(const StepModel* model, const Component* prior, Prediction* ahead) noexcept nogil:
+    predict(model, prior, ahead)
+    if not ahead.term_count:
+        return Sight(0, 0)
+    return Sight(ahead.in_view / full.fading_of(model, ahead), ahead.in_view * ahead.detection)
+
+
+cdef void add_innovation(
+    const StepModel* model, const Prediction* ahead, const double* measurement, double weight,
+    Innovations* sums,
 ) noexcept nogil:
+    cdef Posterior given
+    cdef double share, square, density = weigh_terms(model, ahead, measurement, NO_GATE, &given)
+    cdef int column, k, m = model.sensor.columns
+    if not density:
+        return
+    sums.count += weight
+    for k in range(ahead.term_count):
+        share = weight * given.weights[k] / density
+        if model.has_full_covariance:
+            square = full.squared_distance(m, &given.terms[k], given.innovation)
+        else:
+            square = per_axis.squared_distance(m, &given.terms[k], given.innovation)
+        sums.squared_distance += share * square
+        for column in range(m):
+            sums.total[column] += share * given.innovation[column]
+            sums.in_sds[column] += share * given.innovation[column] / sqrt(given.terms[k].variance[column])
+            sums.squares[column] += share * given.innovation[column] ** 2 / given.terms[k].variance[column]
+
+
+cdef inline void correct_term(
+    const StepModel* model, const Posterior* given, int k, double* gaussian, double* gains
+) noexcept nogil:
+    cdef const Prediction* ahead = given.ahead
     cdef const Term* term = &given.terms[k]
     cdef const double* process = axis_process(model, ahead)
     cdef double noise[3]
@@ -473,7 +511,7 @@ cdef void correct_terms(
         # The 1e-300 avoids 0 / 0 for a point far from every term.
         given.weights[k] = (given.weights[k] + 1e-300) / (density + count * 1e-300)
         if given.weights[k] >= NEGLIGIBLE:
-            correct_term(model, ahead, given, k, &other[0] if total else &posterior.state[0], gains)
+            correct_term(model, given, k, &other[0] if total else &posterior.state[0], gains)
             if total:
                 blend_gaussians(model, posterior.state, other, given.weights[k] / (total + given.weights[k]))
             total += given.weights[k]
@@ -535,6 +573,9 @@ cdef void filter_step(
         memset(gains, 0, model.dimensions * sizeof(per_axis.AxisGains))
     if prior == NULL:
         start_at(model, measurement, posterior)
+        return
+    if measurement == NULL and passes_by(model, prior):
+        memcpy(posterior, prior, model.stride)
         return
     move(model, prior, &ahead, parts.transition)
     project(model, prior, &ahead)

@@ -6,10 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glmbx.config.model import Model
 from glmbx.config.parameters import LENGTH_KEYS
 from glmbx.config.sensors import Sensor
+from glmbx.core.attributes import OWN_TIME
 from glmbx.core.frame import VELOCITIES, Arrays, Floats
 from glmbx.errors import InputError
 from glmbx.models.attributes.parameters import attribute_columns, attributes_record, has_attributes
@@ -19,10 +21,12 @@ from glmbx.models.motion.custom import CustomMotion
 from glmbx.models.parts import missing_keys, motion_of, sensors_of
 from glmbx.models.records import HEADER
 from glmbx.models.sensors.initiation import initiate
+from glmbx.models.sensors.range_bearing import RangeBearingSensor
 from glmbx.models.states import States
 from glmbx.models.step_model import (
     Record,
     Step,
+    delay_noises,
     measurement_layout,
     motion_record,
     padded,
@@ -49,8 +53,11 @@ class Atlases(NamedTuple):
 class ObjectModel:
     """`window` is the part of the model's region that is tracked, if not all."""
 
-    def __init__(self, model: Model, window: Sequence[Sequence[float]] | None = None) -> None:
+    def __init__(
+        self, model: Model, window: Sequence[Sequence[float]] | None = None, has_catalogue: bool = False
+    ) -> None:
         _check_usable(model)
+        self.has_catalogue = has_catalogue
         self.window = np.array(model.region if window is None else window, float)
         self.motion, self.sensors = motion_of(model), sensors_of(model)
         self.axes = len(self.window)
@@ -81,8 +88,9 @@ class ObjectModel:
         periods = self._whole_sides * (model.periodic or False)
         self.birth_sds = uniform_birth_sds(model, self.names) if model.starts_anywhere else np.zeros(entries)
         is_per_axis = self.motion.is_per_axis and len(self.sensors) == 1 and self.sensors[0].is_per_axis
-        self.has_full_covariance = model.has_birth_places or not is_per_axis
-        layout, doubles = state_layout(model, axes, entries, self.has_full_covariance)
+        is_placed = model.has_birth_places or self.has_catalogue
+        self.has_full_covariance = is_placed or not is_per_axis
+        layout, doubles = state_layout(model, axes, entries, self.has_full_covariance, is_placed)
         self.row_doubles = HEADER + doubles
         has_terms = layout["modes"] or model.outlier_share or model.time_noise or model.uncertainty_scale
         is_simple = not (self.has_full_covariance or has_terms or has_attributes(model) or periods.any())
@@ -101,18 +109,26 @@ class ObjectModel:
         }
         self._sensor_records = [
             sensor_record(model, sensor, periods, self.window[:, 0])
-            | measurement_layout(model, sensor, axes, entries)
+            | measurement_layout(model, sensor, axes, entries, is_placed)
             for sensor in self.sensors
         ]
 
+    @property
+    def starts_objects(self) -> bool:
+        """Whether any sensor can start one from a detection."""
+        return any(sensor.can_locate or sensor.can_start for sensor in self.sensors)
+
     def _check_sensors(self) -> None:
         model = self.settings
-        if model.has_uniform_births and not any(sensor.can_locate for sensor in self.sensors):
+        if model.has_uniform_births and not (self.starts_objects or self.has_catalogue):
             raise InputError(
                 "model.birth_rate needs a sensor that can place a new object: give its class the method "
-                "`locate`, or give birth_sites or birth_mixture in place of birth_rate"
+                "`locate` or `start`, or a radar in 3-D its elevation. Or give `initial`, or birth_sites or "
+                "birth_mixture in place of birth_rate"
             )
         for sensor in self.sensors:
+            if "range_rate" in sensor.columns and sensor.is_built_in and not self.has_velocity:
+                raise InputError(f"{sensor.key} measures range_rate, but the motion has no velocity")
             if not sensor.can_locate and (model.clutter_patches or model.divisions):
                 key = "clutter_patches lie" if model.clutter_patches else "divisions happen"
                 raise InputError(
@@ -124,6 +140,9 @@ class ObjectModel:
         """The `StepModel` for a scan of this sensor. A user's class also needs `with_atlases`."""
         model, own = self.settings, self._sensor_records[sensor]
         survival = possible(model.lasts(model.survival_probability, step.dt)) if step.dt else 1
+        if isinstance(radar := self.sensors[sensor], RangeBearingSensor) and radar.rotates:
+            beam = own["beam"] | delay_noises(model, self.motion, self.axes, step.usual_step)
+            own = own | {"beam": beam | (radar.sector(step.sweep) if step.sweep else {})}
         record = self._shared | {
             "ends_frame": step.ends_frame,
             "step": step_entries(model, self.motion, step.dt, step.usual_step),
@@ -183,16 +202,33 @@ class ObjectModel:
         elif located or start:
             positions = np.ascontiguousarray(own.locate(values, time))
             if start:
-                innovations, jacobians = self.linearise_at_rest(sensor, values, positions, time)
+                delays = attributes[OWN_TIME] - time if OWN_TIME in attributes else None
+                innovations, jacobians = self.linearise_at_rest(sensor, values, positions, time, delays)
                 gaussians, volumes = initiate(
                     innovations, positions, jacobians, own.covariance, self.birth_sds**2, threads
                 )
                 rows[:, start : start + gaussians.shape[1]] = gaussians
+                if first := columns["slope_column"]:
+                    slopes = jacobians[:, :, : self.axes].reshape(len(values), measured * self.axes)
+                    rows[:, first : first + measured * (1 + self.axes)] = np.hstack([innovations, slopes])
+                    rows[self._sense_more(sensor, positions, time), first] = np.nan
             else:
                 volumes = own.volumes(positions)
             if located:
                 rows[:, located : located + self.axes], rows[:, located + self.axes] = positions, volumes
+        if own.can_start:
+            gaussians = own.start(values, time, len(self.names))
+            rows[:, start : start + gaussians.shape[1]] = gaussians
+            if not own.can_locate:  # new objects are taken to be as evenly spread as its clutter is
+                rows[:, located : located + self.axes] = gaussians[:, : self.axes]
+                rows[:, located + self.axes] = np.diff(self.window).prod() / own.clutter_volume
         return rows
+
+    def _sense_more(self, sensor: int, positions: Floats, time: float) -> NDArray[np.bool_]:
+        """Whether what the sensor measures at each position also depends on the rest of the state."""
+        still, measure = self.at_rest(positions), self.sensors[sensor].measure
+        moving = still + self.birth_sds * np.sqrt(np.arange(1, len(self.names) + 1) / len(self.names))
+        return np.asarray((measure(still, time) != measure(moving, time)).any(axis=1))
 
     def located(self, sensor: int, measurements: Floats) -> tuple[Floats, Floats | float]:
         """The position that each points to, and its density for a unit density of new objects in space."""
@@ -202,11 +238,16 @@ class ObjectModel:
         ] if start else 1.0
 
     def linearise_at_rest(
-        self, sensor: int, values: Floats, positions: Floats, time: float
+        self, sensor: int, values: Floats, positions: Floats, time: float, delays: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Each detection's innovation and Jacobian, for an object at rest where it points."""
-        own = self.sensors[sensor]
+        """Each detection's innovation and Jacobian, for an object at rest where it points.
+
+        The state is that at the frame's time, and a rotating radar measures it after `delays`.
+        """
+        own, axes = self.sensors[sensor], self.axes
         expected, jacobians = own.linearise(self.at_rest(positions), time, self.jacobian_steps())
+        if delays is not None and self.has_velocity:
+            jacobians[:, :, axes : 2 * axes] += delays[:, None, None] * jacobians[:, :, :axes]
         return np.ascontiguousarray(own.wrapped(values - expected)), jacobians
 
     def jacobian_steps(self) -> Floats:
@@ -216,6 +257,19 @@ class ObjectModel:
         states = np.zeros((len(positions), len(self.names)), order="F")
         states[:, : self.axes] = positions
         return states
+
+    def moved(self, rows: Floats, dt: float, usual_step: float, threads: int = 1) -> States:
+        """Move these components on by `dt`, in place and with no scan."""
+        step = Step.lone(dt, usual_step)._replace(is_blind=True)
+        record = self.record(0, step)
+        states = States(record, rows, None, threads)
+        states = states.with_record(self.with_atlases(record, self.linearised(states, 0, step, 0)))
+        states.move()
+        return states
+
+    def gaussians_in(self, rows: Floats) -> Floats:
+        """Of full-covariance components."""
+        return rows[:, HEADER : HEADER + len(self.names) * (len(self.names) + 1)].copy()
 
     def unseen(self, gaussians: Floats) -> Floats:
         """Components of weight 0, for objects that have these Gaussians in their first frame."""

@@ -9,7 +9,7 @@ cdef extern from *:
     #define GLMBX_PLAIN 0
     #endif
     """
-    # The two hottest kernels are compiled a second time, for the commonest model alone: one per-axis Gaussian
+    # The hottest kernels are compiled a second time, for the commonest model alone: one per-axis Gaussian
     # in the plane, with no modes or attributes. What they ask of the model is then a constant.
     const bint ONLY_PLAIN "GLMBX_PLAIN"
 
@@ -23,6 +23,7 @@ cdef enum:
     MAX_SQUARE = 144
     MAX_GAUSSIAN = 156
     MAX_COLUMNS = 6  # that a sensor measures
+    MAX_KNOTS = 8  # of a radar's detection by range
     MAX_STATE_DOUBLES = 325  # all the parts of `Layout`
     MAX_GAIN_DOUBLES = 332  # see `gain_doubles` in contract.pxd
     HEADER_DOUBLES = 2  # of a component
@@ -51,7 +52,7 @@ cdef struct Layout:
     int attributes  # see attributes/state.pxd
     int row  # with several sensors: the row of the detection that it last took in this frame, or NONE
     int anchor  # with a user's class: its row of the atlases
-    int is_new  # with places of birth: 1 if it is at this frame's time already
+    int is_new  # with places of birth or a catalogue: 1 if it is at this frame's time already
     int gaussian_size
     int gap_noise_size
     int attributes_size
@@ -64,7 +65,7 @@ cdef struct Motion:
     double damping
     double mode_persistence
     double axis_noise[9]  # Q for a mode of scale 1: pp, pv and vv for each axis
-    double shift[3]  # of the whole view
+    size_t field  # the address of the frame's displacement field, as in motion/field.pxd, or 0
     double survival
     int kind
     bint has_velocity
@@ -80,8 +81,31 @@ cdef struct Motion:
     double noise[MAX_SQUARE]  # Q as a full matrix
 
 
+cdef struct Radar:
+    double origin[3]
+    double per_radian  # its units of bearing; negative if they run anticlockwise from x
+    int bearing_column
+    int range_column
+    int elevation_column  # or NONE
+    int rate_column  # or NONE
+    int knots  # of the factor on P_D, which is linear in the range between them
+    double knot_range[MAX_KNOTS]
+    double knot_factor[MAX_KNOTS]
+
+
+cdef struct Beam:
+    # The sector that a rotating radar sweeps in one scan. All are 0 for any other sensor.
+    double centre
+    double reach  # half its width
+    double edge_variance  # of the bearing at which a plot's time puts it in this scan or the next
+    double delay  # from the frame's time until the beam is at the centre
+    double delay_a_bearing
+    double velocity_noise  # the variance that the motion adds in a unit of time, for a mode of scale 1
+    double position_noise  # the same, beside what follows from the velocity's
+
+
 cdef struct Sensor:
-    double variance[3]  # the diagonal of `covariance`
+    double variance[MAX_COLUMNS]  # the diagonal of `covariance`
     double gaussian_scale  # (2 pi) ** (-columns / 2)
     double detection
     int kind
@@ -91,6 +115,7 @@ cdef struct Sensor:
     int feature_column
     int located_column  # the position that it points to, and the space that a unit of measurements covers
     int start_column  # the Gaussian of an object that is first seen there
+    int slope_column  # a user's sensor about that position: its innovation, and then H over the axes
     int row_column
     int flow_column  # the mean and variances of a new object's velocity
     int width  # of all but the flow
@@ -106,8 +131,10 @@ cdef struct Sensor:
     double view_centre[MAX_COLUMNS]
     double view_reach[MAX_COLUMNS]  # half the width of the field of view, or infinity
     double covariance[MAX_COLUMNS * MAX_COLUMNS]
-    double origin[2]  # of a radar
-    double per_radian  # its units of bearing; negative if they run anticlockwise from x
+    double seen_low[3]  # for a user's class in the smoother: a box that holds all objects in view
+    double seen_high[3]
+    Radar radar
+    Beam beam
     size_t atlas  # the address of an `Atlas`, for a user's class
 
 
@@ -175,7 +202,7 @@ cdef struct Term:
     # The predicted measurement under one motion mode, and the usual or the outlier noise.
     double peak  # its weight times its density at the mean
     double precision[3]  # per-axis: 1 / variance
-    double variance[3]  # of the first three columns
+    double variance[MAX_COLUMNS]
     double weight
     double mode_variance
     double noise[3]  # what attributes add to the sensor's noise, as a variance along each axis
@@ -218,9 +245,25 @@ cdef struct Unseen:
     double inside  # that it is in the region
 
 
+cdef struct Sight:
+    # The chances, for a living object, that a scan...
+    double in_view  # ...looks where it is
+    double detection  # ...and detects it
+
+
+cdef struct Innovations:
+    # Weighted sums over detections. A square is over the variance of the term that explains the detection.
+    double count
+    double squared_distance
+    double total[MAX_COLUMNS]
+    double in_sds[MAX_COLUMNS]
+    double squares[MAX_COLUMNS]
+
+
 cdef struct GateLimits:
     double gate  # the largest squared distance
     double least  # a gate ends sooner where the weighted likelihood falls to this
+    double per_least
     double full_gate_peak  # `least` times exp(gate / 2): a term with a lower peak gets a narrower gate
 
 

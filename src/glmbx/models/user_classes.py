@@ -8,7 +8,7 @@ import re
 import reprlib
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -58,10 +58,25 @@ class UserObject:
 
     def call(self, method: str, shape: tuple[int, ...], *arguments: Any) -> Floats:
         """The method's result, which must be finite numbers of this shape."""
+        return self._checked(method, shape, self._returned(method, arguments), arguments)
+
+    def call_for_pair(self, method: str, shapes: Sequence[tuple[int, ...]], *arguments: Any) -> list[Floats]:
+        returned = self._returned(method, arguments)
+        if not isinstance(returned, tuple | list) or len(returned) != len(shapes):
+            raise InputError(
+                f"{self.label}: `{method}` should return two arrays, not {reprlib.repr(returned)}"
+            )
+        return [self._checked(method, *own, arguments) for own in zip(shapes, returned, strict=True)]
+
+    def _returned(self, method: str, arguments: Sequence[Any]) -> Any:
         if not self.has(method):
             raise InputError(f"{self.label}: needs the method `{method}`")
         with self._blamed(method), np.errstate(all="ignore"):
-            returned = getattr(self._instance, method)(*arguments)
+            return getattr(self._instance, method)(*arguments)
+
+    def _checked(
+        self, method: str, shape: tuple[int, ...], returned: Any, arguments: Sequence[Any]
+    ) -> Floats:
         try:
             result = np.asarray(returned).astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError):

@@ -25,7 +25,7 @@ cdef inline int turn_page(Arena* arena, size_t size) except -1 nogil:
     cdef size_t page = arena.pages_used
     if page == arena.pages.size():
         arena.pages.resize(page + 1)
-    arena.cursor = at_least(arena.pages[page], max(size, <size_t>65536 << min(page, <size_t>8)))
+    arena.cursor = at_least(arena.pages[page], max(size, <size_t>1024 << min(page, <size_t>14)))
     arena.end = arena.cursor + arena.pages[page].size()
     arena.pages_used += 1
     return 0

@@ -37,12 +37,9 @@ cdef inline int32_t strip_at(const Cells* cells, int32_t y_cell, int32_t z_cell)
     return z_cell * cells.count[1] + y_cell
 
 
-cdef inline (int32_t, int32_t) strip_span(
-    const Cells* cells, int32_t strip, int32_t first_x_cell, int32_t last_x_cell
-) noexcept nogil:
-    """The range of points in a run of cells of one strip."""
-    cdef const int32_t* starts = cells.starts + <Py_ssize_t>strip * cells.count[0]
-    return starts[first_x_cell], starts[last_x_cell + 1]
+cdef inline const int32_t* starts_from(const Cells* cells, int32_t x, int32_t y, int32_t z) noexcept nogil:
+    """The first point of a cell, and of each cell after it."""
+    return cells.starts + <Py_ssize_t>strip_at(cells, y, z) * cells.count[0] + x
 
 
 cdef struct Walk:
@@ -71,9 +68,8 @@ cdef inline bint next_span(const Cells* cells, Walk* walk) noexcept nogil:
         walk.y_cell, walk.z_cell = walk.first_y, walk.z_cell + 1
         if walk.z_cell > walk.last_z or walk.y_cell > walk.last_y:
             return False
-    walk.start, walk.stop = strip_span(
-        cells, strip_at(cells, walk.y_cell, walk.z_cell), walk.first_x, walk.last_x
-    )
+    cdef const int32_t* starts = starts_from(cells, 0, walk.y_cell, walk.z_cell)
+    walk.start, walk.stop = starts[walk.first_x], starts[walk.last_x + 1]
     walk.y_cell += 1
     return True
 

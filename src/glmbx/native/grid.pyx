@@ -6,7 +6,7 @@ from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 
 from glmbx.native.buckets cimport bucket_order, share_start, threads_for
-from glmbx.native.memory cimport at_least, prefetch
+from glmbx.native.memory cimport aligned, at_least, prefetch
 
 import numpy as np
 
@@ -37,7 +37,7 @@ cdef class Grid:
         threads = threads_for(self.size, threads)
         self._lay_out(position, bounds, units, threads)
         strips = cells.count[1] * cells.count[2]
-        cells.points = at_least(self.points, self.size)
+        cells.points = aligned(self.points, self.size)
         cells.starts = at_least(self.starts, strips * cells.count[0])
         at_least(self.strip_keys, self.size)
         at_least(self.strip_order, self.size)
@@ -57,7 +57,7 @@ cdef class Grid:
             for strip in prange(strips, num_threads=threads, schedule="dynamic", chunksize=4):
                 sort_strip(
                     cells, position, self.strip_order.data(), self.strip_starts[strip],
-                    self.strip_starts[strip + 1], self.points.data(), &self.starts[strip * cells.count[0]],
+                    self.strip_starts[strip + 1], <Point*>cells.points, &self.starts[strip * cells.count[0]],
                 )
         self.starts[strips * cells.count[0]] = self.size
 
@@ -67,7 +67,7 @@ cdef class Grid:
         cdef int32_t[::1] view = order
         cdef Py_ssize_t point
         for point in range(self.size):
-            view[point] = self.points[point].row
+            view[point] = self.cells.points[point].row
         return order
 
     cdef int _lay_out(self, const double[:, ::1] position, bounds, units, int threads) except -1:

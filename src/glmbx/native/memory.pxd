@@ -5,6 +5,7 @@ from libcpp.vector cimport vector
 
 cdef extern from * nogil:
     """
+    #include <algorithm>
     #include <cstdint>
     #include <vector>
     #ifdef __linux__
@@ -27,10 +28,25 @@ cdef extern from * nogil:
         return items.data();
     }
 
+    template <typename T> static T* glmbx_grown(std::vector<T>& items, size_t count) {
+        if (items.capacity() <= count) {
+            std::vector<T> larger;
+            std::copy(items.begin(), items.end(), glmbx_at_least(larger, count));
+            items.swap(larger);
+        }
+        return glmbx_at_least(items, count);
+    }
+
+    template <typename T> static T* glmbx_aligned(std::vector<T>& items, size_t count) {
+        return (T*)(((uintptr_t)glmbx_at_least(items, count + 64 / sizeof(T) + 1) + 63) & -(uintptr_t)64);
+    }
+
     // A vector would otherwise fill a large record with zeros, of which most models use only the start.
     template <typename T> struct glmbx_blank { T value; glmbx_blank() {} };
     """
     cdef cppclass Blank "glmbx_blank"[T]:
         T value
     T* at_least "glmbx_at_least"[T](vector[T]& items, size_t count) except +
+    T* grown "glmbx_grown"[T](vector[T]& items, size_t count) except +  # the same, but it keeps the contents
+    T* aligned "glmbx_aligned"[T](vector[T]& items, size_t count) except +  # it starts a cache line
     void prefetch "__builtin_prefetch"(const void* address) noexcept

@@ -61,15 +61,25 @@ def draw_last_frames(
 
 def draw_clusters(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
     """The means of the birth clusters, and the Cholesky factors of their covariances."""
-    from scipy.stats import invwishart  # a second to import, which uniform scenes need not pay
-
     random = generator(seed, Purpose.CLUSTERS)
-    axes = len(scenario.region)
     means = _uniform(random, scenario.cluster_region, scenario.clusters)
-    covariances = invwishart.rvs(
-        scenario.cluster_degrees_of_freedom, scenario.cluster_scale * np.eye(axes), len(means), random
-    )
-    return means, np.linalg.cholesky(covariances.reshape(-1, axes, axes))
+    return means, np.linalg.cholesky(_inverse_wisharts(scenario, random)).astype(np.float64)
+
+
+def _inverse_wisharts(scenario: Scenario, random: np.random.Generator) -> Floats:
+    """By Bartlett's decomposition, with the draws and the rounding of `scipy.stats`, which loads slowly."""
+    from scipy.linalg.blas import dtrmm, dtrsm  # uniform scenes need not pay for the import
+
+    count, axes = scenario.clusters, np.arange(len(scenario.region))
+    factors, (rows, columns) = np.zeros((count, len(axes), len(axes))), np.tril_indices(len(axes), k=-1)
+    factors[:, rows, columns] = random.normal(size=(count, len(rows)))
+    freedom = scenario.cluster_degrees_of_freedom - len(axes) + 1 + axes
+    factors[:, axes, axes] = random.chisquare(freedom, (count, len(axes))) ** 0.5
+    scale_root = np.sqrt(scenario.cluster_scale) * np.eye(len(axes))
+    if len(axes) == 1:
+        return np.square(scale_root / factors)
+    roots = [dtrsm(1.0, factor, scale_root, side=1, lower=True) for factor in factors]
+    return np.array([dtrmm(1.0, root, root, side=1, lower=True, trans_a=True) for root in roots])
 
 
 def _uniform(random: np.random.Generator, region: Region, count: int) -> Floats:

@@ -42,7 +42,8 @@ class Colony:
             raise InputError(f"the simulation is at frame {self.frame} and cannot go back to frame {frame}")
         while self.frame < frame:
             self.frame += 1
-            move_objects(self.objects, self._scenario, self.frame, self._key, self._threads)
+            frames = range(self.frame, self.frame + 1)
+            move_objects(self.objects, self._scenario, frames, self._key, self._threads)
             random = generator(self._seed, Purpose.DIVISIONS, self.frame)
             dividing = self.objects["division_frame"] == self.frame
             mothers = np.flatnonzero(dividing & np.isfinite(self.objects["position"][:, 0]))

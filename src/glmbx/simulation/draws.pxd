@@ -30,20 +30,21 @@ cdef inline double uniform(uint64_t* stream) noexcept nogil:
 
 
 cdef inline double normal(const Ziggurat* table, uint64_t* stream) noexcept nogil:
-    cdef uint64_t bits
-    cdef int layer
-    cdef double value, height
-    while True:
-        bits = next_bits(stream)
-        layer = bits & (LAYERS - 1)
-        value = (<int64_t>bits >> 11) * (1.0 / 4503599627370496.0) * table.edge[layer]
-        if fabs(value) < table.edge[layer + 1]:
-            return value
-        if layer == 0:
-            return tail(table.edge[1], stream) * (1 if value > 0 else -1)
-        height = table.height[layer] + uniform(stream) * (table.height[layer + 1] - table.height[layer])
-        if height < exp(-0.5 * value * value):
-            return value
+    cdef uint64_t bits = next_bits(stream)
+    cdef int layer = bits & (LAYERS - 1)
+    cdef double value = (<int64_t>bits >> 11) * (1.0 / 4503599627370496.0) * table.edge[layer]
+    return value if fabs(value) < table.edge[layer + 1] else beyond_core(table, stream, layer, value)
+
+
+cdef inline double beyond_core(
+    const Ziggurat* table, uint64_t* stream, int layer, double value
+) noexcept nogil:
+    """Finish a draw whose first value may lie above the density, as about one in seventy does."""
+    if layer == 0:
+        return tail(table.edge[1], stream) * (1 if value > 0 else -1)
+    cdef double floor = table.height[layer]
+    cdef double height = floor + uniform(stream) * (table.height[layer + 1] - floor)
+    return value if height < exp(-0.5 * value * value) else normal(table, stream)
 
 
 cdef inline double tail(double start, uint64_t* stream) noexcept nogil:

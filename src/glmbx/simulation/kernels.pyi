@@ -10,7 +10,7 @@ def move(
     velocity: Floats,
     track: NDArray[np.int32],
     last_frame: NDArray[np.int32],
-    frame: int,
+    frames: range,
     key: int,
     region: Sequence[Sequence[float]],
     noise: float | Sequence[float],

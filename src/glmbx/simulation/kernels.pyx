@@ -3,9 +3,11 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, erfc, exp, log, pi, sqrt
 from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.string cimport memmove
 
+from glmbx.native.buckets cimport share_start, threads_for
 from glmbx.simulation.draws cimport LAYERS, Ziggurat, normal, open_stream, uniform
-from glmbx.native.buckets cimport threads_for
+from glmbx.simulation.space cimport Space, describe, holds
 
 import numpy as np
 
@@ -26,58 +28,67 @@ cdef Ziggurat build_ziggurat() noexcept:
 
 cdef Ziggurat ZIGGURAT = build_ziggurat()
 
-
-# A box with a noise for each of its axes.
-cdef struct Space:
-    int dimensions
-    double low[3]
-    double high[3]
-    double noise[3]
+cdef enum:
+    BATCH = 256  # objects that stay in the cache while they take all their steps
 
 
-cdef Space describe(region, noise) except *:
-    cdef Space space
-    space.dimensions = len(region)
-    for axis, sd in enumerate(np.broadcast_to(noise, len(region))):
-        space.low[axis], space.high[axis] = region[axis]
-        space.noise[axis] = sd
-    return space
-
-
-cdef inline bint holds(const Space* space, const double* point) noexcept nogil:
-    cdef int axis
-    cdef bint inside = True
-    for axis in range(space.dimensions):
-        inside &= (space.low[axis] <= point[axis]) & (point[axis] < space.high[axis])
-    return inside
+cdef struct Objects:
+    double* position
+    double* velocity
+    const int32_t* track
+    const int32_t* last_frame
 
 
 def move(
     double[:, ::1] position, double[:, ::1] velocity, const int32_t[::1] track, const int32_t[::1] last_frame,
-    int frame, uint64_t key, region, noise, bint random_walk, int threads,
+    frames, uint64_t key, region, noise, bint random_walk, int threads,
 ):
-    """Step into `frame`, in place. An object that ends is put at infinity, where it stays."""
+    """Step into each of a range of `frames`, in place. An object that ends is put at infinity for good."""
     cdef Space space = describe(region, noise)
-    cdef Py_ssize_t row
-    threads = threads_for(position.shape[0], threads)
-    for row in prange(position.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        step(&space, &position[row, 0], &velocity[row, 0], open_stream(key, track[row], frame), random_walk)
-        if frame > last_frame[row] or not holds(&space, &position[row, 0]):
-            position[row, 0] = INFINITY
+    cdef Py_ssize_t batch, stop, size = position.shape[0]
+    cdef int frame, first = frames.start, end = frames.stop
+    if size == 0:
+        return
+    cdef Objects objects = Objects(&position[0, 0], &velocity[0, 0], &track[0], &last_frame[0])
+    threads = threads_for(size, threads)
+    for batch in prange((size + BATCH - 1) // BATCH, nogil=True, num_threads=threads, schedule="static"):
+        stop = min((batch + 1) * BATCH, size)
+        for frame in range(first, end):
+            step(space, objects, batch * BATCH, stop, frame, key, random_walk)
 
 
-cdef inline void step(
-    const Space* space, double* position, double* velocity, uint64_t stream, bint random_walk
+cdef void step(
+    Space space, Objects objects, Py_ssize_t start, Py_ssize_t stop, int frame, uint64_t key, bint random_walk
 ) noexcept nogil:
-    cdef int axis
-    cdef double push
-    for axis in range(space.dimensions):
-        push = space.noise[axis] * normal(&ZIGGURAT, &stream)
-        if random_walk:
-            position[axis] += push
-        else:
-            position[axis] += velocity[axis] + 0.5 * push
-            velocity[axis] += push
+    cdef uint64_t streams[BATCH]
+    cdef double pushes[3 * BATCH]
+    cdef Py_ssize_t index, size = stop - start, axes = space.dimensions
+    cdef double* position = objects.position + start * axes
+    cdef double* velocity = objects.velocity + start * axes
+    draw_noise(&space, objects.track + start, size, frame, key, streams, pushes)
+    for index in range(size * axes if random_walk else 0):
+        position[index] += pushes[index]
+    for index in range(0 if random_walk else size * axes):
+        position[index] += velocity[index] + 0.5 * pushes[index]
+        velocity[index] += pushes[index]
+    for index in range(size):
+        if frame > objects.last_frame[start + index] or not holds(&space, position + index * axes):
+            position[index * axes] = INFINITY
+
+
+cdef inline void draw_noise(
+    const Space* space, const int32_t* track, Py_ssize_t size, int frame, uint64_t key, uint64_t* streams,
+    double* noise,
+) noexcept nogil:
+    """Open each object's stream, and draw its noise along every axis. Short loops overlap more draws."""
+    cdef Py_ssize_t index, axis, axes = space.dimensions
+    cdef double sd
+    for index in range(size):
+        streams[index] = open_stream(key, track[index], frame)
+    for axis in range(axes):
+        sd = space.noise[axis]
+        for index in range(size):
+            noise[index * axes + axis] = sd * normal(&ZIGGURAT, streams + index)
 
 
 def inside(const double[:, ::1] position, region, int threads):
@@ -98,27 +109,43 @@ def measure(
 ):
     """Write the detections that fall inside `region` to the start of `out`, and count them."""
     cdef Space space = describe(region, noise)
-    cdef Py_ssize_t row, count = 0
-    cdef int axis
-    cdef uint8_t[::1] seen = np.empty(position.shape[0], np.uint8)
-    threads = threads_for(position.shape[0], threads)
-    with nogil:
-        for row in prange(position.shape[0], num_threads=threads, schedule="static"):
-            seen[row] = sense(
-                &space, &position[row, 0], &out[row, 0], open_stream(key, track[row], frame),
-                detection_probability,
-            )
-        for row in range(position.shape[0]):
-            for axis in range(space.dimensions):
-                out[count, axis] = out[row, axis]
-            count += seen[row]
+    cdef Py_ssize_t share, start, count = 0, size = position.shape[0]
+    cdef int shares = threads_for(size, threads) if size else 0
+    cdef Py_ssize_t[::1] counts = np.empty(shares, np.intp)
+    for share in prange(shares, nogil=True, num_threads=max(shares, 1), schedule="static"):
+        start = share_start(size, share, shares)
+        counts[share] = sense(
+            space, &position[start, 0], &track[start], share_start(size, share + 1, shares) - start, frame,
+            key, detection_probability, &out[start, 0],
+        )
+    for share in range(shares):
+        start = share_start(size, share, shares)
+        memmove(&out[count, 0], &out[start, 0], counts[share] * space.dimensions * sizeof(double))
+        count += counts[share]
     return count
 
 
-cdef inline bint sense(
-    const Space* space, const double* position, double* detection, uint64_t stream, double probability
+cdef Py_ssize_t sense(
+    Space space, const double* position, const int32_t* track, Py_ssize_t objects, int frame, uint64_t key,
+    double probability, double* out,
 ) noexcept nogil:
-    cdef int axis
-    for axis in range(space.dimensions):
-        detection[axis] = position[axis] + space.noise[axis] * normal(&ZIGGURAT, &stream)
-    return (uniform(&stream) <= probability) & holds(space, detection)
+    cdef uint64_t streams[BATCH]
+    cdef double points[3 * BATCH]
+    cdef uint8_t seen[BATCH]
+    cdef Py_ssize_t index, size, start = 0, count = 0, axes = space.dimensions
+    while start < objects:
+        size = min(objects - start, <Py_ssize_t>BATCH)
+        draw_noise(&space, track + start, size, frame, key, streams, points)
+        for index in range(size * axes):
+            points[index] += position[start * axes + index]
+        for index in range(size):
+            seen[index] = uniform(streams + index) <= probability
+        for index in range(size):
+            if holds(&space, points + index * axes):
+                # These are all the axes, of one, two or three.
+                out[count * axes] = points[index * axes]
+                out[count * axes + axes // 2] = points[index * axes + axes // 2]
+                out[count * axes + axes - 1] = points[index * axes + axes - 1]
+                count += seen[index]
+        start += size
+    return count

@@ -5,9 +5,9 @@ import numpy as np
 from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Arrays
 from glmbx.errors import InputError
-from glmbx.native.grid import Grid
 from glmbx.simulation import kernels
 from glmbx.simulation.births import Births
+from glmbx.simulation.ordering import in_spatial_order
 from glmbx.simulation.streams import Purpose, kernel_key
 
 TIDY_EVERY = 16
@@ -15,12 +15,12 @@ TIDY_EVERY = 16
 REACH_IN_SDS = 9
 
 
-def move_objects(objects: Arrays, scenario: Scenario, frame: int, key: int, threads: int) -> None:
+def move_objects(objects: Arrays, scenario: Scenario, frames: range, key: int, threads: int) -> None:
     position, velocity, track, last_frame = (
         objects[k] for k in ("position", "velocity", "track", "last_frame")
     )
     noise, is_walk = scenario.process_noise or 0, scenario.motion == "random_walk"
-    kernels.move(position, velocity, track, last_frame, frame, key, scenario.region, noise, is_walk, threads)
+    kernels.move(position, velocity, track, last_frame, frames, key, scenario.region, noise, is_walk, threads)
 
 
 class Population:
@@ -32,7 +32,6 @@ class Population:
         self._scenario, self._horizon, self._threads = scenario, horizon, threads
         self._births = Births(scenario, seed)
         self._key = kernel_key(seed, Purpose.MOTION)
-        self._grid = Grid()
         # The arrays have spare rows at the end, so that a birth does not copy them.
         self._arrays = {name: values[:0] for name, values in self._births.draw(1).items()}
         self._size = self.frame = 0
@@ -55,10 +54,17 @@ class Population:
         if frame < self.frame:
             raise InputError(f"the simulation is at frame {self.frame} and cannot go back to frame {frame}")
         while self.frame < frame:
-            self.frame += 1
-            move_objects(self.objects, self._scenario, self.frame, self._key, self._threads)
-            if self._births.count(self.frame):
-                self._add(self._births.draw(self.frame))
+            # Objects do not affect each other, so each takes all the steps to the next tidying at once.
+            frames = range(self.frame + 1, min(frame, (self.frame // TIDY_EVERY + 1) * TIDY_EVERY) + 1)
+            move_objects(self.objects, self._scenario, frames, self._key, self._threads)
+            for time in frames:
+                self.frame = time
+                if self._births.count(time):
+                    size = self._size
+                    self._add(self._births.draw(time))
+                    born = {name: values[size:] for name, values in self.objects.items()}
+                    later = range(time + 1, frames.stop)
+                    move_objects(born, self._scenario, later, self._key, self._threads)
             if self.frame % TIDY_EVERY == 0:
                 self._tidy(sort=keep_sorted)
 
@@ -76,8 +82,8 @@ class Population:
         objects = self.objects
         rows = np.flatnonzero(self._relevant(objects))
         if sort:
-            self._grid.fill(objects["position"].take(rows, axis=0), self._threads)
-            rows = rows.take(self._grid.rows())
+            position = objects["position"].take(rows, axis=0)
+            rows = rows.take(in_spatial_order(position, self._scenario.region, self._threads)[1])
         for values in objects.values():
             values[: len(rows)] = values.take(rows, axis=0)
         self._size = len(rows)

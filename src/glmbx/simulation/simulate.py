@@ -8,12 +8,12 @@ from glmbx.config.scenario import Scenario
 from glmbx.core.frame import Arrays, Floats, Frame
 from glmbx.core.ids import ID_COLUMNS
 from glmbx.errors import InputError
-from glmbx.native.grid import Grid
 from glmbx.native.threads import usable_threads
 from glmbx.simulation import kernels
 from glmbx.simulation.any_model.population import AnyModelPopulation
 from glmbx.simulation.any_model.sensing import any_model_frames
 from glmbx.simulation.colony import Colony
+from glmbx.simulation.ordering import in_spatial_order
 from glmbx.simulation.population import Population
 from glmbx.simulation.streams import Purpose, generator, kernel_key
 
@@ -62,22 +62,18 @@ def _compiled_frames(
     population = _population(scenario, seed, stop - 1, threads, state)
     population.advance_to(start - 1)
     sensor_key = kernel_key(seed, Purpose.SENSOR)
-    grid = Grid()
+    everywhere = [(-np.inf, np.inf)] * len(scenario.region)
     rows_before = 0
     for time in range(start, stop):
         population.advance_to(time, keep_sorted=True)
         objects = population.objects
-        rows = np.flatnonzero(kernels.inside(objects["position"], scenario.observed_region, threads))
-        grid.fill(objects["position"].take(rows, axis=0), threads)
-        truth = Frame(
-            time, objects["position"], {name: objects[name] for name in ID_COLUMNS if name in objects}
-        ).take(rows.take(grid.rows()))
+        position, rows = in_spatial_order(objects["position"], scenario.observed_region, threads)
+        truth = Frame(time, position, {name: objects[name].take(rows) for name in truth_columns(scenario)})
 
         points = _detect(scenario, truth, sensor_key, generator(seed, Purpose.CLUTTER, time), threads)
-        grid.fill(points, threads)
         row = np.arange(rows_before, rows_before + len(points))
         rows_before += len(points)
-        yield truth, Frame(time, points.take(grid.rows(), axis=0), {"row": row})
+        yield truth, Frame(time, in_spatial_order(points, everywhere, threads)[0], {"row": row})
 
 
 def block_states(

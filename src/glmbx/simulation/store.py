@@ -7,7 +7,7 @@ from glmbx.core.frame import Arrays, Frame
 from glmbx.files.background import behind
 from glmbx.io.formats.blocks import BlockWriter
 from glmbx.models.parts import sensors_of
-from glmbx.models.sensors.frames import measured_columns
+from glmbx.models.sensors.frames import measured_columns, timing_columns
 from glmbx.native.threads import usable_threads
 from glmbx.simulation.simulate import simulate, truth_columns
 
@@ -29,11 +29,8 @@ def write_scene(
     """
     region = scenario.observed_region
     origin = [(low + high) / 2 for low, high in region]
-    measured = (
-        ["sensor", *measured_columns(sensors_of(scenario.nominal_model(), "scenario"))]
-        if scenario.sensors
-        else []
-    )
+    sensors = sensors_of(scenario.nominal_model(), "scenario") if scenario.sensors else []
+    measured = ["sensor", *measured_columns(sensors), *timing_columns(sensors)] if sensors else []
 
     def writer(path: str | Path, kind: str, columns: list[str]) -> BlockWriter:
         return BlockWriter(

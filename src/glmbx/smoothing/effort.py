@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from glmbx.config.filter import Filter
-from glmbx.config.model import Model
 from glmbx.models.attributes.parameters import usual_gap
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.scales import Scales, scales_of
+from glmbx.models.sensors.rotation import frames_a_turn
 
 USUAL_LAG = 8
 # The lag is smoothed again with each batch, so a longer batch saves time and costs memory.
@@ -17,7 +17,7 @@ MOST_EFFORT = 3
 LAG_OVER_GAP, LONGEST_LAG = 2, 400
 SHORTEST_MEMORY, LONGEST_MEMORY, MEMORY_OVER_SETTLING = 4, 12, 3
 # Where several sensors see an object, the memory grows with their scans, up to this many detections.
-LONGEST_SHARED_MEMORY = 24
+LONGEST_SHARED_MEMORY = 12
 
 
 def smoothing_lag(model: ObjectModel, filter: Filter, usual_step: float) -> int:
@@ -25,17 +25,12 @@ def smoothing_lag(model: ObjectModel, filter: Filter, usual_step: float) -> int:
     if filter.smoothing_lag:
         return filter.smoothing_lag
     for_gaps = min(LAG_OVER_GAP * usual_gap(model.settings, usual_step), LONGEST_LAG)
-    return round(max(USUAL_LAG * _effort(model, scales_of(model, usual_step), usual_step), for_gaps))
+    steps = max(USUAL_LAG * _effort(model, scales_of(model, usual_step), usual_step), for_gaps)
+    return round(steps * frames_a_turn(model.settings))
 
 
 def batch_frames(lag: int) -> int:
     return math.ceil(BATCH_OVER_LAG * lag)
-
-
-def longest_wait(model: Model, filter: Filter) -> int:
-    """Return the most frames that can follow a frame before it is emitted, at one frame per time step."""
-    lag = smoothing_lag(ObjectModel(model), filter, model.time_step or 1)
-    return lag + batch_frames(lag)
 
 
 def link_memory(model: ObjectModel, usual_step: float) -> int:

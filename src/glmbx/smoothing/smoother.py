@@ -20,25 +20,36 @@ class Smoother:
     def __init__(self, glmb: GlmbFilter, revise: bool, note_links: NoteLinks | None = None) -> None:
         """Without `revise` it keeps the filter's links."""
         self._glmb = glmb
-        self._lag = smoothing_lag(glmb.object_model, glmb.filter, glmb.usual_step)
-        self._batch = batch_frames(self._lag)
-        self._buffer = LagBuffer(glmb, revise, note_links)
+        self.buffer = LagBuffer(glmb, revise, note_links)
+        self._follow_usual_step()
         self._times: list[int | float] = []
         self._first_step = 0
         self._table = TrackTable()
         self._newest_places = np.empty(0, np.int32)
 
+    def _follow_usual_step(self) -> None:
+        """A live filter learns that step from its first frames."""
+        glmb = self._glmb
+        self._usual_step, self._lag = (
+            glmb.usual_step,
+            smoothing_lag(glmb.object_model, glmb.filter, glmb.usual_step),
+        )
+        self._batch = batch_frames(self._lag)
+        self.buffer.follow_usual_step()
+
     def note_scan(self, rows: NDArray[np.int64], scan: ReadyScan) -> None:
         """Note the update that the filter has just made. `rows` number the frame's detections."""
-        self._buffer.note_scan(rows, scan)
+        self.buffer.note_scan(rows, scan)
 
     def end_frame(self, time: int | float, estimates: Estimates) -> list[Frame]:
         glmb = self._glmb
+        if glmb.usual_step != self._usual_step:
+            self._follow_usual_step()
         places = self._newest_places = self._table.places(estimates.track)
         step = self._first_step + len(self._times)
         note_reports(self._table.entries, places, step, glmb.reported_nodes, glmb.threads)
         self._times.append(time)
-        return self._emit(self._batch) if len(self._times) == self._batch + self._lag else []
+        return self._emit(self._batch) if len(self._times) >= self._batch + self._lag else []
 
     def finish(self) -> list[Frame]:
         return self._emit(len(self._times)) if self._times else []
@@ -46,7 +57,7 @@ class Smoother:
     def end_tracks(self) -> list[Frame]:
         """Emit all frames, and link no later detection to them."""
         frames = self.finish()
-        self._buffer.forget_carried()
+        self.buffer.forget_carried()
         return frames
 
     def _emit(self, ready: int) -> list[Frame]:
@@ -58,7 +69,7 @@ class Smoother:
         )
         entries = self._table.entries.take(places)
         entries["step"] -= self._first_step
-        columns, names = self._buffer.emit(entries, ready), self._glmb.object_model.names
+        columns, names = self.buffer.emit(entries, ready), self._glmb.object_model.names
         for own in columns:
             own["position"] = wrapped_into_region(self._glmb.model, own["position"])
         frames = [
@@ -79,11 +90,11 @@ class Smoother:
             "smoother_newest_places": self._newest_places,
             "smoother_times": np.array(self._times),
         }
-        return state | self._table.state() | self._buffer.state()
+        return state | self._table.state() | self.buffer.state()
 
     def restore(self, state: Arrays) -> None:
         self._first_step = int(state["smoother_first_step"][0])
         self._newest_places = state["smoother_newest_places"]
         self._times = state["smoother_times"].tolist()
         self._table.restore(state)
-        self._buffer.restore(state)
+        self.buffer.restore(state)

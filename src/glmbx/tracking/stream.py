@@ -2,27 +2,32 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
 from glmbx.core.attributes import attributes_of
+from glmbx.core.catalogue import Catalogue
 from glmbx.core.clock import Clock
 from glmbx.core.estimates import Estimates, no_tracks, track_frame
-from glmbx.core.frame import Arrays, Floats, Frame, named_apart, part_of
+from glmbx.core.frame import Arrays, Floats, Frame, named_apart, parts_of
 from glmbx.errors import InputError
+from glmbx.filtering.estimation.estimate import number_rows
 from glmbx.filtering.glmb import GlmbFilter
+from glmbx.filtering.scan_tally import ScanTally
 from glmbx.models.sensors.frames import split_by_sensor
 from glmbx.smoothing.smoother import Smoother
 from glmbx.smoothing.window.lag_buffer import NoteLinks
 from glmbx.tracking.false_tracks import FalseTrackFilter
 
-# Past this many empty frames in a row, every track has ended.
-LONGEST_GAP = 200
+# Past this many empty frames in a row, every track has ended. A catalogue's objects may go unseen for longer,
+# and so may any under a sensor whose view moves.
+LONGEST_GAP, LONGEST_GAP_UNSEEN = 200, 20_000
 
 log = logging.getLogger("glmbx")
 
@@ -44,12 +49,26 @@ class TrackStream:
         revise: bool = True,
         note_links: NoteLinks | None = None,
         is_live: bool = False,
+        catalogue: Catalogue | None = None,
+        tally: ScanTally | None = None,
     ) -> None:
         """A live stream is fed by `step` in place of `push`, and learns its usual step as it goes."""
         self._clock = clock or Clock()
         if not is_live:
             model = model.model_copy(update={"time_step": model.time_step or self._clock.step})
-        self.glmb = GlmbFilter(model, threads, filter=filter, seed=seed, window=window, covariance=covariance)
+        self.glmb = GlmbFilter(
+            model,
+            threads,
+            filter=filter,
+            seed=seed,
+            window=window,
+            covariance=covariance,
+            catalogue=catalogue,
+            tally=tally,
+            is_live=is_live,
+        )
+        has_passes = any(own.has_view and not own.is_built_in for own in self.glmb.object_model.sensors)
+        self._longest_gap = LONGEST_GAP_UNSEEN if catalogue or has_passes else LONGEST_GAP
         self.template = no_tracks(self.glmb.object_model.names, covariance, bool(model.divisions))
         """A frame with the columns of those that it hands out."""
         self._smoother = Smoother(self.glmb, revise, note_links) if smooth else None
@@ -73,10 +92,10 @@ class TrackStream:
             if frame.time <= earlier:
                 raise InputError(f"frame {frame.time} comes after frame {earlier}: times must rise")
             empty = clock.empty_frames(earlier, frame.time)
-            for number in range(1, min(empty, LONGEST_GAP) + 1):
+            for number in range(1, min(empty, self._longest_gap) + 1):
                 time = clock.time_of_empty_frame(earlier, frame.time, number)
                 self._step(Frame(time, frame.position[:0]), (), dt, filtered, smoothed)
-            if empty > LONGEST_GAP:
+            if empty > self._longest_gap:
                 self.glmb.density.clear()
                 smoothed += self._smoother.end_tracks() if self._smoother else []
             dt *= clock.steps_between(earlier, frame.time) - empty
@@ -91,23 +110,49 @@ class TrackStream:
             smoothed = self._false_track_filters[-1].shown(smoothed)
         return filtered, smoothed
 
-    def step(self, points: Any, dt: float | None, time: float | None, attributes: Arrays) -> Estimates:
-        """The filtered estimates for a frame that is given as `GlmbFilter.step` takes it.
+    def step(
+        self, points: Any, dt: float | None, time: float | None, attributes: Arrays, rows: NDArray[np.int64]
+    ) -> tuple[Estimates, list[Frame]]:
+        """The filtered estimates for a frame that is given as `GlmbFilter.step` takes it, and any smoothed
+        frames, in which its detections have the numbers `rows`.
 
         A frame that is refused leaves the stream as it was.
         """
-        with self.glmb.undone_if_refused():
-            estimates = self.glmb.step(points, dt, time, attributes=attributes)
-        self._note_shift(self.glmb.time)
-        for false_tracks in self._false_track_filters:
+        glmb, smoother = self.glmb, self._smoother
+        with glmb.undone_if_refused(), smoother.buffer.undone_if_refused() if smoother else nullcontext():
+            estimates = glmb.step(
+                points, dt, time, partial(smoother.note_scan, rows) if smoother else None, attributes
+            )
+        self._note_shift(glmb.time)
+        smoothed = smoother.end_frame(glmb.time, estimates) if smoother else []
+        if self._false_track_filters:
             numbers = {key: np.asarray(values, float) for key, values in attributes.items()}
-            estimates = false_tracks.shown_estimates(estimates, numbers)
-        return estimates
+            estimates = self._false_track_filters[0].shown_estimates(estimates, numbers)
+            for false_tracks in self._false_track_filters[1:]:
+                false_tracks.expect(Frame(glmb.time, np.empty((len(rows), 0)), numbers | {"row": rows}))
+                smoothed = false_tracks.shown(smoothed)
+        return estimates, smoothed
 
     def finish(self) -> list[Frame]:
         """The smoothed frames that were still waiting for later ones."""
         frames = self._smoother.finish() if self._smoother else []
         return self._false_track_filters[-1].shown(frames) if self._false_track_filters else frames
+
+    @property
+    def track_counts(self) -> list[int]:
+        """How many filtered and smoothed tracks it has numbered."""
+        return [self.glmb.density.tracks_confirmed, self._smoother.buffer.next_track if self._smoother else 0]
+
+    @track_counts.setter
+    def track_counts(self, counts: list[int]) -> None:
+        self.glmb.density.tracks_confirmed = counts[0]
+        if self._smoother:
+            self._smoother.buffer.next_track = counts[1]
+
+    def knows_no_more_than(self, idle: "TrackStream") -> bool:
+        """Whether it holds no more than a stream that has seen nothing, which may hold places of birth."""
+        is_waiting = self._smoother is not None and not self._smoother.buffer.is_empty
+        return len(self.glmb.density) <= len(idle.glmb.density) and not is_waiting
 
     def warn(self) -> None:
         """Say where a cap cost accuracy, what was left out, and if the view moved. Each is said once."""
@@ -154,9 +199,7 @@ class TrackStream:
         self._note_shift(frame.time)
         if smoother:
             smoothed += smoother.end_frame(frame.time, estimates)
-        # The appended entry is what a detection of -1 picks.
-        detection = np.append(rows, -1).take(estimates.detection)
-        estimates = replace(estimates, detection=detection)
+        number_rows(estimates.detection, rows)
         filtered.append(track_frame(frame.time, estimates, glmb.object_model.names))
 
     def _note_shift(self, time: int | float) -> None:
@@ -175,7 +218,9 @@ class TrackStream:
         self.glmb.restore(state)
         self._time = next(iter(state["time"].tolist()), None)
         self.shifts = dict(zip(state["shift_times"].tolist(), state["shifts"], strict=True))
-        for index, false_tracks in enumerate(self._false_track_filters):
-            false_tracks.restore(part_of(state, "false_tracks", index))
+        for false_tracks, part in zip(
+            self._false_track_filters, parts_of(state, "false_tracks"), strict=True
+        ):
+            false_tracks.restore(part)
         if self._smoother:
             self._smoother.restore(state)

@@ -24,8 +24,9 @@ MODULE_OF_RULE = {
     "track": "track",
     "join_seams": "merge",
     "merge": "merge",
-    "assemble": "merge",
-    "assemble_smoothed": "merge",
+    "assemble": "assemble",
+    "assemble_smoothed": "assemble",
+    "command": "command",
     "evaluate": "evaluate",
     "trial": "trial",
     "snapshot": "snapshot",
@@ -33,7 +34,7 @@ MODULE_OF_RULE = {
     "draw": "draw",
 }
 RULES_OF_A_FOLDER = ("redraw", "publish")
-RULES_WITH_PASSING_ARRAYS = ("simulate", "track", "join_seams", "merge")
+RULES_WITH_PASSING_ARRAYS = ("simulate", "track", "join_seams", "merge", "evaluate")
 RULES_THAT_READ_MERGED_BLOCKS = ("assemble", "assemble_smoothed", "evaluate", "snapshot")
 STREAMS_FINISHED_BY_RULE = {"assemble": (FILTERED,), "assemble_smoothed": (SMOOTHED,), "trial": STREAMS}
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
@@ -87,12 +88,16 @@ def main() -> None:
     for option, kind in {"key": str, "threads": int, "stream": str, "block": int, "tile": int}.items():
         parser.add_argument(f"--{option}", type=kind)
     parser.add_argument("--shipped", type=Path, help="the repository's results/reference, for redraw")
+    for option, kind in {"style": Path, "unit": str}.items():
+        parser.add_argument(f"--{option}", type=kind, help="in place of the stored run's, for redraw")
     arguments = vars(parser.parse_args())
     logging.basicConfig(format="%(message)s")
     logging.getLogger("glmbx").setLevel(logging.INFO)
     if arguments["rule"] in RULES_THAT_READ_MERGED_BLOCKS:
         # HDF5 reads this as it loads, and would look for the blocks' shared file of rows under it.
         os.environ.pop("HDF5_EXTFILE_PREFIX", None)
+    # Each idle thread of OpenBLAS spins for a tenth of a second as the library loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", str(arguments.get("threads", 1)))
     stage = _quickly_imported_stage(arguments["rule"])
     if arguments["rule"] in RULES_WITH_PASSING_ARRAYS:
         _keep_freed_memory()

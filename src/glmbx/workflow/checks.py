@@ -6,6 +6,7 @@ from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.errors import InputError
 from glmbx.filtering.scans.preparation import check_view
+from glmbx.joining.tags import check_can_be_tagged
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.parts import missing_keys, sensors_of
 from glmbx.tracking.measured import check_has_positions
@@ -22,7 +23,9 @@ def check_model(experiment: Experiment) -> None:
         check_can_keep_unlinked(model)
     if experiment.measured:
         check_has_positions(model)
-    for key in ("keep_unlinked", "measured"):
+    if experiment.known:
+        check_can_be_tagged(model)
+    for key in ("keep_unlinked", "measured", "known"):
         if getattr(experiment, key) and "detection" not in experiment.storage.columns:
             raise InputError(f"{key} needs `detection` among storage.columns")
     if scenario:
@@ -36,7 +39,7 @@ def check_model(experiment: Experiment) -> None:
         if _measured(scenario.nominal_model(), "scenario") != _measured(model, "model"):
             raise InputError("model.sensors should have the names, columns and order of scenario.sensors")
     if not missing:
-        ObjectModel(model)
+        ObjectModel(model, has_catalogue=bool(experiment.initial))
     if math.prod(experiment.tiling.tiles or ()) > 1:
         check_can_be_tiled(model)
 

@@ -1,36 +1,38 @@
-"""The warnings that `glmbx track` gives about a model, for the finished tracks of a run."""
+"""What `glmbx track` says of a model, for a run whose tracking is done."""
 
 import warnings
+
+import numpy as np
 
 from glmbx.config.model import Model
 from glmbx.config.model_parts import Divisions
 from glmbx.errors import InputWarning
-from glmbx.fitting.checks.given_model import Diagnosis
+from glmbx.filtering.scan_tally import ScanTally
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.models.object_model import ObjectModel
-from glmbx.workflow.files import FILTERED
+from glmbx.tracking.diagnosis import Diagnosis
 from glmbx.workflow.run import Run
+from glmbx.workflow.usage import read_record
+
+
+def tally_of(run: Run) -> ScanTally:
+    """From the records of the jobs that tracked."""
+    tables = np.array([read_record(path)["notes"]["tally"] for path in run.tracking_records()])
+    return ScanTally.of_tiles(tables.reshape(-1, len(run.tiles), *tables.shape[1:]).sum(axis=0))
 
 
 def warn_of_disagreement(run: Run) -> None:
-    """Judge a user's model on the merged tracks: its rates are those of the whole region, not of a tile.
-
-    The blocks are read, since the final file may have measured positions or unlinked detections.
-    """
+    """A model that was fitted whole is not judged."""
     experiment = run.experiment
-    if (
-        experiment.model in (Model(), Model(divisions=Divisions()))
-        or "detection" not in experiment.storage.columns
-    ):
+    if experiment.model in (Model(), Model(divisions=Divisions())):
         return
-    diagnosis = Diagnosis(ObjectModel(run.model()), run.clock(), len(run.size.group_values) or 1)
-    tracks = BlockReader(run.finished_blocks(FILTERED), "tracks").frames(columns=["track", "detection"])
-    for detections in BlockReader(run.files.table("detections"), "detections").frames():
-        # The tracks also hold the frames that the table skips.
-        found = next(frame for frame in tracks if frame.time == detections.time)
-        diagnosis.observe(detections, [found])
+    diagnosis = Diagnosis(ObjectModel(run.model(), has_catalogue=bool(experiment.initial)), run.clock().step)
+    for detections in BlockReader(run.source("detections"), "detections").frames():
+        diagnosis.observe(detections)
+        if diagnosis.has_sample:
+            break
     with warnings.catch_warnings(record=True) as findings:
         warnings.simplefilter("always")
-        diagnosis.warn()
+        diagnosis.warn(tally_of(run))
     for finding in findings:
         warnings.warn(f"{run.label}{finding.message}", InputWarning, stacklevel=2)

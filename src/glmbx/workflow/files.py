@@ -11,9 +11,16 @@ from pathlib import Path
 Part = int | str
 
 FILTERED, SMOOTHED = STREAMS = ("filtered", "smoothed")
-RUN_FIGURES = ("cardinality", "ospa2", "density", "closeup", "cost")
-TRIAL_FIGURES = ("sweep", "cardinality", "error", "closeup", "coordinates")
+RUN, TRIALS, GRID, COMPARISON = "a single run", "a set of trials", "a sweep", "a comparison"
+FIGURES = {
+    RUN: ("cardinality", "ospa2", "density", "closeup", "cost"),
+    TRIALS: ("sweep", "cardinality", "error", "closeup", "coordinates"),
+    GRID: ("sweep",),
+    COMPARISON: ("comparison", "sweep"),
+}
+"""By the kind of experiment."""
 SCORES, TIMINGS, JOBS, SWEEP = "scores.csv", "timings.csv", "jobs.csv", "sweep.csv"
+DIAGNOSTICS, SUMMARY = "diagnostics.csv", "summary.csv"
 SNAPSHOTS, SETTINGS, VIEW = "snapshots.h5", "settings.yaml", "view.html"
 PLAN = "work/plan.json"
 REFERENCE = Path("results/reference")
@@ -29,6 +36,7 @@ STAGE_OF_RULE = {
     "merge": "tracks",
     "assemble": "tracks",
     "assemble_smoothed": "tracks",
+    "command": "command",
     "evaluate": "scores",
     "trial": "scores",
     "snapshot": "snapshots",
@@ -100,12 +108,23 @@ class Files:
         """Holds the rows of all merged blocks. Several jobs write it, so it is no output of any."""
         return self._hdf5("tracks", "rows", stream)
 
+    def joins(self) -> Path:
+        """Kept so that a job which was killed while it relabelled the smoothed tracks can go on."""
+        return self._hdf5("tracks", "joins")
+
+    def command_tracks(self) -> Path:
+        return self._hdf5("command", "tracks")
+
     def tracks(self, stream: str) -> Path:
+        if "tracks" not in self.keys:
+            return self.command_tracks()
         name = "smoothed.h5" if stream == SMOOTHED else "tracks.h5"
         return (self.stage("tracks") if self.in_sweep else self.folder) / name
 
     def assembled(self, stream: str) -> Path:
         """Shows that the stream's file, whose name has no hash, was made with these settings."""
+        if "tracks" not in self.keys:
+            return self.record("command")
         return self.record("assemble_smoothed" if stream == SMOOTHED else "assemble")
 
     def block_scores(self, stream: str, block: Part) -> Path:
@@ -115,16 +134,14 @@ class Files:
         return self.stage(stage) / f"{_joined(*parts)}.h5"
 
 
-def figure_files(is_sweep: bool, has_snapshot: bool) -> list[str]:
-    """Their names in an experiment's folder. A sweep that has a snapshot is a set of trials."""
-    names = (TRIAL_FIGURES if has_snapshot else ("sweep",)) if is_sweep else RUN_FIGURES
-    return [f"figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
+def figure_files(kind: str) -> list[str]:
+    """Their names in the folder of that kind of experiment."""
+    return [f"figures/{name}.{suffix}" for name in FIGURES[kind] for suffix in ("png", "pdf", "csv")]
 
 
-def other_figure_files(is_sweep: bool, has_snapshot: bool) -> list[str]:
+def other_figure_files(kind: str) -> list[str]:
     """Those that only other kinds of experiment have."""
-    every = {*figure_files(True, True), *figure_files(False, True)}
-    return sorted(every.difference(figure_files(is_sweep, has_snapshot)))
+    return sorted({name for other in FIGURES for name in figure_files(other)}.difference(figure_files(kind)))
 
 
 def rule_of_record(record: Path) -> str:

@@ -3,7 +3,9 @@
 import hashlib
 import importlib.util
 import json
+import os
 import re
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -13,11 +15,13 @@ from pathlib import Path
 from pydantic_core import to_jsonable_python
 
 from glmbx.config.classes import CLASS_NAME
+from glmbx.config.comparison import Command
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
 
 PACKAGE = Path(__file__).parents[1]
 SOURCES = (".py", ".pyx", ".pxd", "/__init__.py")
+SCRIPTS = (".py", ".r", ".jl", ".m", ".sh", ".js", ".jar", ".yaml", ".yml", ".toml")
 IMPORT = re.compile(
     r"^\s*(?:from glmbx([\w.]*) c?import (\([^)]*\)|.*)|c?import glmbx([\w.]*))", re.MULTILINE
 )
@@ -56,8 +60,27 @@ def class_digests(section: Model | Scenario) -> list[str]:
             path = named["place"] if named["place"].endswith(".py") else _file_of_module(named["place"])
             # A missing file is reported where the class is imported.
             if path and Path(path).is_file():
-                digests.append(hashlib.sha256(Path(path).read_bytes()).hexdigest())
+                digests.append(content_digest(Path(path)))
     return digests
+
+
+def script_digests(command: Command) -> list[str]:
+    """A hash of each script that a command names, and of a program of the user's own.
+
+    Any other file may be one that it writes, and a system's programs may differ from node to node.
+    """
+    try:
+        words = shlex.split(command.command)
+    except ValueError:  # the shell has quotes that shlex does not know
+        words = command.command.split()
+    names = [word for word in words if word.lower().endswith(SCRIPTS) or word.startswith("./")]
+    paths = [os.path.join(command.directory, os.path.expanduser(name)) for name in names]
+    own = [path for path in paths if path.lower().endswith(SCRIPTS) or os.access(path, os.X_OK)]
+    return [content_digest(Path(path)) for path in own if os.path.isfile(path)]
+
+
+def content_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _file_of_module(name: str) -> str | None:

@@ -87,7 +87,9 @@ def local_cores(workflow: Workflow) -> int | None:
     cores = min(asked or sys.maxsize, usable_cores()) if is_local else None
     if is_module(workflow):
         return cores
-    workflow.register_resource("_cores", cores or asked or sys.maxsize)
+    # On a cluster, this bounds the cores of a group's submission.
+    most = cores or asked or workflow.resource_settings.max_threads
+    workflow.register_resource("_cores", most or sys.maxsize)
     if is_local and "mem_mb" not in workflow.global_resources:
         workflow.register_resource("mem_mb", usable_memory_mb() * 9 // 10)
     if is_local and workflow.nodes:

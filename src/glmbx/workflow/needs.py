@@ -4,17 +4,22 @@ import math
 from dataclasses import dataclass
 
 from glmbx.native.threads import count_in_environment, has_openmp
-from glmbx.workflow.files import RUN_FIGURES
+from glmbx.workflow.files import FIGURES, RUN
 from glmbx.workflow.plan import Plan
 from glmbx.workflow.run import Run
 from glmbx.workflow.survey import tile_load
 
 PROCESS_MB = 300
+# On a cluster, a job also holds two processes of Snakemake.
+SNAKEMAKE_MB = 250
+TIME_MARGIN = 4
 OBJECTS_A_THREAD = 2000
 CLUSTER_OBJECTS_A_THREAD = 25_000
 MAX_CLUSTER_THREADS = 8
 BUSIEST_TILE = 2  # times the mean tile
 SEAM_OVERHEAD = 1.2
+# A detection and a row of a track as CSV, and the latter again as it is stored.
+COMMAND_ROW_BYTES = 160
 # A job of this size takes all the cores, so that no second one runs beside it.
 LONE_JOB_BYTES = 6e9
 # What an object adds for each entry of a full covariance, without smoothing and with it.
@@ -42,7 +47,7 @@ class Work:
     @property
     def minutes(self) -> int:
         """A limit that a slow node or file system still meets."""
-        return 10 + math.ceil(4 * self.cpu_seconds / 60)
+        return 10 + math.ceil(TIME_MARGIN * self.cpu_seconds / 60)
 
     def threads(self, cores: int | None) -> int:
         """Jobs side by side use cores better than threads do. `cores` is None on a cluster."""
@@ -64,9 +69,13 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
         case "simulate":
             # Threads help it little, and a late block is not wanted until the earlier ones are tracked.
             seconds, claim = 3e-7 * detections * block_frames, 1 / 3 if block in run.advanced_blocks else 1
-            return Work(2e8 + 350 * detections, seconds, objects, len(run.blocks), claim)
+            return Work(2e8 + 250 * detections, seconds, objects, len(run.blocks), claim)
         case "read_detections" | "read_truth":
             return Work(7e8 + 300 * detections, 5e-6 * size.detection_rows)
+        case "command":
+            caps = experiment.caps
+            seconds = caps.seconds / TIME_MARGIN + 1e-5 * size.detection_rows
+            return Work(max(1e6 * caps.memory_mb, 7e8) + 300 * detections, seconds)
         case "fit":
             return Work(1e9 + 300 * detections, 300, objects)
         case "track":
@@ -79,14 +88,18 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
             return Work(memory, seconds * block_frames, objects * share, len(run.tiles), load)
         case "join_seams" | "merge":
             return Work(max(400, 8 * _row_bytes(run)) * objects, 2e-7 * objects * block_frames)
+        case "assemble_smoothed":
+            return Work(3e8 + 1500 * objects + 150 * detections, 1e-7 * size.object_rows, objects)
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
-            seconds = 1e-6 * size.object_rows / len(run.score_blocks)
-            memory = (500 + 15 * frames) * objects
+            # Only a frame that will leave the window keeps a distance for each object.
+            leaving = min(frames, size.frames - frames)
+            seconds = 5e-7 * size.object_rows / len(run.score_blocks)
+            memory = (450 + 3 * frames + 9 * leaving) * objects
             siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 4) * len(run.streams)
             return Work(memory, seconds, objects, siblings)
         case "draw":
-            return Work(1e9, 60, min(objects, len(RUN_FIGURES) * OBJECTS_A_THREAD))
+            return Work(1e9, 60, min(objects, len(FIGURES[RUN]) * OBJECTS_A_THREAD))
         case _:
             return Work(3e8 + 150 * detections, 5e-8 * size.object_rows)
 
@@ -121,6 +134,7 @@ def disk_bytes(plan: Plan) -> float:
         total += (axes + _measured_bytes(run)) * run.size.detection_rows + (axes + 4) * run.size.object_rows
     for run in plan.distinct("detections") + plan.distinct("truth"):
         total += (8 * (run.size.dimensions + 1) + _measured_bytes(run)) * run.size.detection_rows
+    total += sum(COMMAND_ROW_BYTES * run.size.detection_rows for run in plan.distinct("command"))
     for run in plan.distinct("tracks"):
         stream = _row_bytes(run) * run.size.object_rows
         # A stream is at its largest in tiles, or while it is copied beside its blocks, one at a time.
@@ -137,7 +151,7 @@ def memory_mb(plan: Plan, cores: int) -> tuple[int, int]:
     """The memory of the largest job, and of as many jobs as run at once on `cores`."""
     largest = together = 0
     for run in plan.runs:
-        for rule in ("simulate", "track", "merge", "evaluate"):
+        for rule in ("simulate", "evaluate", *(["command"] if run.command else ["track", "merge"])):
             job = work(rule, run)
             at_once = min(job.siblings * len(plan.runs), max(1, cores // threads(rule, run, cores)))
             largest, together = max(largest, job.memory_mb), max(together, at_once * job.memory_mb)

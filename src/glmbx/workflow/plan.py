@@ -1,4 +1,4 @@
-"""From an experiment file to its runs, and the hash of each of their stages."""
+"""From an experiment file to its runs."""
 
 import json
 import math
@@ -7,27 +7,31 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from glmbx.config.experiment import Experiment
-from glmbx.config.loading import Tree, changed_experiment
-from glmbx.config.reading import Reading
+from glmbx.config.loading import PATH_KEYS, Tree, changed_experiment
 from glmbx.errors import InputError
-from glmbx.models.parts import needs_fit
 from glmbx.tracking.tiling.choice import chosen_tiles
 from glmbx.workflow.checks import check_model
 from glmbx.workflow.files import (
+    COMPARISON,
+    GRID,
     REFERENCE,
+    RUN,
     SMOOTHED,
     SNAPSHOTS,
     STAGE_OF_RULE,
     STREAMS,
+    SUMMARY,
     SWEEP,
+    TRIALS,
     VIEW,
     Files,
     other_figure_files,
 )
-from glmbx.workflow.fingerprint import class_digests, code_digest, digest, file_stamp
+from glmbx.workflow.fingerprint import code_digest, content_digest, digest
+from glmbx.workflow.keys import command_keys, input_keys, scoring_keys, tracking_keys
 from glmbx.workflow.run import Run, Size
 from glmbx.workflow.survey import scenario_size, state_entries, table_size
-from glmbx.workflow.sweep import sweep_points
+from glmbx.workflow.sweep import Point, sweep_points
 
 MAX_TILE_JOBS = 20_000
 MAX_TRIAL_ROWS = 100_000
@@ -53,17 +57,16 @@ class Plan:
             )
         self.folder = results / self.name
         self.experiment = changed_experiment(file, changes)
-        self.is_sweep = bool(self.experiment.sweep)
-        self.is_trials = list(self.experiment.sweep) == ["seed"]
-        runs = [self._run(settings, point) for point, settings in sweep_points(self.experiment, source)]
-        if self.is_trials:
+        self.kind = _kind_of(self.experiment)
+        self.is_sweep, self.has_snapshot = self.kind != RUN, self.kind in (RUN, TRIALS)
+        runs = [self._run(point) for point in sweep_points(self.experiment, source)]
+        if self.kind == TRIALS:
             runs = [_in_one_job_if_small(run) for run in runs]
-        self.has_snapshot = self.is_trials or not self.is_sweep
         for run in runs[self.has_snapshot :]:
-            del run.keys["snapshots"]
+            run.keys.pop("snapshots", None)
         # The summary and the figures cover all runs at once.
         summary = digest([(run.keys, run.point, run.experiment) for run in runs], code_digest("summarise"))
-        shared = {"summary": summary, "figures": digest(summary, code_digest("draw"))}
+        shared = {"summary": summary, "figures": digest(summary, self._style_digest(), code_digest("draw"))}
         self.runs = [run.model_copy(update={"keys": run.keys | shared}) for run in runs]
         self._run_of_key = {key: run for run in reversed(self.runs) for key in run.keys.values()}
         jobs = sum(len(run.tiles) * len(run.blocks) for run in self.distinct("tracks"))
@@ -85,11 +88,10 @@ class Plan:
 
     def absent_results(self) -> dict[str, str]:
         """The results that only other settings give, by their names in the folder, each with the reason."""
-        kind = "a set of trials" if self.is_trials else "a sweep" if self.is_sweep else "a single run"
-        names = other_figure_files(self.is_sweep, self.has_snapshot)
+        names = other_figure_files(self.kind)
         names += [] if self.has_snapshot else [SNAPSHOTS, VIEW]
-        names += [] if self.is_sweep else [SWEEP]
-        absent = dict.fromkeys(names, f"{kind} has no such file")
+        names += [] if self.is_sweep else [SWEEP, SUMMARY]
+        absent = dict.fromkeys(names, f"{self.kind} has no such file")
         tracks = {stream: self.patterns.tracks(stream).name for stream in STREAMS}
         if self.is_sweep:
             return absent | dict.fromkeys(
@@ -101,57 +103,98 @@ class Plan:
         sweep = self.experiment.model_dump(mode="json") if self.is_sweep else None
         return json.dumps({"sweep": sweep, "runs": [run.model_dump(mode="json") for run in self.runs]})
 
-    def _run(self, experiment: Experiment, point: dict[str, object]) -> Run:
-        self._check_inputs(experiment)
-        experiment = experiment.model_copy(update={"model": experiment.known_model(self.source)})
-        keys = _input_keys(experiment)
-        with self._named_errors():
-            check_model(experiment)
+    def _run(self, point: Point) -> Run:
+        experiment, command = point.experiment, point.command
+        names = "".join(f": {key}s.{point.values[key]}" for key in ("dataset", "tracker") if self._names(key))
+        source = self.source + names
+        with _named_errors(source):
+            self._check_inputs(point)
+        experiment = experiment.model_copy(update={"model": experiment.known_model(source)})
+        keys = input_keys(experiment)
+        if not command:
+            with _named_errors(source):
+                check_model(experiment)
         if experiment.scenario:
             size = scenario_size(experiment.scenario)
         else:
             size = table_size(experiment, Files(self.folder, keys, False).stage("detections") / "size")
-        self._check_axes(experiment, size)
-        experiment = _with_tiles(experiment, size)
-        keys = _tracking_keys(experiment, keys, size, bool(point))
-        size = size.model_copy(update={"state_entries": state_entries(experiment.model)})
-        return Run(experiment=experiment, folder=self.folder, size=size, keys=keys, point=point)
+        with _named_errors(source):
+            _check_axes(experiment, size)
+        if command:
+            tiling = experiment.tiling.model_copy(update={"tiles": (1,)})
+            experiment = experiment.model_copy(update={"smooth": False, "tiling": tiling})
+            keys = command_keys(point, keys)
+        else:
+            experiment = _with_tiles(experiment, size)
+            keys = tracking_keys(experiment, keys, size)
+            entries = state_entries(experiment.model, bool(experiment.initial))
+            size = size.model_copy(update={"state_entries": entries})
+        return Run(
+            experiment=experiment,
+            folder=self.folder,
+            size=size,
+            keys=scoring_keys(experiment, keys, self.kind),
+            point=point.values,
+            kind=self.kind,
+            command=command,
+        )
 
-    @contextmanager
-    def _named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.source}: {error}") from None
+    def _names(self, key: str) -> bool:
+        """Whether the user has named each `dataset`, or each `tracker`."""
+        return bool(getattr(self.experiment, f"{key}s"))
 
-    def _check_inputs(self, experiment: Experiment) -> None:
+    def _style_digest(self) -> str | None:
+        """A fault in the style should not wait for the end of the run."""
+        if not (path := self.experiment.figures.style):
+            return None
+        if not path.is_file():
+            raise InputError(f"{self.source}: figures.style: no such file: {path}")
+        from glmbx.figures.style import read_style  # matplotlib would slow every start
+
+        read_style(path)
+        return content_digest(path)
+
+    def _check_inputs(self, point: Point) -> None:
+        experiment = point.experiment
         if not (experiment.scenario or experiment.detections):
-            raise InputError(f"{self.source}: give scenario or detections; there is nothing to track")
+            raise InputError("give scenario or detections; there is nothing to track")
         if (experiment.scenario or experiment.truth) and not experiment.evaluation:
-            raise InputError(
-                f"{self.source}: evaluation.cutoff is needed to score the tracks against the truth"
-            )
-        for key, path in (("detections", experiment.detections), ("truth", experiment.truth)):
+            raise InputError("evaluation.cutoff is needed to score the tracks against the truth")
+        if point.command and not point.command.directory.is_dir():
+            raise InputError(f"directory: no such folder: {point.command.directory}")
+        for key in PATH_KEYS:
+            path = getattr(experiment, key)
             if path and not (path.is_file() or path.is_dir()):
-                raise InputError(f"{self.source}: {key}: no such file: {path}")
+                raise InputError(f"{key}: no such file: {path}")
             if path and path.resolve().is_relative_to(self.folder.resolve()):
-                raise InputError(
-                    f"{self.source}: {key}: move {path} out of the folder that the run overwrites"
-                )
+                raise InputError(f"{key}: move {path} out of the folder that the run overwrites")
             if path and self.folder.resolve().is_relative_to(path.resolve()):
                 raise InputError(
-                    f"{self.source}: {key}: the folder {path} would hold the results, which would then count "
+                    f"{key}: the folder {path} would hold the results, which would then count "
                     "as a change to it; run from another folder, or give --directory"
                 )
 
-    def _check_axes(self, experiment: Experiment, size: Size) -> None:
-        tiles = experiment.tiling.tiles
-        axes = {"tiling.tiles": tiles if len(tiles or ()) == 3 else None}
-        for key, value in (axes | {"model.region": experiment.model.region}).items():
-            if value and len(value) != size.dimensions:
-                raise InputError(
-                    f"{self.source}: {key} has {len(value)} axes, but the data has {size.dimensions}"
-                )
+
+@contextmanager
+def _named_errors(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _kind_of(experiment: Experiment) -> str:
+    if experiment.is_comparison:
+        return COMPARISON
+    return TRIALS if list(experiment.sweep) == ["seed"] else GRID if experiment.sweep else RUN
+
+
+def _check_axes(experiment: Experiment, size: Size) -> None:
+    tiles = experiment.tiling.tiles
+    axes = {"tiling.tiles": tiles if len(tiles or ()) == 3 else None}
+    for key, value in (axes | {"model.region": experiment.model.region}).items():
+        if value and len(value) != size.dimensions:
+            raise InputError(f"{key} has {len(value)} axes, but the data has {size.dimensions}")
 
 
 def _with_tiles(experiment: Experiment, size: Size) -> Experiment:
@@ -174,45 +217,3 @@ def _in_one_job_if_small(run: Run) -> Run:
         return run
     keys = dict.fromkeys(("scene", "tracks", "scores"), digest(run.keys["scores"], code_digest("trial")))
     return run.model_copy(update={"keys": run.keys | keys, "is_one_job": True})
-
-
-def _input_keys(experiment: Experiment) -> dict[str, str]:
-    if experiment.scenario:
-        settings = experiment.scenario, experiment.seed, experiment.tiling.block_frames
-        return {"scene": digest(settings, class_digests(experiment.scenario), code_digest("simulate"))}
-    assert experiment.detections
-    # A 3-D region keeps a z that never changes.
-    axes = len(experiment.model.region or ())
-    reading = (
-        experiment.model_dump(include=set(Reading.model_fields)),
-        axes,
-        code_digest("read", helper="survey"),
-    )
-    # The sensors say what the columns are, and where each detection points.
-    model = experiment.model
-    sensors = model.sensors and (model.sensors, model.region, class_digests(model))
-    attributes = experiment.features, experiment.group, model.features, model.origin
-    keys = {"detections": digest(file_stamp(experiment.detections), reading, sensors, attributes)}
-    if experiment.truth:
-        keys["truth"] = digest(file_stamp(experiment.truth), keys["detections"])
-    return keys
-
-
-def _tracking_keys(
-    experiment: Experiment, inputs: dict[str, str], size: Size, in_sweep: bool
-) -> dict[str, str]:
-    keys = dict(inputs)
-    detections, truth = (keys.get("scene") or keys.get(kind) for kind in ("detections", "truth"))
-    if needs_fit(experiment.model, size.attributes):
-        keys["model"] = digest(detections, experiment.model, experiment.filter, code_digest("fit"))
-    settings = experiment.model_dump(
-        include={"seed", "model", "filter", "smooth", "covariance", "tiling", "storage"}
-        | {"keep_unlinked", "measured"}
-    )
-    settings["classes"] = class_digests(experiment.model)
-    code = code_digest("track", "merge", helper="run")
-    keys["tracks"] = digest(detections, keys.get("model"), settings, code)
-    if truth:
-        keys["scores"] = digest(keys["tracks"], truth, experiment.evaluation, code_digest("evaluate"))
-    keys["snapshots"] = digest(keys["tracks"], truth, experiment.figures, in_sweep, code_digest("snapshot"))
-    return keys

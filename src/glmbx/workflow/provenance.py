@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from glmbx.config.classes import CLASS_NAME
-from glmbx.config.loading import PATH_KEYS
+from glmbx.config.loading import PATH_KEYS, entries_in
 from glmbx.native.threads import usable_cores
 
 PACKAGES = ("glmbx", "numpy", "scipy", "pandas", "h5py", "rtree", "pydantic", "matplotlib", "snakemake")
@@ -32,9 +32,12 @@ def settings_text(settings: dict[str, Any]) -> str:
 def without_folders(text: str) -> str:
     """`settings_text` with only the names of the input files."""
     settings = yaml.safe_load(text)
+    for tree in (settings, *entries_in(settings)):
+        tree.pop("directory", None)
+        for section, key in [(tree.get("figures") or {}, "style"), *((tree, key) for key in PATH_KEYS)]:
+            if section.get(key):
+                section[key] = Path(section[key]).name
     for key in PATH_KEYS:
-        if settings.get(key):
-            settings[key] = Path(settings[key]).name
         if key in settings.get("sweep", {}):
             settings["sweep"][key] = [path and Path(path).name for path in settings["sweep"][key]]
     comments = "".join(line for line in text.splitlines(keepends=True) if line.startswith("#"))

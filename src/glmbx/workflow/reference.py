@@ -6,11 +6,23 @@ from pathlib import Path
 
 from glmbx.errors import InputError
 from glmbx.files.text import write_text
-from glmbx.workflow.files import JOBS, REFERENCE, SCORES, SETTINGS, SNAPSHOTS, SWEEP, TIMINGS
+from glmbx.workflow.files import (
+    DIAGNOSTICS,
+    JOBS,
+    REFERENCE,
+    SCORES,
+    SETTINGS,
+    SNAPSHOTS,
+    SUMMARY,
+    SWEEP,
+    TIMINGS,
+)
 from glmbx.workflow.provenance import without_folders
 from glmbx.workflow.stages.draw import draw_folder
 
 MAX_BYTES = 5 * 10**6
+# A figure's larger tables only repeat the summaries, and a redraw makes them again.
+MAX_NUMBERS_BYTES = 20_000
 
 
 def publish(folder: Path) -> None:
@@ -18,7 +30,10 @@ def publish(folder: Path) -> None:
     figures = [path for path in folder.glob("figures/[!.]*") if path.suffix in (".png", ".pdf")]
     if not (folder / SETTINGS).exists() or not figures:
         raise InputError(f"{folder}: has no finished run to publish")
-    summaries = [folder / name for name in (SCORES, TIMINGS, JOBS, SNAPSHOTS, SWEEP, SETTINGS)]
+    figures += [path for path in folder.glob("figures/[!.]*.csv") if path.stat().st_size <= MAX_NUMBERS_BYTES]
+    summaries = [
+        folder / name for name in (SCORES, DIAGNOSTICS, TIMINGS, JOBS, SNAPSHOTS, SWEEP, SUMMARY, SETTINGS)
+    ]
     paths = [path for path in summaries if path.exists()] + figures
     size = sum(path.stat().st_size for path in paths)
     if size > MAX_BYTES:
@@ -38,11 +53,13 @@ def publish(folder: Path) -> None:
     logging.getLogger("glmbx").info("Published %.1f MB to %s", size / 1e6, target)
 
 
-def redraw(folder: Path, shipped: Path = REFERENCE) -> None:
+def redraw(
+    folder: Path, shipped: Path = REFERENCE, style: Path | None = None, unit: str | None = None
+) -> None:
     """Draw into `folder`, from its own summaries, or those published beside it, or those in `shipped`."""
     for summaries in (folder, _published(folder), shipped / folder.name):
         if (summaries / SETTINGS).exists():
-            draw_folder(summaries, folder / "figures")
+            draw_folder(summaries, folder / "figures", style=style, unit=unit)
             logging.getLogger("glmbx").info("Drew %s from %s", folder / "figures", summaries)
             return
     raise InputError(f"{folder}: no summaries here or in {_published(folder)}; run the experiment first")

@@ -10,15 +10,15 @@ from pydantic import Field
 
 from glmbx.commands.timing import clock_of
 from glmbx.config.base import Settings
+from glmbx.config.comparison import Command
 from glmbx.config.experiment import Experiment
-from glmbx.config.loading import load_experiment
 from glmbx.config.model import Model
 from glmbx.core.clock import Clock
-from glmbx.smoothing.effort import longest_wait
-from glmbx.workflow.files import FILTERED, PLAN, SMOOTHED, STREAMS, Files
+from glmbx.workflow.files import COMPARISON, FILTERED, PLAN, RUN, SMOOTHED, STREAMS, Files
 from glmbx.workflow.usage import Meter
 
 if TYPE_CHECKING:
+    from glmbx.core.catalogue import Catalogue
     from glmbx.io.degrees import Projection
     from glmbx.io.formats.blocks import BlockReader
     from glmbx.tracking.subsets import Groups
@@ -60,7 +60,11 @@ class Run(Settings):
     keys: dict[str, str]
     """The hash of each stage that the run has."""
     point: dict[str, Any]
-    """The values of the swept keys."""
+    """The values of the swept keys, after the names of any `dataset` and `tracker`."""
+    kind: str = RUN
+    """That of the whole experiment."""
+    command: Command | None = None
+    """Another tracker, which takes the place of glmbx's stages."""
     is_one_job: bool = False
     """Whether the rule `trial` does all its stages, up to the scores."""
 
@@ -88,7 +92,10 @@ class Run(Settings):
     @property
     def is_rewritten(self) -> bool:
         """Whether the final file has other rows or values than the blocks that it is made from."""
-        return self.experiment.keep_unlinked or self.experiment.measured or bool(self.size.group_values)
+        own = self.experiment
+        return any(
+            (own.keep_unlinked, own.measured, own.objects, own.known, own.initial, self.size.group_values)
+        )
 
     @property
     def is_assembled_in_place(self) -> bool:
@@ -119,10 +126,11 @@ class Run(Settings):
 
     def model(self) -> Model:
         """The complete model, once any fit has run."""
-        fitted = "model" in self.keys
-        return (load_experiment(self.files.fitted_model()).model if fitted else self.experiment.model).on(
-            self.clock()
-        )
+        if "model" not in self.keys:
+            return self.experiment.model.on(self.clock())
+        from glmbx.config.loading import load_experiment  # YAML would slow the start of a scenario's jobs
+
+        return load_experiment(self.files.fitted_model()).model.on(self.clock())
 
     def clock(self) -> Clock:
         """That of the whole table, which every tile and block must share."""
@@ -144,6 +152,13 @@ class Run(Settings):
 
         values = from_stored_text(self.size.group_values, self.size.group_type)
         return groups_of(self.size.attributes, values, self.experiment.model)
+
+    def catalogue(self) -> "Catalogue | None":
+        if not (path := self.experiment.initial):
+            return None
+        from glmbx.io.catalogue import read_catalogue
+
+        return read_catalogue(path, self.experiment.model, self.size.epoch, self.experiment.encoding)
 
     def projection(self) -> "Projection | None":
         if not self.size.projection:
@@ -179,31 +194,34 @@ class Run(Settings):
         experiment = self.experiment
         scenario, evaluation = experiment.scenario, experiment.evaluation
         is_listed = bool(scenario and scenario.has_whole_times and evaluation and not evaluation.annotated)
-        return is_listed and not (self.is_rewritten or self.is_one_job)
+        return is_listed and not (self.is_rewritten or self.is_one_job or self.kind == COMPARISON)
 
-    def scored_blocks(self, score_block: int, wait: int = 0) -> slice:
-        """The blocks that hold a block of scores' frames, its first window, and `wait` frames more."""
+    def scored_blocks(self, score_block: int) -> slice:
+        """The blocks that hold a block of scores' frames and its first window."""
         if not (self.is_scored_early and self.experiment.evaluation):
             return slice(0, None)
         begin, end = self.score_edges[score_block : score_block + 2]
         first = max(0, begin + 1 - self.experiment.evaluation.window)
         length = self.experiment.tiling.block_frames
-        return slice(first // length, math.ceil((end + wait) / length))
+        return slice(first // length, math.ceil(end / length))
 
     def scored_truth(self, score_block: int) -> list[Path]:
         return self.source("truth")[self.scored_blocks(score_block)]
 
     def early_tracks(self, stream: str, score_block: int | None = None) -> list[Path]:
-        """The blocks that serve in place of a stream's file until that is assembled, or none."""
-        if not self.is_scored_early or self.files.assembled(stream).exists():
+        """The blocks that serve in place of a stream's file until that is assembled, or none.
+
+        Smoothed tracks have their final ids only once they have been joined.
+        """
+        if stream == SMOOTHED or not self.is_scored_early or self.files.assembled(stream).exists():
             return []
         if score_block is None:
             return self.finished_blocks(stream)
-        # A smoothed frame is in the block that handed it out, which may be a later one.
-        wait = longest_wait(self.model(), self.experiment.filter) if stream == SMOOTHED else 0
-        return self.finished_blocks(stream)[self.scored_blocks(score_block, wait)]
+        return self.finished_blocks(stream)[self.scored_blocks(score_block)]
 
     def tracking_records(self) -> list[Path]:
+        if self.command:
+            return []
         if self.is_one_job:
             return [self.files.record("trial")]
         return [self.files.record("track", block, tile) for block in self.blocks for tile in self.tiles]

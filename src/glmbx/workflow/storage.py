@@ -10,6 +10,7 @@ from glmbx.config.experiment import Storage
 from glmbx.core.attributes import GROUP
 from glmbx.core.ids import ID_COLUMNS
 from glmbx.io.formats.blocks import BlockWriter
+from glmbx.io.formats.blocks.in_place import SharedRows
 from glmbx.workflow.run import Run
 
 
@@ -25,6 +26,10 @@ def stored_columns(run: Run, names: Iterable[str]) -> list[str]:
         ) in storage.columns
 
     return list(filter(is_stored, names))
+
+
+def shared_rows(run: Run, stream: str) -> SharedRows:
+    return SharedRows(run.files.shared_rows(stream), run.size.object_rows)
 
 
 def track_writer(

@@ -10,6 +10,7 @@ from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
 from glmbx.files.text import write_text
 from glmbx.models.parts import motion_of, sensors_of
+from glmbx.models.sensors.rotation import rotation_of
 from glmbx.workflow.run import Run, Size
 
 VIEW_SAMPLES = 1000
@@ -18,9 +19,9 @@ VIEW_SAMPLES = 1000
 def scenario_size(scenario: Scenario) -> Size:
     objects = scenario.expected_objects()
     detections = objects * _detections_an_object(scenario) + scenario.expected_clutter()
-    times_a_frame = (
-        1 if scenario.has_whole_times else sum(1 / (s.period or 1) for s in scenario.sensors or ())
-    )
+    rotation = rotation_of(scenario.sensors)
+    scans = sum(1 / (s.period or 1) for s in scenario.sensors or () if not s.rotating)
+    times_a_frame = 1 if scenario.has_whole_times else scans + (1 / rotation.tick if rotation else 0)
     return Size(
         frames=scenario.frames,
         dimensions=len(scenario.region),
@@ -60,9 +61,9 @@ def _detections_an_object(scenario: Scenario) -> float:
     return total
 
 
-def state_entries(model: Model) -> int:
+def state_entries(model: Model, has_catalogue: bool) -> int:
     """The size of the state, or 0 if its axes are sure to be independent."""
-    if model.is_separable:
+    if model.is_separable and not has_catalogue:
         return 0
     return len(motion_of(model).names)
 

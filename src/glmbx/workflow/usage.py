@@ -12,6 +12,9 @@ from typing import Any
 
 from glmbx.files.text import write_text
 
+FINISHED = "finished"
+"""The status of a run that gave tracks."""
+
 
 class Meter:
     """Measures from its creation."""
@@ -20,6 +23,8 @@ class Meter:
         self._started, self._setup = time.time(), time.process_time()
         self._peak_mb = 0.0
         self._frames: list[tuple[float, float, float]] = []
+        self.notes: dict[str, Any] = {}
+        """The few numbers that the job found, for the summary."""
 
     @contextmanager
     def frame(self, frame: float) -> Iterator[None]:
@@ -41,8 +46,12 @@ class Meter:
             "memory_mb": max(self._peak_mb, peak_mb()),
             "setup_seconds": self._setup,
         }
-        write_text(path, json.dumps(totals | {"frames": self._frames}))
+        write_text(path, json.dumps(totals | {"frames": self._frames, "notes": self.notes}))
         return totals
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def peak_mb() -> float:

@@ -14,7 +14,7 @@ from glmbx.workflow.files import PLAN, REFERENCE, SETTINGS, STAGE_OF_RULE, STREA
 from glmbx.workflow.lock import locked
 from glmbx.workflow.plan import Plan
 
-LARGE_RULES = {"simulate", "read_detections", "track", "merge", "assemble", "trial"}
+LARGE_RULES = {"simulate", "read_detections", "track", "merge", "assemble", "trial", "command"}
 AMPLE = 1.4
 QUICK_ALTERNATIVE = "For a quick look, run the demo instead: snakemake --cores all --config experiment=demo"
 
@@ -33,6 +33,8 @@ def estimate(plan: Plan, cores: int | None) -> str:
         f"It expects to need up to {needs.disk_bytes(plan) / 1e9:,.2f} GB of disk "
         f"({_free_bytes(plan.folder) / 1e9:,.1f} GB is free) and {memory}.",
     ]
+    commands = {run.point["tracker"]: run.command.command for run in plan.runs if run.command}
+    lines += [f"The tracker {name} runs this command: {line}" for name, line in commands.items()]
     return "\n".join(lines if plan.name == "demo" else [*lines, QUICK_ALTERNATIVE])
 
 
@@ -99,7 +101,7 @@ def _remove_stale(plan: Plan) -> None:
 
 def _remove_assembled_blocks(plan: Plan, pending_rules: Collection[str]) -> None:
     """A killed run leaves those that were still to be scored. The stream's own file now serves for that."""
-    for run in plan.runs:
+    for run in plan.distinct("tracks"):
         for stream in run.streams:
             record = run.files.assembled(stream)
             if record.exists() and rule_of_record(record) not in pending_rules:

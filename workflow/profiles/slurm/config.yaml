@@ -2,8 +2,20 @@
 # Rules take their threads, memory and run time from the experiment's size. docs/cluster.md says what to adapt.
 executor: slurm
 jobs: 64
-# No job may ask for more cores than a node has: it would stay pending for ever.
+# No submission may ask for more cores than a node has: it would stay pending for ever.
 max-threads: 8
+# Connected jobs of a group are one submission, so a run waits for the queue only four times: for its input,
+# its tiles, its streams and its scores.
+groups:
+  advance: input
+  simulate: input
+  read_detections: input
+  fit: input
+  track: tile
+  join_seams: stream
+  merge: stream
+  assemble: stream
+  assemble_smoothed: stream
 # Each retry asks for twice the memory and time.
 retries: 2
 latency-wait: 60

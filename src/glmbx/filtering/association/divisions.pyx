@@ -7,9 +7,11 @@ from libcpp.algorithm cimport sort, stable_sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.filtering.association.messages cimport LARGEST_RATIO, send_with_divisions
-from glmbx.filtering.density.product cimport BATCH, Density, detected_weight, measurement_at, divisions_of
+from glmbx.filtering.density.product cimport (
+    BATCH, Density, beside_faint, contest_at, measurement_at, divisions_of
+)
 from glmbx.filtering.density.records cimport (
-    Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
+    Contest, Descent, DivisionHypothesis, FilterStep, Gate, Label, Pair
 )
 from glmbx.models.contract cimport (
     MOST_IMAGES, Reach, box_images, chance_to_divide, division_reach, is_centred, is_nearer, pair_density,
@@ -68,13 +70,13 @@ cdef cbool likelier(const Proposal& a, const Proposal& b) noexcept nogil:
 
 
 cdef inline Near near_to(const FilterStep* step, int32_t label, int32_t index) noexcept nogil:
-    cdef const Detection* detection = &step.scan.detections[index]
-    cdef const Pair* pair = detection.pairs
+    cdef const Contest* contest = contest_at(step, index)
+    cdef const Pair* pair = contest.pairs
     cdef double messages = 0
     while pair != NULL:
         messages += pair.to_detection if pair.label != label else 0
         pair = pair.next
-    cdef double worth = detection.inverse_intensity / (1 + messages)
+    cdef double worth = contest.inverse_intensity * beside_faint(contest) / (1 + messages)
     return Near(index, 1 / (1 + messages), worth, worth * volume_at(&step.model, measurement_at(step, index)))
 
 
@@ -88,9 +90,11 @@ cdef int list_near(
     cdef int k
     listed.clear()
     for k in range(box_images(&step.model, &reach.box, images)):
-        walk = walk_box(&step.scan.cells, box_columns(&step.model), images[k].low, images[k].high)
-        while next_span(&step.scan.cells, &walk):
+        walk = walk_box(&step.scan.sieve.cells, box_columns(&step.model), images[k].low, images[k].high)
+        while next_span(&step.scan.sieve.cells, &walk):
             for index in range(walk.start, walk.stop):
+                if not step.scan.is_left[index]:
+                    continue
                 if squared_reach(&step.model, reach, measurement_at(step, index)) <= 1:
                     listed.push_back(index)
     sort(listed.begin(), listed.end())
@@ -207,9 +211,14 @@ cdef int propose_for_label(
     cdef const StepModel* model = &step.model
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
-    cdef double total = 1, survival = model.motion.survival
-    cdef double scale = survival / (1 - survival * detected_weight(model, label))
+    cdef double total = 1, survival = model.motion.survival, detected = 0
     cdef int k
+    for k in range(gate.outcome_count):
+        if gate.outcomes[k].pair == NONE:
+            detected += component_at(model, label.components, gate.outcomes[k].component).weight * (
+                1 - gate.outcomes[k].factor
+            )
+    cdef double scale = survival / (1 - survival * min(detected, 1.0))
     for k in range(gate.count):
         total += gate.pairs[k].ratio * gate.pairs[k].to_label
     scratch.proposals.clear()
@@ -226,7 +235,7 @@ cdef void replace_gate(FilterStep* step, const Widened* widened) noexcept nogil:
     cdef int k
     for k in range(widened.gate.count):
         pair = &widened.gate.pairs[k]
-        slot = &step.scan.detections[pair.detection].pairs
+        slot = &contest_at(step, pair.detection).pairs
         if k < old.count:
             while slot[0] != &old.pairs[k]:
                 slot = &slot[0].next
@@ -234,7 +243,7 @@ cdef void replace_gate(FilterStep* step, const Widened* widened) noexcept nogil:
         else:
             pair.next = slot[0]
             if pair.next != NULL:
-                step.scan.shared[pair.detection] = 0
+                step.scan.shared[step.scan.contest_of[pair.detection]] = 0
         slot[0] = pair
     step.gates[widened.label] = widened.gate
 
@@ -260,6 +269,4 @@ def propose_divisions(Density density):
             found += scratches[index].widened.size()
             for k in range(scratches[index].widened.size()):
                 replace_gate(step, &scratches[index].widened[k])
-        for k in range(density.contested.size() if found else 0):
-            step.scan.shared[density.contested[k]] = 0
     return found > 0

@@ -1,327 +1,281 @@
-"""Find the detections that each label could have made."""
+"""Find the detections that each label of the general lane could have made."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 from libcpp cimport bool as cbool
-from libcpp.algorithm cimport sort, stable_sort, unique
+from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.filtering.association.messages cimport LARGEST_RATIO
-from glmbx.filtering.association.query cimport (
-    MOST_COMPONENTS_A_BOX, Query, detection_odds, predict_component, predict_label, ratio_at
+from glmbx.filtering.association.gates cimport (
+    TOGETHER, Gating, Hit, Query, check_gatings, gate_together, start_gatings
 )
+from glmbx.filtering.association.messages cimport LARGEST_RATIO, press_claim
 from glmbx.filtering.density.product cimport (
-    BATCH, Density, detected_weight, look_ahead, measurement_at, note_truncation
+    LOOK_AHEAD, Density, look_ahead, note_truncation, stint, survival_of
 )
-from glmbx.filtering.density.records cimport PAIRS, Detection, FilterStep, Gate, Label, Pair
-from glmbx.models.contract cimport MOST_IMAGES, box_images, gate_limits
-from glmbx.models.records cimport NONE, Box, GateLimits, box_columns, wraps
-from glmbx.native.arena cimport Arena, allocate
-from glmbx.native.atomic cimport atomic_exchange, atomic_raise_to
-from glmbx.native.grid cimport Cells, Walk, cell_along, first_from, next_span, strip_at, strip_span, walk_box
-from glmbx.native.memory cimport Blank, prefetch
-
-from glmbx.errors import InputError
+from glmbx.filtering.density.records cimport PAIRS, FilterStep, Gate, Label, Outcome, Pair
+from glmbx.models.contract cimport misses_alike
+from glmbx.models.records cimport NONE, component_at
+from glmbx.native.arena cimport Arena, allocate, commit, reserve
 
 cdef enum:
-    # A frame is refused if one box needs more comparisons than both its label's share of FRAME_BUDGET
-    # and LABEL_BUDGET.
-    FRAME_BUDGET = 100_000_000
-    LABEL_BUDGET = 20_000
-    POINTS_SCANNED_A_COMPARISON = 16  # ruling a point out by the box is this much cheaper
-    COMPARISONS_BETWEEN_SIGNAL_CHECKS = 5_000_000
-    LONGEST_PLAIN_SCAN = 16
-    GATED_TOGETHER = 16  # so many labels are predicted together, to overlap their arithmetic and reads
-
-cdef double LIKELY = 0.5
+    LABELS_AT_A_TIME = 256
+    HINTS = 256  # a power of two
 
 
 cdef struct Gated:
-    int32_t detection
     double ratio
+    int32_t detection
+    int32_t pair  # or NONE if it is dropped
 
 
 cdef cppclass GateScratch:
-    vector[Blank[Query]] queries
-    vector[int32_t] shortlist
-    vector[Gated] gated
-    GateLimits limits
-    Py_ssize_t listed  # the entries of `shortlist` that are in use
-    Py_ssize_t seen
-    Py_ssize_t budget  # comparisons allowed for one box
-    Py_ssize_t spent
-    bint over_budget
+    vector[Outcome] outcomes  # of a few labels. Each names a detection at first, and then an entry of `gated`
+    vector[Gated] gated  # of one label
+    vector[Gated] ranked
+    int32_t hints[HINTS]  # for a detection's lowest bits: the last entry of `gated` that had them
     char own_cache_line[128]
-
-
-cdef inline double least_ratio(FilterStep* step, int32_t point, bint likely) noexcept nogil:
-    """The ratio that a pair must exceed to be kept.
-
-    For a likely label it ignores `strongest_message`, which other threads are still writing.
-    """
-    return step.limits.prune_threshold * (1 if likely else 1 + step.scan.detections[point].strongest_message)
-
-
-cdef inline int32_t shortlist(
-    FilterStep* step, const Box* box, bint likely, int32_t start, int32_t stop, int32_t* listed
-) noexcept nogil:
-    """List the points of a span that are worth weighing, without a branch to mispredict."""
-    cdef const double* at
-    cdef int32_t point, count = 0
-    for point in range(start, stop):
-        at = &step.scan.cells.points[point].at[0]
-        listed[count] = point
-        count += (
-            (at[0] >= box.low[0]) & (at[0] <= box.high[0]) & (at[1] >= box.low[1]) & (at[1] <= box.high[1])
-            & (box.peak * step.scan.detections[point].inverse_intensity > least_ratio(step, point, likely))
-        )
-    return count
-
-
-cdef cbool by_detection(const Gated& a, const Gated& b) noexcept nogil:
-    return a.detection < b.detection
 
 
 cdef cbool stronger(const Gated& a, const Gated& b) noexcept nogil:
     return a.ratio > b.ratio if a.ratio != b.ratio else a.detection < b.detection
 
 
-cdef inline int keep_pairs(
-    FilterStep* step, const Label* label, bint likely, Gated* gated, int count
+cdef inline int32_t entry_for(GateScratch* scratch, int32_t detection, int32_t count) noexcept nogil:
+    """The detection's place among the first `count` of `gated`, or else `count`."""
+    cdef const Gated* gated = scratch.gated.data()
+    cdef int32_t entry = scratch.hints[detection & (HINTS - 1)]
+    if not 0 <= entry < count or (gated[entry].detection ^ detection) & (HINTS - 1):
+        return count
+    while entry >= 0 and gated[entry].detection != detection:
+        entry -= 1
+    return entry if entry >= 0 else count
+
+
+cdef inline int32_t sum_over_components(
+    const FilterStep* step, const Label* label, Outcome* outcomes, Py_ssize_t outcome_count,
+    GateScratch* scratch,
 ) except -1 nogil:
-    """Move the detections that are worth keeping to the front, and return their count.
+    """Fill `gated` with the ratio of each of the label's detections, and return their count."""
+    cdef double weight, detected = 0, survival = survival_of(step, label)
+    cdef Py_ssize_t k
+    cdef int32_t entry, count = 0
+    if <Py_ssize_t>scratch.gated.size() < outcome_count:
+        scratch.gated.resize(2 * outcome_count)
+    cdef Gated* gated = scratch.gated.data()
+    for k in range(outcome_count):
+        weight = component_at(&step.model, label.components, outcomes[k].component).weight
+        if outcomes[k].pair == NONE:
+            detected += weight * (1 - outcomes[k].factor)
+            continue
+        entry = entry_for(scratch, outcomes[k].pair, count) if label.count > 1 else count
+        if entry == count:
+            gated[count] = Gated(0, outcomes[k].pair, NONE)
+            scratch.hints[outcomes[k].pair & (HINTS - 1)] = count
+            count += 1
+        gated[entry].ratio += weight * outcomes[k].factor
+        outcomes[k].pair = entry
+    weight = survival / (1 - survival * min(detected, 1.0))
+    for k in range(count):
+        gated[k].ratio *= weight * step.scan.detections[gated[k].detection].inverse_intensity
+        gated[k].ratio = min(gated[k].ratio, LARGEST_RATIO)
+    return count
+
+
+cdef int cap_pairs(FilterStep* step, GateScratch* scratch, int32_t count) except -1 nogil:
+    """Keep only the `max_pairs` strongest."""
+    cdef Gated* gated = scratch.gated.data()
+    cdef double total = 1, cut = 0
+    cdef int32_t k, kept = 0
+    scratch.ranked.clear()
+    for k in range(count):
+        if gated[k].pair != NONE:
+            scratch.ranked.push_back(gated[k])
+    sort(scratch.ranked.begin(), scratch.ranked.end(), stronger)
+    for k in range(count):
+        if gated[k].pair == NONE:
+            continue
+        total += gated[k].ratio
+        if stronger(gated[k], scratch.ranked[step.limits.max_pairs]):
+            gated[k].pair = kept
+            kept += 1
+        else:
+            gated[k].pair = NONE
+            cut += gated[k].ratio
+    note_truncation(step, PAIRS, cut / total)
+    return kept
+
+
+cdef inline int keep_pairs(
+    FilterStep* step, const Label* label, GateScratch* scratch, int32_t count
+) except -1 nogil:
+    """Number the detections that are worth keeping, and return their count.
 
     A tentative track also drops those much weaker than its best. Ratios above 1 count as 1 there: the
     strongest detection may well belong to another label.
     """
-    if count == 1:  # the commonest case
-        return gated.ratio > least_ratio(step, gated.detection, likely)
-    cdef double strongest = 0, total = 1, cut = 0
-    cdef int k, kept = 0, most = step.limits.max_pairs
-    for k in range(count if label.track == NONE else 0):
+    cdef Gated* gated = scratch.gated.data()
+    cdef double strongest = 0
+    cdef int32_t k, kept = 0
+    cdef bint is_kept
+    for k in range(count if label.is_tentative else 0):
         strongest = max(strongest, gated[k].ratio)
     cdef double least = step.limits.candidate_threshold * min(strongest, 1.0)
     for k in range(count):
-        gated[kept] = gated[k]
-        kept += (gated[k].ratio >= least) & (gated[k].ratio > least_ratio(step, gated[k].detection, likely))
-    if kept <= most:
-        return kept
-    sort(gated, gated + kept, stronger)
-    for k in range(kept):
-        total += gated[k].ratio
-        cut += gated[k].ratio if k >= most else 0
-    note_truncation(step, PAIRS, cut / total)
-    return most
+        is_kept = (gated[k].ratio >= least) & (
+            gated[k].ratio > step.limits.prune_threshold * (1 + step.scan.detections[gated[k].detection].held)
+        )
+        gated[k].pair = kept if is_kept else NONE
+        kept += is_kept
+    return kept if kept <= step.limits.max_pairs else cap_pairs(step, scratch, count)
 
 
-cdef inline void post_pairs(FilterStep* step, int32_t index, const Gate* gate, bint likely) noexcept nogil:
-    """Add each pair to its detection's list, with the label's first message, and mark shared detections."""
-    cdef double total = 0
-    cdef Pair* pair
-    cdef Detection* detection
+cdef inline void press_claims(const FilterStep* step, const Gate* gate) noexcept nogil:
+    """Tell the sure labels the most that this label's message to each of its detections could be."""
+    cdef double total = 0, others
+    cdef const Pair* pair
     cdef int k
     for k in range(gate.count):
-        total += gate.pairs[k].ratio
+        total += gate.pairs[k].ratio / (1 + step.scan.detections[gate.pairs[k].detection].held)
     for k in range(gate.count):
         pair = &gate.pairs[k]
-        pair.label = index
-        pair.to_detection = pair.ratio / (1 + (total - pair.ratio))
-        pair.to_label = 1
-        detection = &step.scan.detections[pair.detection]
-        if step.threads > 1:
-            pair.next = atomic_exchange(&detection.pairs, pair)
-        else:
-            pair.next, detection.pairs = detection.pairs, pair
-        if pair.next != NULL:
-            step.scan.shared[pair.detection] = 0
-        if likely and step.threads > 1:
-            atomic_raise_to(&detection.strongest_message, pair.to_detection)
-        elif likely:
-            detection.strongest_message = max(detection.strongest_message, pair.to_detection)
+        if step.scan.detections[pair.detection].held:
+            others = max(total - pair.ratio / (1 + step.scan.detections[pair.detection].held), 0.0)
+            press_claim(step, &step.scan.detections[pair.detection], pair.ratio / (1 + others))
 
 
-cdef inline void prefetch_box(const FilterStep* step, const Box* box) noexcept nogil:
-    """Prefetch the first points of the box's lowest and highest strips."""
-    cdef const Cells* cells = &step.scan.cells
-    cdef int32_t x_cell = cell_along(cells, 0, box.low[0]), z_cell = 0, y_cell, point, _
-    cdef int side
-    if box_columns(&step.model) > 2:
-        z_cell = cell_along(cells, 2, box.low[2])
-    for side in range(2):
-        y_cell = cell_along(cells, 1, box.high[1] if side else box.low[1])
-        point, _ = strip_span(cells, strip_at(cells, y_cell, z_cell), x_cell, x_cell)
-        prefetch(cells.points + point)
-        prefetch(cells.points + point + 2)
-        prefetch(step.scan.detections + point)
-        prefetch(step.scan.detections + point + 2)
-
-
-cdef inline int search_box(
-    FilterStep* step, const Box* box, bint likely, GateScratch* scratch
-) except -1 nogil:
-    """Add the detections in the box to the shortlist."""
-    cdef const Cells* cells = &step.scan.cells
-    cdef Walk walk = walk_box(cells, box_columns(&step.model), box.low, box.high)
-    cdef int32_t start, stop
-    cdef Py_ssize_t seen = scratch.seen, listed = scratch.listed
-    while next_span(cells, &walk):
-        start, stop = walk.start, walk.stop
-        if stop - start > LONGEST_PLAIN_SCAN:
-            start = first_from(cells, start, stop, box.low[0])
-            stop = first_from(cells, start, stop, box.high[0])
-        seen += stop - start
-        if scratch.shortlist.size() < <size_t>seen:
-            scratch.shortlist.resize(2 * seen)
-        listed += shortlist(step, box, likely, start, stop, scratch.shortlist.data() + listed)
-    scratch.seen, scratch.listed = seen, listed
-    return 0
-
-
-cdef int search_wrapped(FilterStep* step, const Box* box, bint likely, GateScratch* scratch) except -1 nogil:
-    """Search the box and its images across any seams."""
-    cdef Box images[MOST_IMAGES]
-    cdef int k, count = box_images(&step.model, box, images)
-    for k in range(count):
-        search_box(step, &images[k], likely, scratch)
-    cdef int32_t* listed = scratch.shortlist.data()
-    if count > 1:
-        sort(listed, listed + scratch.listed)
-        scratch.listed = unique(listed, listed + scratch.listed) - listed
-    return 0
-
-
-cdef inline int gate_query(
-    FilterStep* step, const Query* query, bint likely, GateScratch* scratch, int found
-) except -1 nogil:
-    """Weigh the detections in the query's box. Returns the new length of `scratch.gated`."""
-    cdef int32_t point
-    cdef double ratio
-    scratch.seen = scratch.listed = 0
-    if query.count and wraps(&step.model):
-        search_wrapped(step, &query.box, likely, scratch)
-    elif query.count:
-        search_box(step, &query.box, likely, scratch)
-    cdef Py_ssize_t k, listed = scratch.listed, cost = listed + scratch.seen // POINTS_SCANNED_A_COMPARISON
-    scratch.spent += cost
-    if cost > scratch.budget:
-        scratch.over_budget = True
-        return found
-    if scratch.gated.size() <= <size_t>(found + listed):
-        scratch.gated.resize(2 * (found + listed + 1))
-    for k in range(listed):
-        point = scratch.shortlist[k]
-        ratio = ratio_at(step, query, measurement_at(step, point))
-        scratch.gated[found] = Gated(point, ratio * step.scan.detections[point].inverse_intensity)
-        found += ratio > 0
-    return found
-
-
-cdef int gate_apart(
-    FilterStep* step, const Label* label, Query* query, bint likely, GateScratch* scratch
-) except -1 nogil:
-    """Gate each component with its own box, since a label's many components may lie far apart."""
-    cdef int c, k, found = 0, distinct = 0
-    cdef double odds = detection_odds(step, label, detected_weight(&step.model, label))
-    for c in range(label.count):
-        predict_component(step, label, c, odds, &scratch.limits, query)
-        found = gate_query(step, query, likely, scratch, found)
-    cdef Gated* gated = scratch.gated.data()
-    stable_sort(gated, gated + found, by_detection)
-    for k in range(found):
-        if distinct and gated[distinct - 1].detection == gated[k].detection:
-            gated[distinct - 1].ratio += gated[k].ratio
-        else:
-            gated[distinct] = gated[k]
-            distinct += 1
-    return distinct
-
-
-cdef int gate_label(
-    FilterStep* step, int32_t index, Query* query, bint likely, GateScratch* scratch, Arena* arena
-) except -1 nogil:
-    """Write a label's gate. `query` holds its prediction, unless it has too many components for one box."""
-    cdef const Label* label = &step.labels[index]
-    cdef int k, count
-    if label.count > MOST_COMPONENTS_A_BOX:
-        count = gate_apart(step, label, query, likely, scratch)
-    else:
-        count = gate_query(step, query, likely, scratch, 0)
-    cdef Gated* gated = scratch.gated.data()
-    count = keep_pairs(step, label, likely, gated, count)
-    cdef Gate gate = Gate(<Pair*>allocate(arena, count * sizeof(Pair)), count, 0)
-    for k in range(count):
-        gate.pairs[k].detection, gate.pairs[k].ratio = gated[k].detection, min(gated[k].ratio, LARGEST_RATIO)
-    step.gates[index] = gate
-    post_pairs(step, index, &gate, likely)
-    return 0
-
-
-cdef inline int gate_together(
-    FilterStep* step, const int32_t* indices, Py_ssize_t waiting, bint likely, GateScratch* scratch,
+cdef inline int write_gate(
+    FilterStep* step, Py_ssize_t index, Outcome* outcomes, Py_ssize_t outcome_count, GateScratch* scratch,
     Arena* arena,
 ) except -1 nogil:
-    """Gate up to GATED_TOGETHER of the `waiting` labels, and return how many."""
-    cdef Py_ssize_t k, count = min(waiting, <Py_ssize_t>GATED_TOGETHER)
+    cdef const Label* label = &step.labels[index]
+    cdef int32_t k, pair, count = sum_over_components(step, label, outcomes, outcome_count, scratch)
+    cdef const Gated* gated = scratch.gated.data()
+    cdef Gate gate
+    gate.count, gate.divisions, gate.outcome_count = keep_pairs(step, label, scratch, count), 0, 0
+    gate.pairs = <Pair*>allocate(arena, gate.count * sizeof(Pair))
+    for k in range(count):
+        if gated[k].pair != NONE:
+            gate.pairs[gated[k].pair].detection = gated[k].detection
+            gate.pairs[gated[k].pair].ratio = gated[k].ratio
+    gate.outcomes = <Outcome*>reserve(arena, outcome_count * sizeof(Outcome))
+    for k in range(outcome_count):
+        pair = NONE if outcomes[k].pair == NONE else gated[outcomes[k].pair].pair
+        gate.outcomes[gate.outcome_count] = Outcome(outcomes[k].factor, outcomes[k].component, pair)
+        gate.outcome_count += (pair != NONE) | (outcomes[k].pair == NONE)
+    commit(arena, gate.outcome_count * sizeof(Outcome))
+    step.gates[index] = gate
+    return 0
+
+
+cdef inline Py_ssize_t add_outcomes(
+    const FilterStep* step, Gating* gating, const int32_t* components, int queries, GateScratch* scratch,
+    Py_ssize_t count,
+) except -1 nogil:
+    """Gate the queries, and add each one's hits and then its miss to the first `count` outcomes."""
+    cdef Py_ssize_t k, hit_count = gate_together(step, False, gating, queries)
+    cdef Py_ssize_t ends[TOGETHER]
+    cdef const Hit* hit
+    if <Py_ssize_t>scratch.outcomes.size() < count + hit_count + queries:
+        scratch.outcomes.resize(2 * (count + hit_count + queries))
+    cdef Outcome* outcomes = scratch.outcomes.data() + count
+    for k in range(queries):
+        ends[k] = 0
+    for k in range(hit_count):
+        hit = &gating.hits[k]
+        outcomes[k + hit.query] = Outcome(hit.factor, components[hit.query], hit.point)
+        ends[hit.query] = k + 1
+    hit_count = 0
+    for k in range(queries):
+        hit_count = max(hit_count, ends[k])
+        outcomes[hit_count + k] = Outcome(gating.queries[k].miss, components[k], NONE)
+    return count + hit_count + queries
+
+
+cdef inline double worth_of(const FilterStep* step, const Label* label) noexcept nogil:
+    """Narrow a tentative track's gates to the hits that can rival the miss of its first component.
+
+    One that is likely to exist is also likely to have a strong hit, beside which `keep_pairs` drops more.
+    A confirmed newborn keeps its whole gate, since each of very many hits may be weak.
+    """
+    cdef double least, seen = survival_of(step, label) * step.model.sensor.detection
+    if not (label.is_tentative and misses_alike(&step.model)) or (label.track != NONE and label.count == 1):
+        return 1
+    least = step.limits.candidate_threshold * label.components.weight * (survival_of(step, label) - seen)
+    least = max(
+        least / (1 - label.existence * seen),
+        step.limits.candidate_threshold * label.existence * label.existence,
+    )
+    return step.limits.prune_threshold / least if least > step.limits.prune_threshold > 0 else 1
+
+
+cdef inline Py_ssize_t gate_a_few(
+    FilterStep* step, Py_ssize_t start, Py_ssize_t stop, Gating* gating, GateScratch* scratch, Arena* arena
+) except -1 nogil:
+    """Gate as many labels from `start` on as have TOGETHER components, or one. Returns the next label."""
     cdef const Label* label
-    for k in range(count):
-        if k + GATED_TOGETHER < waiting:
-            look_ahead(step, indices[k + GATED_TOGETHER])
-        label = &step.labels[indices[k]]
-        scratch.queries[k].value.count = 0
-        if label.count <= MOST_COMPONENTS_A_BOX:
-            predict_label(step, label, &scratch.limits, &scratch.queries[k].value)
-    for k in range(count):
-        if scratch.queries[k].value.count:
-            prefetch_box(step, &scratch.queries[k].value.box)
-    for k in range(count):
-        if not scratch.over_budget:
-            gate_label(step, indices[k], &scratch.queries[k].value, likely, scratch, arena)
-    return count
+    cdef Query* query
+    cdef int32_t components[TOGETHER]
+    cdef Py_ssize_t index = start, first = 0, count = 0
+    cdef double worth
+    cdef int c, queries = 0
+    while index < stop and (index == start or queries + step.labels[index].count <= TOGETHER):
+        look_ahead(step, index + 2 * <Py_ssize_t>LOOK_AHEAD)
+        label = &step.labels[index]
+        worth = worth_of(step, label)
+        for c in range(label.count):
+            if queries == TOGETHER:
+                count, queries = add_outcomes(step, gating, components, queries, scratch, count), 0
+            query, components[queries] = &gating.queries[queries], c
+            query.prior = component_at(&step.model, label.components, c)
+            query.alive = query.prior.weight * survival_of(step, label)
+            query.present = label.existence * survival_of(step, label)
+            query.worth = worth
+            queries += 1
+        index += 1
+    add_outcomes(step, gating, components, queries, scratch, count)
+    cdef Outcome* outcomes = scratch.outcomes.data()
+    stop = index
+    for index in range(start, stop):
+        count = first
+        while (outcomes[count].pair != NONE) | (outcomes[count].component != step.labels[index].count - 1):
+            count += 1
+        write_gate(step, index, outcomes + first, count + 1 - first, scratch, arena)
+        first = count + 1
+    return stop
 
 
 cdef int gate_batch(
-    FilterStep* step, Py_ssize_t start, bint likely, GateScratch* scratch, Arena* arena
+    FilterStep* step, Py_ssize_t start, bint press, Gating* gating, GateScratch* scratch, Arena* arena
 ) except -1 nogil:
-    cdef int32_t chosen[BATCH]
-    cdef Py_ssize_t index, done = 0, count = 0
-    for index in range(start, min(start + <Py_ssize_t>BATCH, step.label_count)):
-        step.unsettled[index] = NONE
-        chosen[count] = index
-        count += (step.labels[index].existence >= LIKELY) == likely
-    while done < count:
-        done += gate_together(step, chosen + done, count - done, likely, scratch, arena)
-    if scratch.spent > COMPARISONS_BETWEEN_SIGNAL_CHECKS:
-        scratch.spent = 0
-        with gil:
-            PyErr_CheckSignals()
+    cdef Py_ssize_t index = start, stop = min(start + <Py_ssize_t>LABELS_AT_A_TIME, step.label_count)
+    while index < stop:
+        index = gate_a_few(step, index, stop, gating, scratch, arena)
+    for index in range(start, stop if press else start):
+        press_claims(step, &step.gates[index])
     return 0
 
 
-def gate_labels(Density density):
-    """Gate the likely labels first, so that the others' wide gates can skip the detections these explain.
+def gate_labels(Density density, bint demoted):
+    """Gate the labels that rested in the general lane, or else those that the sure lane has just handed over.
 
-    Writes `gates`, their pairs, and each detection's `pairs`, `strongest_message` and `shared`.
+    Writes `gates`, with their outcomes and their pairs' detections and ratios. The former labels also press
+    their claims on the detections, which the latter have done already.
     """
     cdef FilterStep* step = &density.step
+    cdef vector[Gating] gatings
     cdef vector[GateScratch] scratches
-    cdef Py_ssize_t start, budget = max(<Py_ssize_t>LABEL_BUDGET, FRAME_BUDGET // max(step.label_count, 1))
-    cdef double least = step.limits.prune_threshold / step.scan.largest_inverse_intensity
-    cdef int thread, turn
+    cdef Py_ssize_t start, first = density.resting_labels if demoted else 0
+    cdef bint press = not demoted and step.sure.live > 0
+    if first == step.label_count:
+        return
+    start_gatings(step, step.limits.prune_threshold, &gatings)
     scratches.resize(step.threads)
-    for thread in range(step.threads):
-        scratches[thread].queries.resize(GATED_TOGETHER)
-        scratches[thread].limits = gate_limits(step.limits.gate, least)
-        scratches[thread].budget, scratches[thread].spent = budget, 0
-        scratches[thread].over_budget = False
-
-    with nogil:
-        for turn in range(2):
-            for start in prange(0, step.label_count, BATCH, num_threads=step.threads, schedule="dynamic"):
-                gate_batch(step, start, turn == 0, &scratches[threadid()], &step.pair_arenas[threadid()])
-    for thread in range(step.threads):
-        if scratches[thread].over_budget:
-            raise InputError(
-                f"a gate holds more than {budget:,} detections, the limit for {step.label_count:,} labels: "
-                "the noises or birth_speed are too large for so crowded a frame, or are in another unit"
-            )
+    for start in prange(
+        first, step.label_count, LABELS_AT_A_TIME, nogil=True, num_threads=step.threads, schedule="dynamic",
+        chunksize=stint(step, (step.label_count - first) // <Py_ssize_t>LABELS_AT_A_TIME),
+    ):
+        gate_batch(
+            step, start, press, &gatings[threadid()], &scratches[threadid()], &step.pair_arenas[threadid()]
+        )
+    check_gatings(density, &gatings)

@@ -1,10 +1,39 @@
 # A label's messages to its detections, in belief propagation.
 
 from glmbx.filtering.density.product cimport divisions_of, to_label_at
-from glmbx.filtering.density.records cimport Gate, Pair, DivisionHypothesis
+from glmbx.filtering.density.records cimport Detection, DivisionHypothesis, FilterStep, Gate, Pair
+from glmbx.native.atomic cimport atomic_raise_to
 
 cdef extern from *:
     const double LARGEST_RATIO "1e30"  # messages are floats
+
+
+cdef inline void hold(const FilterStep* step, Detection* detection, float message) noexcept nogil:
+    """Keep the largest lower bound on the messages to a detection."""
+    if step.threads > 1:
+        atomic_raise_to(&detection.held, message)
+    else:
+        detection.held = max(detection.held, message)
+
+
+cdef inline float firmer_hold(const Detection* detection, float own) noexcept nogil:
+    """A lower bound on the other labels' messages, given the label's own."""
+    return detection.held if detection.held > own else 0
+
+
+cdef inline float strongest_rival(const Detection* detection, float own) noexcept nogil:
+    return detection.runner_up if own == detection.strongest else detection.strongest
+
+
+cdef inline void press_claim(const FilterStep* step, Detection* detection, float message) noexcept nogil:
+    """Keep the two largest upper bounds on the messages to a detection, in any order of arrival."""
+    cdef float met = detection.strongest
+    if step.threads > 1:
+        met = atomic_raise_to(&detection.strongest, message)
+        atomic_raise_to(&detection.runner_up, min(met, message))
+    else:
+        detection.strongest = max(met, message)
+        detection.runner_up = max(detection.runner_up, min(met, message))
 
 
 cdef inline void send_to_detections(const Gate* gate) noexcept nogil:

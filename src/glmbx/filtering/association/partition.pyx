@@ -1,14 +1,14 @@
 """Partition the labels into groups of bounded size."""
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport log
+from libc.math cimport log, logf
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libcpp cimport bool as cbool
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport BATCH, Density
-from glmbx.filtering.density.records cimport Detection, FilterStep, Gate, Label, Pair
+from glmbx.filtering.density.records cimport FilterStep, Gate, Label, Pair, Rivals
 from glmbx.models.records cimport NONE, divides
 from glmbx.native.atomic cimport atomic_exchange
 from glmbx.native.memory cimport at_least
@@ -45,29 +45,23 @@ cdef cbool by_group(const MissedMember& a, const MissedMember& b) noexcept nogil
     return a.joint < b.joint if a.joint != b.joint else a.label < b.label
 
 
-cdef inline Pair* strongest_pair(const Detection* detection) noexcept nogil:
-    cdef Pair* best = detection.pairs
-    cdef Pair* pair = best.next
-    while pair != NULL:
-        if pair.to_detection > best.to_detection:
-            best = pair
-        pair = pair.next
-    return best
-
-
-cdef int link_rivals(FilterStep* step, const Detection* detection, Linkage* found) except -1 nogil:
+cdef int link_rivals(FilterStep* step, const Rivals* rivals, Linkage* found) except -1 nogil:
     """Link the detection's likeliest label to each other that may well have made it."""
-    cdef Pair* best = strongest_pair(detection)
-    cdef Pair* pair = detection.pairs
-    cdef double total = 1
-    while pair != NULL:
+    cdef const Pair* best = rivals.pairs[0]
+    cdef const Pair* pair
+    cdef double least, total = 1
+    cdef int32_t k
+    for k in range(rivals.count):
+        pair = rivals.pairs[k]
         total += pair.to_detection
-        pair = pair.next
-    pair = detection.pairs
-    while pair != NULL:
-        if pair != best and pair.to_detection >= step.limits.link_threshold * total:
+        best = pair if pair.to_detection > best.to_detection else best
+    for k in range(rivals.count):
+        pair = rivals.pairs[k]
+        least = step.limits.link_threshold
+        if step.labels[pair.label].is_tentative or step.labels[best.label].is_tentative:
+            least = step.limits.tentative_link_threshold
+        if pair != best and pair.to_detection >= least * total:
             found.links.push_back(Link(pair.to_detection / total, best.label, pair.label))
-        pair = pair.next
     return 0
 
 
@@ -119,7 +113,7 @@ cdef int32_t entropy_of(const FilterStep* step, int32_t label) noexcept nogil:
     for k in range(gate.count):
         weight = gate.pairs[k].ratio * gate.pairs[k].to_label
         total += weight
-        weighted_logs += weight * log(weight + 1e-300)
+        weighted_logs += weight * logf(weight + 1e-30)
     return <int32_t>(unit * (log(total) - weighted_logs / total))
 
 
@@ -151,7 +145,7 @@ cdef void join(Forest* forest, const vector[Link]* links, int64_t size, int64_t 
 
 
 cdef int join_under_caps(
-    const FilterStep* step, Forest* forest, const vector[Link]* links, const int32_t* own_entropies
+    const FilterStep* step, Forest* forest, vector[Link]* links, const int32_t* own_entropies
 ) except -1 nogil:
     """Join the strongest links first. Order matters only where a cap binds, so only those are sorted.
 
@@ -161,9 +155,14 @@ cdef int join_under_caps(
     cdef int64_t entropy = <int64_t>(1000 * log(step.limits.max_hypotheses))
     cdef vector[Link] crowded
     cdef int32_t leader
-    cdef size_t k
+    cdef size_t k, kept = 0
+    cdef Link link
     if not step.model.motion.has_velocity:
         entropy = INT32_MAX
+    for k in range(links.size()):
+        link = links[0][kept] = links[0][k]
+        kept += <int64_t>own_entropies[link.first] + own_entropies[link.second] <= entropy
+    links.resize(kept)
     join(forest, links, step.label_count, INT32_MAX)
     for k in range(links.size()):
         leader = find_leader(forest.leaders, links[0][k].first)
@@ -182,12 +181,11 @@ cdef int find_links(
 ) except -1:
     """Gather all links in `found[0]`, and compute the entropy of their labels."""
     cdef FilterStep* step = &density.step
-    cdef const int32_t* contested = density.contested.data()
     cdef Py_ssize_t k, count = density.contested.size()
     cdef vector[Link]* links = &found[0].links
     cdef vector[MissedMember]* missed = &found[0].missed
     for k in prange(count, nogil=True, num_threads=step.threads, schedule="dynamic", chunksize=BATCH):
-        link_rivals(step, &step.scan.detections[contested[k]], &found[threadid()])
+        link_rivals(step, &density.rivals[k], &found[threadid()])
     for k in range(1, step.threads):
         links.insert(links.end(), found[k].links.begin(), found[k].links.end())
         missed.insert(missed.end(), found[k].missed.begin(), found[k].missed.end())

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from glmbx.core.estimates import Estimates
 from glmbx.core.frame import Arrays, Floats
 from glmbx.filtering.birth.neighbours import neighbour_velocities
+from glmbx.models.motion.displacement import displacements
 from glmbx.models.object_model import ObjectModel
 
 # A frame's sample has SAMPLE tracks, in RUNS runs of neighbouring ones.
@@ -90,9 +91,10 @@ class Flow:
     def __bool__(self) -> bool:
         return self._tracks.shape[1] >= LEAST_TRACKS
 
-    def at(self, points: Floats, shift: Floats, dt: float, threads: int) -> Floats:
+    def at(self, points: Floats, field: Floats, dt: float, threads: int) -> Floats:
         positions, velocities = self._tracks
-        return self._coherence.at(points, positions + dt * velocities + shift, velocities, threads)
+        moved = positions + dt * velocities
+        return self._coherence.at(points, moved + displacements(field, moved), velocities, threads)
 
     def learn(self, estimates: Estimates, newest_track: int, steps: float) -> None:
         oldest_young, *self._newest_tracks = *self._newest_tracks, newest_track

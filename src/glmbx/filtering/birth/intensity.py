@@ -24,6 +24,8 @@ MARGIN = 4
 class BirthIntensity:
     """The births for each unit of volume in a usual step are `uniform + learned[cell]`."""
 
+    margin = MARGIN
+
     def __init__(self, model: Model, window: Sequence[Sequence[float]], memory: float, step: float) -> None:
         region_volume = float(np.diff(model.region or ()).prod())
         extents = np.diff(window)[:, 0]
@@ -38,6 +40,7 @@ class BirthIntensity:
         self.low = np.array(window, float)[:, 0]
         self.per_unit = inner / extents
         self.inner = inner.astype(np.int32)
+        self.axes = list(zip(self.low.tolist(), self.per_unit.tolist(), inner.tolist(), strict=True))
         self.learned = np.zeros(inner + 2 * MARGIN)
         self.nominal_share = 1.0
 

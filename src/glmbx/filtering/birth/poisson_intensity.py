@@ -1,25 +1,43 @@
 """The objects that may be anywhere and have never been detected: a Poisson process that each scan thins."""
 
-import copy
 import itertools
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.core.frame import Arrays, Floats
 from glmbx.models.object_model import ObjectModel
+from glmbx.models.sensors.range_bearing import RangeBearingSensor
+from glmbx.models.step_model import Step
 from glmbx.native.grid import cell_counts
 
 MAP_CELLS = 4096
 NEWTON_STEPS = 8
+# Objects whose velocities have the sd 1 cross a plane at this rate each way, for a unit density.
+FLUX = (2 * math.pi) ** -0.5
+MOST_EXCHANGED = 1 / 3
+RECENT_STEPS = 3
+
+
+class Look(NamedTuple):
+    view: Any
+    """Whether the scan covers each cell of the map."""
+    cells: NDArray[np.intp] | None
+    """The cell of each detection, if there is a map."""
+    fading: Any = 1.0
+    """The factor on the detection probability in each cell."""
+
+    def at(self, values: Any) -> Any:
+        return values if self.cells is None else values[self.cells]
 
 
 class PoissonIntensity:
     """The intensity is `backlog` times a usual step's births, plus `present`, the objects of the start.
 
-    Both lie on a coarse map, since a scan thins only those in its view. It has one cell if all sensors see
-    everywhere. With one such sensor, the backlog settles at 1 / (1 - P_S (1 - P_D)).
+    Both lie on a coarse map, since a scan thins only those in its view. If all sensors see everywhere, they
+    are plain numbers. With one such sensor, the backlog settles at 1 / (1 - P_S (1 - P_D)).
     """
 
     def __init__(self, model: ObjectModel) -> None:
@@ -30,62 +48,129 @@ class PoissonIntensity:
         self._shape = np.array([counts[axis] for axis in range(len(extents))])
         self._side = extents / self._shape
         self._corners = model.at_rest(self._low + self._side * np.argwhere(np.ones(self._shape + 1)))
+        self._centres = model.at_rest(self._low + self._side * (np.argwhere(np.ones(self._shape)) + 0.5))
+        speeds = model.birth_sds[model.axes : 2 * model.axes] if model.has_velocity else 0
+        self._exchange_rates = FLUX * speeds / self._side
+        self._radar_maps: dict[int, tuple[Floats, Floats]] = {}
         self._views: dict[int, NDArray[np.bool_]] = {}
-        self.backlog = self.present = np.zeros(self._shape.prod())
-        self._never_seen = np.ones(len(self.backlog), bool)
+        self._has_map = has_views
+        self.backlog: Any = np.zeros(self._shape.prod()) if has_views else 0.0
+        self.present: Any = self.backlog
+        self._never_seen: Any = np.ones(self._shape.prod(), bool) if has_views else True
 
-    def predicted(self, survival: float, steps: float) -> "PoissonIntensity":
+    def predicted(self, survival: float, steps: float, dt: float) -> "PoissonIntensity":
         """A copy, after `steps` usual steps, each of which an object survives with probability `survival`."""
-        later, kept = copy.copy(self), survival**steps
+        later, kept = object.__new__(PoissonIntensity), survival**steps
+        vars(later).update(vars(self))
         later.backlog = self.backlog * kept + surviving_births(survival, steps)
         later.present = self.present * kept
+        if self._has_map:
+            later.backlog, later.present = self._mixed(np.stack([later.backlog, later.present]), dt)
         return later
 
-    def view(self, sensor: int, time: float) -> NDArray[np.bool_]:
+    def _mixed(self, maps: Floats, dt: float) -> Floats:
+        """Neighbouring cells exchange objects, so those that no sensor has covered come into view."""
+        maps = maps.reshape(len(maps), *self._shape)
+        for axis, share in enumerate(np.minimum(self._exchange_rates * dt, MOST_EXCHANGED), start=1):
+            along = maps.swapaxes(0, axis)
+            flow = share * (along[1:] - along[:-1])
+            along[:-1] += flow
+            along[1:] -= flow
+        return maps.reshape(len(maps), -1)
+
+    def view(self, sensor: int, time: float) -> Any:
         """The cells of which the sensor sees any corner."""
         own = self._sensors[sensor]
         if not own.has_view:
-            return np.ones(len(self.backlog), bool)
+            return np.ones(len(self.backlog), bool) if self._has_map else True
         if sensor not in self._views or not own.is_built_in:
             seen = own.sees(own.measure(self._corners, time)).reshape(self._shape + 1)
             sides = itertools.product((slice(-1), slice(1, None)), repeat=len(self._shape))
             self._views[sensor] = np.logical_or.reduce([seen[corner] for corner in sides]).ravel()
         return self._views[sensor].copy()
 
-    def cells_of(self, positions: Floats) -> NDArray[np.intp]:
-        """The cell of each position, or one for all if the map has no more."""
-        if len(self.backlog) == 1:
-            return np.zeros(1, np.intp)
+    def look(self, sensor: int, time: float, step: Step, positions: Floats) -> Look:
+        """What a scan covers. That includes the cells in which it has detections."""
+        view = self.view(sensor, time) & (not step.is_blind)
+        if not self._has_map:
+            return Look(view, None)
         cells = ((positions - self._low) / self._side).clip(0, self._shape - 1).astype(np.intp)
-        return np.ravel_multi_index(tuple(cells.T), tuple(self._shape))
+        look, own = (
+            Look(view, np.ravel_multi_index(tuple(cells.T), tuple(self._shape))),
+            self._sensors[sensor],
+        )
+        if isinstance(own, RangeBearingSensor) and (own.fades or step.sweep):
+            if sensor not in self._radar_maps:
+                measured = own.measure(self._centres, time)
+                self._radar_maps[sensor] = measured[:, own.bearing_column], own.fading(measured)
+            bearings, fading = self._radar_maps[sensor]
+            view &= own.are_swept(bearings, step.sweep) if step.sweep else True
+            look = look._replace(fading=fading)
+        view[look.cells] = True
+        return look
 
-    def unknown(self, view: NDArray[np.bool_], has_labels: bool) -> NDArray[np.bool_]:
-        """The cells in view that may hold objects from the start."""
-        return view & self._never_seen if has_labels else view
+    def at(self, look: Look, nominal: float) -> tuple[Any, Any]:
+        """At each detection: the recent steps' births, and the density of all older objects.
+
+        Births are learned only where sensors watch. Those that piled up unseen keep the `nominal` rate.
+        """
+        if not self._has_map:
+            return self.backlog, self.present
+        backlog = look.at(self.backlog)
+        recent = np.minimum(backlog, RECENT_STEPS)
+        return recent, look.at(self.present) + (backlog - recent) * nominal
+
+    def least(self, births: float) -> float:
+        """The lowest intensity anywhere, given that of a step's births."""
+        intensity = self.backlog * births + self.present
+        return float(intensity.min() if self._has_map else intensity)
 
     def find_present(
-        self, unknown: NDArray[np.bool_], seen: Floats, explained: Floats, detection: float
-    ) -> float:
-        """Take any surplus of detections in these cells for objects that were there, and return their count.
+        self,
+        look: Look,
+        has_labels: bool,
+        count: int,
+        seen: Any,
+        clutter: float,
+        births: float,
+        detection: float,
+        known: float,
+    ) -> None:
+        """Take any surplus of detections for objects that were there, in the cells that may still hold such.
 
-        A detection has the intensity `explained` without them, and `seen` more for each unit of density.
+        Each of the `count` detections has the intensity `seen` for a unit density of undetected objects.
+        `known` is the density of those that a catalogue has.
         """
-        room = detection * unknown.sum() * self._side.prod()
-        density = _surplus(seen, explained, room, bool(self._never_seen[unknown].any()))
-        if density:
-            self.present = np.where(unknown, density, self.present)
-        return density * room
+        unknown = look.view & self._never_seen if has_labels else look.view
+        if not (count and (unknown.any() if self._has_map else unknown)):
+            return
+        counted = np.broadcast_to(look.at(unknown), count)
+        seen, backlog = (np.broadcast_to(values, count)[counted] for values in (seen, look.at(self.backlog)))
+        room = detection * np.sum(unknown) * self._side.prod()
+        is_first_scan = bool(np.any(self._never_seen & unknown))
+        if density := float(_surplus(seen, clutter + seen * (backlog * births + known), room, is_first_scan)):
+            self.present = np.where(unknown, density, self.present) if self._has_map else density
 
-    def miss(self, view: NDArray[np.bool_], detection: float) -> None:
-        missed = 1 - detection * view
+    def miss(self, look: Look, detection: float) -> float:
+        """Thin the objects in view. Returns the mean density there, before that, of those from the start."""
+        present = self.present * look.view
+        if self._has_map:
+            present = float(present.sum() / max(look.view.sum(), 1))
+        missed = 1 - detection * look.view * look.fading
         self.backlog, self.present = self.backlog * missed, self.present * missed
-        self._never_seen = self._never_seen & ~view
+        self._never_seen = self._never_seen & (look.view ^ True)
+        return float(present)
 
     def state(self) -> Arrays:
-        return {"undetected": np.array([self.backlog, self.present]), "never_seen": self._never_seen}
+        return {
+            "undetected": np.array([self.backlog, self.present]),
+            "never_seen": np.atleast_1d(self._never_seen),
+        }
 
     def restore(self, state: Arrays) -> None:
-        (self.backlog, self.present), self._never_seen = state["undetected"], state["never_seen"]
+        undetected, never_seen = state["undetected"], state["never_seen"]
+        self.backlog, self.present = undetected if self._has_map else undetected.ravel().tolist()
+        self._never_seen = never_seen if self._has_map else bool(never_seen[0])
 
 
 def surviving_births(survival: float, steps: float) -> float:

@@ -2,14 +2,24 @@
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, uint16_t
+from libcpp.algorithm cimport copy
+from libcpp.vector cimport vector
 
-from glmbx.filtering.density.product cimport LOOK_AHEAD, Density, look_ahead
-from glmbx.filtering.density.records cimport FilterStep, Label
+from glmbx.filtering.density.product cimport LOOK_AHEAD, ComponentPointer, Density, detection_of, look_ahead
+from glmbx.filtering.density.records cimport Contest, FilterStep, Label, Merge
+from glmbx.filtering.estimation.columns cimport address
+from glmbx.filtering.estimation.estimate cimport LIKELY
 from glmbx.models.contract cimport store_start
 from glmbx.models.records cimport NONE, Component, component_at
 from glmbx.native.odds cimport packed_odds
 
 import numpy as np
+
+MERGE = np.dtype([("detection", "i4"), ("parent", "i4"), ("rival", "i4"), ("odds", "f4")])
+
+
+cdef inline double odds_beside(double probability) noexcept nogil:
+    return 1 / max(probability, 1e-6) - 1
 
 
 cdef inline double odds_against(const Label* label, const Component* component) noexcept nogil:
@@ -23,7 +33,7 @@ cdef inline double odds_against(const Label* label, const Component* component) 
     # A component may hold several histories, and even labellings, that were merged.
     if component == label.components and label.detection != NONE and label.link_probability < sure:
         sure = label.link_probability
-    return 1 / max(sure, 1e-6) - 1
+    return odds_beside(sure)
 
 
 def ancestry(Density density):
@@ -35,6 +45,14 @@ def ancestry(Density density):
     cdef Component* component
     cdef Py_ssize_t index
     cdef int c
+    for index in prange(step.sure.count, nogil=True, num_threads=step.threads, schedule="static"):
+        nodes[index, 0], nodes[index, 1] = step.sure.labels[index].parent, step.sure.labels[index].detection
+        odds[index] = packed_odds(odds_beside(1 - step.sure.labels[index].doubt))
+    for index in prange(step.faint.count, nogil=True, num_threads=step.threads, schedule="static"):
+        component = component_at(&step.model, step.faint.components, index)
+        nodes[step.first_faint_node + index, 0] = component.parent
+        nodes[step.first_faint_node + index, 1] = component.detection
+        odds[step.first_faint_node + index] = packed_odds(odds_beside(component.weight))
     for index in prange(step.label_count, nogil=True, num_threads=step.threads, schedule="static"):
         look_ahead(step, index + 2 * LOOK_AHEAD)
         label = &step.labels[index]
@@ -44,6 +62,37 @@ def ancestry(Density density):
             nodes[label.first_node + c, 1] = component.detection
             odds[label.first_node + c] = packed_odds(odds_against(label, component))
     return np.asarray(nodes), np.asarray(odds)
+
+
+def merges_made(Density density):
+    """Return the scan's merges, in any order."""
+    cdef Py_ssize_t thread, count = 0
+    for thread in range(density.max_threads):
+        count += density.merges[thread].made.size()
+    merges = np.empty(count, MERGE)
+    cdef Merge* free = <Merge*>address(merges)
+    for thread in range(density.max_threads):
+        free = copy(density.merges[thread].made.begin(), density.merges[thread].made.end(), free)
+    return merges
+
+
+def crowded_detections(Density density, int least):
+    """List the detections that `least` or more labels may have made, and the likely new objects.
+
+    The filter may lose either among the histories that compete for the next detection.
+    """
+    cdef const FilterStep* step = &density.step
+    cdef const Contest* contest
+    cdef Py_ssize_t k, shared = 0, count = 0, contested = density.contested.size()
+    cdef int32_t[::1] detections = np.empty(step.scan.contest_count + 1, np.int32)
+    cdef int rivals
+    for k in range(step.scan.contest_count):
+        contest, rivals = &step.scan.contests[k], 0
+        if shared < contested and density.contested[shared] == k:
+            rivals, shared = density.rivals[shared].count, shared + 1
+        detections[count] = detection_of(step, k)
+        count += (rivals >= least) | ((contest.birth_share >= LIKELY) & (contest.reports == 0))
+    return np.asarray(detections)[:count].copy()
 
 
 def likely_tentative_tracks(Density density, double least):
@@ -70,13 +119,10 @@ def start_as_filtered(Density density, double[:, ::1] measurements, const float[
     """
     cdef const FilterStep* step = &density.step
     cdef double[::1] heaviest = np.zeros(len(measurements))
-    cdef const Component* own
-    cdef Py_ssize_t index, c
-    for index in range(step.label_count):
-        for c in range(step.labels[index].count):
-            own = component_at(&step.model, step.labels[index].components, c)
-            if own.detection == NONE or birth_shares[own.detection]:
-                continue
-            if own.weight > heaviest[own.detection]:
-                heaviest[own.detection] = own.weight
-                store_start(&step.model, own, &measurements[own.detection, 0])
+    cdef vector[ComponentPointer] components
+    cdef Component* own
+    density.list_components(&components)
+    for own in components:
+        if own.detection != NONE and not birth_shares[own.detection] and own.weight > heaviest[own.detection]:
+            heaviest[own.detection] = own.weight
+            store_start(&step.model, own, &measurements[own.detection, 0])

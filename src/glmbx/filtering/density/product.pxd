@@ -1,22 +1,35 @@
 from libc.math cimport NAN
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.records cimport (
-    Cap, Descent, Detection, DivisionHypothesis, FilterStep, Gate, Label, Pair
+    FAINT_UNIT, Cap, Claim, Contest, Descent, Detection, DivisionHypothesis, FaintBatch, FaintLane,
+    FilterStep, Gate, Label, Merge, Merges, Rivals, SureLabel, SureLane
 )
-from glmbx.models.contract cimport likelihood, miss_probability, misses_alike, position_of, predict
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, axis_count, component_at
+from glmbx.models.contract cimport position_of
+from glmbx.models.records cimport NONE, Component, axis_count
 from glmbx.native.arena cimport Arena
 from glmbx.native.atomic cimport atomic_add
-from glmbx.native.grid cimport Cells, Grid, cell_along, strip_at
+from glmbx.native.grid cimport Cells, Grid, Point, cell_along, strip_at
 from glmbx.native.memory cimport prefetch
 
 cdef enum:
     BATCH = 1024  # items that a thread takes at a time
     LOOK_AHEAD = 8  # labels
+    STINTS_A_THREAD = 6
 
 ctypedef Component* ComponentPointer
+
+
+cdef cppclass SureStore:
+    vector[SureLabel] labels
+    vector[char] components
+    vector[int32_t] order
+
+
+cdef cppclass FaintStore:
+    vector[char] components
+    vector[int32_t] origins
 
 
 cdef class Density:
@@ -25,19 +38,39 @@ cdef class Density:
     cdef int max_threads
     cdef public Py_ssize_t tracks_confirmed
     cdef readonly Py_ssize_t node_count
-    cdef readonly object record
+    cdef readonly object record, field
     cdef object measurements
     cdef vector[Label] labels, spare_labels
+    cdef Py_ssize_t resting_labels  # the general lane's, before any sure ones joined it
+    cdef vector[SureStore] sure_stores  # the lane's, and a spare one
+    cdef vector[FaintStore] faint_stores
+    cdef vector[Claim] claims
+    cdef vector[int32_t] sure_buckets, sure_rows
+    cdef vector[uint8_t] is_left
+    cdef vector[FaintBatch] faint_batches
+    cdef vector[float] sieve_places, contest_places
+    cdef int scans_since_sorting
     cdef vector[Arena] posterior_arenas, prior_arenas, pair_arenas
+    cdef vector[Merges] merges
     cdef vector[Gate] gates
     cdef vector[Detection] detections
+    cdef vector[Contest] contests
+    cdef vector[Point] contest_points
+    cdef vector[int32_t] contest_starts, contest_of
     cdef vector[Descent] descents
     cdef vector[ComponentPointer] sisters
     cdef vector[int32_t] unsettled, shared, leaders, next_members, buckets, partition_scratch
     cdef vector[int32_t] order, contested, group_leaders
+    cdef vector[Rivals] rivals  # for each of `contested`
 
     cdef int make_room(self, uint64_t seed) except -1
-    cdef void adopt_spare_labels(self, Py_ssize_t count) noexcept
+    cdef int widen_general_lane(self, Py_ssize_t count) except -1
+    cdef int widen_sure_lane(self, Py_ssize_t slots) except -1
+    cdef int refuse_wide_gates(self) except -1
+    cdef int spare_sure_lane(self, Py_ssize_t slots, SureLane* lane) except -1
+    cdef int spare_faint_lane(self, Py_ssize_t count, FaintLane* lane) except -1
+    cdef void adopt_spare_lanes(self, SureLane sure, Py_ssize_t label_count, FaintLane faint) noexcept
+    cdef int list_components(self, vector[ComponentPointer]* listed) except -1
     cdef int select(self, const int32_t* keys, Py_ssize_t items, vector[int32_t]* chosen) except -1
 
 
@@ -45,12 +78,19 @@ cdef inline void note_truncation(FilterStep* step, Cap cap, double probability) 
     atomic_add(&step.cut[<int>cap], <long long>(1e6 * probability))
 
 
+cdef inline int note_merge(FilterStep* step, int thread, Merge merge) except -1 nogil:
+    """Keep it for the smoother, if it casts any doubt on a link."""
+    if merge.detection != NONE and merge.parent != NONE and merge.parent != merge.rival:
+        step.merges[thread].made.push_back(merge)
+    return 0
+
+
 cdef inline void start_label(Label* label, Component* only) noexcept nogil:
     label.components, label.count = only, 1
     label.joint = NULL
     label.member = 0
     label.track = label.origin = label.detection = NONE
-    label.reported = False
+    label.reported, label.is_tentative = False, True
     label.link_probability = NAN
 
 
@@ -59,8 +99,8 @@ cdef inline int32_t as_origin(int32_t mother) noexcept nogil:
     return NONE - 1 - mother if mother != NONE else NONE
 
 
-cdef inline int32_t mother_of(const Label* label) noexcept nogil:
-    return NONE - 1 - label.origin if label.origin < NONE else NONE
+cdef inline int32_t mother_of(int32_t origin) noexcept nogil:
+    return NONE - 1 - origin if origin < NONE else NONE
 
 
 cdef inline DivisionHypothesis* divisions_of(const Gate* gate) noexcept nogil:
@@ -81,34 +121,40 @@ cdef inline const double* measurement_at(const FilterStep* step, int32_t detecti
     return step.scan.measurements + detection * step.scan.width
 
 
+cdef inline int32_t detection_of(const FilterStep* step, Py_ssize_t contest) noexcept nogil:
+    return step.scan.contest_sieve.cells.points[contest].row
+
+
+cdef inline const double* contest_measurement(const FilterStep* step, Py_ssize_t contest) noexcept nogil:
+    if step.scan.is_bare:  # the contests' copies lie closer together
+        return &step.scan.contest_sieve.cells.points[contest].at[0]
+    return step.scan.measurements + detection_of(step, contest) * step.scan.width
+
+
+cdef inline double beside_faint(const Contest* contest) noexcept nogil:
+    """The share of clutter and births in the intensity of all that is no label."""
+    return 1 / (1 + contest.faint / FAINT_UNIT)
+
+
+cdef inline Py_ssize_t batch_count(Py_ssize_t items) noexcept nogil:
+    return (items + <Py_ssize_t>BATCH - 1) // <Py_ssize_t>BATCH
+
+
+cdef inline Py_ssize_t stint(const FilterStep* step, Py_ssize_t items) noexcept nogil:
+    """How many items a thread takes at a time. Threads that work side by side fight over cache lines."""
+    return 1 + items // (<Py_ssize_t>STINTS_A_THREAD * step.threads)
+
+
+cdef inline Py_ssize_t batch_stop(Py_ssize_t batch, Py_ssize_t items) noexcept nogil:
+    return min((batch + 1) * <Py_ssize_t>BATCH, items)
+
+
 cdef inline double survival_of(const FilterStep* step, const Label* label) noexcept nogil:
     return 1 if label.first_node >= step.first_site_node else step.model.motion.survival
 
 
-cdef inline double detected_weight(const StepModel* model, const Label* label) noexcept nogil:
-    """The probability that the label exists and is detected or divides, if it survives."""
-    if misses_alike(model):
-        return label.existence * model.sensor.detection
-    cdef const Component* component
-    cdef Prediction ahead
-    cdef double total = 0
-    cdef int c
-    for c in range(label.count):
-        component = component_at(model, label.components, c)
-        predict(model, component, &ahead)
-        total += component.weight * (1 - miss_probability(model, &ahead))
-    return min(total, 1.0)
-
-
-cdef inline double detection_factor(
-    const FilterStep* step, const Prediction* ahead, const Pair* pair
-) noexcept nogil:
-    """P_D g(z) / (the intensity of all else that could have made z: clutter, births and other groups)."""
-    cdef double density = likelihood(
-        &step.model, ahead, measurement_at(step, pair.detection), step.limits.gate
-    )
-    cdef const Detection* detection = &step.scan.detections[pair.detection]
-    return step.model.sensor.detection * density * detection.inverse_intensity * pair.to_label
+cdef inline Contest* contest_at(const FilterStep* step, int32_t detection) noexcept nogil:
+    return &step.scan.contests[step.scan.contest_of[detection]]
 
 
 cdef inline int32_t bucket_at(const FilterStep* step, const Component* component) noexcept nogil:
@@ -134,6 +180,22 @@ cdef inline void look_ahead(const FilterStep* step, Py_ssize_t index) noexcept n
         prefetch(step.labels[index].components)
         prefetch(<char*>step.labels[index].components + 64)
         prefetch(<char*>step.labels[index].components + 128)
+
+
+cdef inline void fetch_pairs(
+    const FilterStep* step, Py_ssize_t index, const void* rows, size_t size
+) noexcept nogil:
+    """Prefetch the entries of `rows` for a later label's detections, and a nearer label's contests."""
+    cdef const Gate* gate
+    cdef int k
+    if index + 2 * LOOK_AHEAD < step.label_count:
+        gate = &step.gates[index + 2 * LOOK_AHEAD]
+        for k in range(gate.count):
+            prefetch(<const char*>rows + gate.pairs[k].detection * size)
+            prefetch(step.scan.contest_of + gate.pairs[k].detection)
+        gate = &step.gates[index + LOOK_AHEAD]
+        for k in range(gate.count):
+            prefetch(contest_at(step, gate.pairs[k].detection))
 
 
 cdef inline double least_existence(const FilterStep* step, const Label* label) noexcept nogil:

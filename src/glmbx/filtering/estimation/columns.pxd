@@ -3,7 +3,7 @@
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t
 
-from glmbx.models.records cimport Component, StepModel, divides
+from glmbx.models.records cimport Component, StepModel, axis_count, divides
 from glmbx.models.contract cimport covariance_entry, further_entry, position_of, velocity_of
 
 

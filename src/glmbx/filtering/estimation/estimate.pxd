@@ -6,6 +6,10 @@ from glmbx.models.records cimport NONE, Component, component_at
 from glmbx.models.contract cimport earlier_row, is_inside
 from glmbx.native.atomic cimport atomic_add
 
+cdef extern from *:
+    const double LIKELY "0.5"
+    const double RESOLVED "0.8"  # the weight of a history that ends a confirmed label's time as tentative
+
 
 cdef inline void drop_label(FilterStep* step, int32_t index) noexcept nogil:
     """Drop a label and count its track as ended. The label must still have its prior components."""
@@ -16,16 +20,24 @@ cdef inline void drop_label(FilterStep* step, int32_t index) noexcept nogil:
     step.buckets[index] = NONE
 
 
+cdef inline bint is_missed(const FilterStep* step, const Component* first) noexcept nogil:
+    return first.detection == NONE and earlier_row(&step.model, first) == NONE
+
+
+cdef inline bint is_track_reported(
+    const FilterStep* step, double existence, const Component* first
+) noexcept nogil:
+    if is_missed(step, first):
+        return existence >= step.coasting_existence and is_inside(&step.model, first)
+    return existence >= min(LIKELY, step.limits.confirm_existence)
+
+
 cdef inline bint is_reported(const FilterStep* step, const Label* label) noexcept nogil:
-    cdef const Component* first = label.components
-    cdef bint missed = first.detection == NONE and earlier_row(&step.model, first) == NONE
-    if missed and not is_inside(&step.model, first):
+    if label.track != NONE:
+        return is_track_reported(step, label.existence, label.components)
+    if is_missed(step, label.components) and not is_inside(&step.model, label.components):
         return False  # it has left
-    if label.track == NONE:
-        return label.existence >= step.limits.confirm_existence
-    if missed:
-        return label.existence >= step.coasting_existence
-    return label.existence >= min(0.5, step.limits.confirm_existence)
+    return label.existence >= step.limits.confirm_existence
 
 
 cdef inline double continuity(const Label* label, const Component* prior) noexcept nogil:
@@ -40,20 +52,24 @@ cdef inline void settle_label(
     cdef Label* label = &step.labels[index]
     cdef const Component* component
     cdef long long weight
+    cdef int32_t contest
     cdef int c
     for c in range(label.count):
         component = component_at(&step.model, label.components, c)
         if component.detection != NONE:
             weight = <long long>(component.weight * CERTAIN)
-            if step.scan.shared[component.detection] == NONE:
-                step.scan.detections[component.detection].taken += weight
+            contest = step.scan.contest_of[component.detection]
+            if step.scan.shared[contest] == NONE:
+                step.scan.contests[contest].taken += weight
             else:
-                atomic_add(&step.scan.detections[component.detection].taken, weight)
+                atomic_add(&step.scan.contests[contest].taken, weight)
     label.reported = may_report and is_reported(step, label)
     label.detection = label.components.detection if in_best_hypothesis else NONE
     if label.reported and label.detection != NONE:
-        if step.scan.shared[label.detection] == NONE:
-            step.scan.detections[label.detection].reports = 1
+        label.is_tentative &= label.components.weight < RESOLVED
+        contest = step.scan.contest_of[label.detection]
+        if step.scan.shared[contest] == NONE:
+            step.scan.contests[contest].reports = 1
         else:
-            atomic_add(&step.scan.detections[label.detection].reports, 1)
+            atomic_add(&step.scan.contests[contest].reports, 1)
     step.buckets[index] = bucket_at(step, label.components)

@@ -6,8 +6,14 @@ from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport Density, as_origin, mother_of
-from glmbx.filtering.density.records cimport Label
+from glmbx.filtering.density.records cimport UNREPORTED, FilterStep
 from glmbx.models.records cimport NONE
+
+
+cdef struct Names:
+    # Where a label of either lane keeps these.
+    int32_t* track
+    int32_t* origin
 
 
 def name_daughters(Density density, columns, int32_t first_new_track):
@@ -17,25 +23,27 @@ def name_daughters(Density density, columns, int32_t first_new_track):
     """
     cdef int32_t[::1] track = columns["track"], parent = columns["parent"]
     cdef double[::1] link_probability = columns["link_probability"]
-    cdef unordered_map[int32_t, Label*] second_daughters
-    cdef vector[Label*] reported
-    cdef Label* label
+    cdef const FilterStep* step = &density.step
+    cdef unordered_map[int32_t, int32_t*] second_origins  # by the mother's track
+    cdef vector[Names] reported
+    cdef Names label
     cdef Py_ssize_t row
-    for row in range(density.step.label_count):
-        label = &density.step.labels[row]
-        if not label.reported:
-            continue
-        reported.push_back(label)
-        if label.track >= first_new_track and mother_of(label) != NONE:
-            second_daughters[mother_of(label)] = label
-            label.origin = NONE
-    for row in range(len(track) if second_daughters.size() else 0):
-        label = reported[row]
-        if second_daughters.count(label.track):
-            label.origin = as_origin(label.track)
-            second_daughters[label.track].origin = label.origin
-            track[row] = label.track = density.tracks_confirmed
+    for row in range(step.sure.count):
+        if step.sure_rows[row] != UNREPORTED:
+            reported.push_back(Names(&step.sure.labels[row].track, &step.sure.labels[row].origin))
+    for row in range(step.label_count):
+        if step.labels[row].reported:
+            label = Names(&step.labels[row].track, &step.labels[row].origin)
+            reported.push_back(label)
+            if label.track[0] >= first_new_track and mother_of(label.origin[0]) != NONE:
+                second_origins[mother_of(label.origin[0])] = label.origin
+                label.origin[0] = NONE
+    for row in range(len(track) if second_origins.size() else 0):
+        if second_origins.count(track[row]):
+            label = reported[row]
+            second_origins[track[row]][0] = label.origin[0] = as_origin(track[row])
+            track[row] = label.track[0] = density.tracks_confirmed
             link_probability[row] = NAN
             density.tracks_confirmed += 1
     for row in range(len(track)):
-        parent[row] = mother_of(reported[row])
+        parent[row] = mother_of(reported[row].origin[0])

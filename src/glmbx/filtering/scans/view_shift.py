@@ -1,12 +1,13 @@
-"""Find a shift of the whole view since the last frame, as after a knock to the camera."""
+"""Find the frame's displacement field: a shift of the whole view, as after a knock, and any local drift."""
 
 import numpy as np
 
 from glmbx.core.frame import Floats
 from glmbx.filtering.density.product import Density
 from glmbx.filtering.scans.view_match import is_in_place, match_view
+from glmbx.models.motion.displacement import NO_FIELD, uniform_field
 
-LEAST_TRACKS = 5
+SAMPLE, LEAST_TRACKS = 96, 5
 # A shift is sought if less than LEAST_FOUND of the expected detections are found, or if their mean offset
 # exceeds MOST_SDS.
 LEAST_FOUND, MOST_SDS = 0.6, 1.5
@@ -23,8 +24,8 @@ CONTROL_DISTANCES, LEAST_LEAD = (-17, -12, -8, 8, 12, 17), 6
 def follow_view(density: Density, detection_probability: float, extents: Floats) -> Floats:
     """Give the density the likeliest shift for its loaded scan, which is mostly none, and return it."""
     none = np.zeros(len(extents))
-    density.set_shift(none)
-    unshifted = match_view(density)
+    density.set_field(NO_FIELD)
+    unshifted = match_view(density, SAMPLE)
     too_few = len(unshifted) < LEAST_TRACKS or len(unshifted) * detection_probability < LEAST_TRACKS / 2
     if too_few or is_in_place(unshifted, LEAST_FOUND * detection_probability, MOST_SDS):
         return none
@@ -35,8 +36,8 @@ def follow_view(density: Density, detection_probability: float, extents: Floats)
     sd = np.median(sds, axis=0)
     shift = sd * _commonest_offset(predicted / sd, points / sd)
     for _ in range(REFINEMENTS):
-        density.set_shift(shift)
-        shifted = match_view(density)
+        density.set_field(uniform_field(shift))
+        shifted = match_view(density, SAMPLE)
         offsets = shifted[:, -len(sd) :]
         if len(found := offsets[~np.isnan(offsets[:, 0])]):
             shift = shift + found.mean(axis=0)
@@ -49,16 +50,27 @@ def follow_view(density: Density, detection_probability: float, extents: Floats)
     shift = (
         shift if is_likelier and len(found) >= LEAST_FOUND * detection_probability * len(shifted) else none
     )
-    density.set_shift(shift)
+    density.set_field(uniform_field(shift))
     return shift
+
+
+def follow_neighbours(density: Density, shift: Floats) -> None:
+    """Add to the view's `shift` what neighbours have moved together."""
+    from glmbx.filtering.scans.local_drift import local_drift  # SciPy is slow to import, and seldom needed.
+
+    predicted, sds, _ = np.split(match_view(density, len(density))[:, 1:], 3, axis=1)
+    if len(predicted) and len(
+        field := local_drift(predicted, density.sorted_points(), np.median(sds, axis=0), shift)
+    ):
+        density.set_field(field)
 
 
 def _by_chance(density: Density, shift: Floats, sd: Floats) -> float:
     """The most that the log-likelihood of a wrong shift could be."""
     scores = []
     for distance in CONTROL_DISTANCES:
-        density.set_shift(shift + distance * sd)
-        scores.append(match_view(density)[:, 0])
+        density.set_field(uniform_field(shift + distance * sd))
+        scores.append(match_view(density, SAMPLE)[:, 0])
     return float(len(scores[0]) * np.mean(scores) + LEAST_LEAD * np.sqrt(len(scores[0])) * np.std(scores))
 
 

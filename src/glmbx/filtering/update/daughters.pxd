@@ -5,17 +5,19 @@ from libc.stdint cimport int32_t, int64_t
 from glmbx.filtering.density.product cimport measurement_at
 from glmbx.filtering.density.records cimport CERTAIN, Descent, FilterStep
 from glmbx.filtering.update.hypotheses cimport UNDIVIDED, Group, LocalHypothesis
-from glmbx.models.contract cimport copy_component, make_daughter, merge, start_at, start_unseen_daughter
-from glmbx.models.records cimport NONE, Component
+from glmbx.models.contract cimport (
+    copy_component, make_daughter, merge, predict, start_at, start_unseen_daughter
+)
+from glmbx.models.records cimport NONE, Component, Prediction
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.atomic cimport atomic_add, atomic_raise_to
 
 
 cdef inline void start_first_daughter(
-    const FilterStep* step, const Group* group, const LocalHypothesis* local, Component* born
+    const FilterStep* step, const Prediction* ahead, const LocalHypothesis* local, Component* born
 ) noexcept nogil:
     if local.detection == NONE:
-        start_unseen_daughter(&step.model, &group.predictions[local.prediction].value, NULL, born)
+        start_unseen_daughter(&step.model, ahead, NULL, born)
     else:
         start_at(&step.model, measurement_at(step, local.detection), born)
         make_daughter(&step.model, born)
@@ -26,14 +28,14 @@ cdef inline int32_t likeliest_mother(const Descent* descent) noexcept nogil:
 
 
 cdef inline int note_missed_sister(
-    FilterStep* step, const Group* group, const LocalHypothesis* local, Arena* arena
+    FilterStep* step, const LocalHypothesis* local, Arena* arena
 ) except -1 nogil:
     """Merge a missed second daughter into the one Gaussian that her mother's label keeps for them."""
     cdef Component** kept = &step.sisters[local.label]
     cdef Component born
-    start_unseen_daughter(
-        &step.model, &group.predictions[local.prediction].value, measurement_at(step, local.detection), &born
-    )
+    cdef Prediction ahead
+    predict(&step.model, local.prior, &ahead)
+    start_unseen_daughter(&step.model, &ahead, measurement_at(step, local.detection), &born)
     born.weight, born.detection, born.parent = local.weight, NONE, NONE
     if kept[0] == NULL:
         kept[0] = <Component*>allocate(arena, step.model.stride)
@@ -54,7 +56,7 @@ cdef inline int note_second_daughters(FilterStep* step, const Group* group, Aren
         if local.sister == UNDIVIDED or not local.weight:
             continue
         if local.sister == NONE:
-            note_missed_sister(step, group, local, arena)
+            note_missed_sister(step, local, arena)
             continue
         descent, rank = &step.scan.descents[local.sister], <int64_t>(local.weight * (1 << 30))
         atomic_add(&descent.probability, <long long>(local.weight * CERTAIN))

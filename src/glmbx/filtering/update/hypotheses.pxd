@@ -2,11 +2,9 @@
 
 from libc.stdint cimport int32_t, uint64_t
 from libcpp cimport bool as cbool
-from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from glmbx.models.records cimport NONE, Prediction
-from glmbx.native.memory cimport Blank
+from glmbx.models.records cimport NONE, Component
 
 cdef enum:
     UNDIVIDED = -2
@@ -26,8 +24,8 @@ cdef struct Rank:
 
 cdef struct LocalHypothesis:
     # One component survives and is detected or missed, or it divides and its first daughter is.
+    const Component* prior
     int32_t label
-    int32_t prediction
     int32_t parent
     int32_t detection
     int32_t state  # where its corrected Gaussian is, once it is known to be needed
@@ -67,16 +65,18 @@ cdef cppclass Search:
 
 
 cdef cppclass Group:
+    int thread
     vector[int32_t] members  # labels
     vector[char] is_joint  # whether the member depends on another member
     Hypotheses prior, factor, product  # entries are components
-    vector[Blank[Prediction]] predictions
     vector[LocalHypothesis] local_hypotheses
     vector[int32_t] columns  # detections
     vector[Row] rows
     vector[int32_t] first_rows
     Search search
     vector[Rank] ranks
+    vector[int32_t] slots  # a hash table over `ranks`
+    vector[double] sums
     vector[char] states  # components
     vector[int32_t] kept_counts
     vector[int32_t] kept_local  # `max_components` for each member
@@ -86,33 +86,53 @@ cdef cppclass Group:
     char own_cache_line[128]
 
 
-cdef inline cbool heavier(const Rank& a, const Rank& b) noexcept nogil:
-    # Weights are compared as floats, so that rounding in the last digits does not break ties.
-    cdef float margin = <float>a.weight - <float>b.weight
-    return margin > 0 if margin != 0 else a.hypothesis < b.hypothesis
+cdef extern from * nogil:
+    """
+    #include <algorithm>
 
-
-cdef inline cbool by_signature(const Rank& a, const Rank& b) noexcept nogil:
-    return a.signature < b.signature if a.signature != b.signature else heavier(a, b)
+    // Weights are compared as floats, so that rounding in the last digits does not break ties.
+    template <typename Rank> static inline bool glmbx_heavier(const Rank& a, const Rank& b) {
+        float margin = (float)a.weight - (float)b.weight;
+        return margin != 0 ? margin > 0 : a.hypothesis < b.hypothesis;
+    }
+    // A comparison that Cython passes is a pointer, which std::sort cannot inline.
+    template <typename Rank> static inline void glmbx_sort_ranks(Rank* ranks, size_t count) {
+        std::sort(ranks, ranks + count, [](const Rank& a, const Rank& b) { return glmbx_heavier(a, b); });
+    }
+    """
+    cbool heavier "glmbx_heavier"(const Rank& a, const Rank& b) noexcept
+    void sort_heaviest_first "glmbx_sort_ranks"(Rank* ranks, size_t count) noexcept
 
 
 cdef inline void sort_ranks(vector[Rank]* ranks) noexcept nogil:
-    sort(ranks.begin(), ranks.end(), heavier)
+    sort_heaviest_first(ranks.data(), ranks.size())
 
 
-cdef inline int collapse(vector[Rank]* ranks) except -1 nogil:
-    """Of the hypotheses with one signature, the heaviest takes the weight of all. Then sort by weight."""
-    cdef Rank* rank = ranks.data()
-    cdef size_t k, kept = 0
-    sort(ranks.begin(), ranks.end(), by_signature)
-    for k in range(ranks.size()):
-        if kept and rank[kept - 1].signature == rank[k].signature:
-            rank[kept - 1].weight += rank[k].weight
-        else:
-            rank[kept] = rank[k]
+cdef inline int collapse(Group* group) except -1 nogil:
+    """Of the `ranks` with one signature, the heaviest takes the weight of all. Then sort by weight."""
+    cdef Rank* rank = group.ranks.data()
+    cdef size_t k, slot, kept = 0, slots = 4
+    cdef int32_t first
+    while slots < 2 * group.ranks.size():
+        slots *= 2
+    group.slots.assign(slots, <int32_t>NONE)
+    group.sums.resize(group.ranks.size())
+    for k in range(group.ranks.size()):
+        slot = rank[k].signature & (slots - 1)
+        while group.slots[slot] != NONE and rank[group.slots[slot]].signature != rank[k].signature:
+            slot = (slot + 1) & (slots - 1)
+        first = group.slots[slot]
+        if first == NONE:
+            group.slots[slot], group.sums[kept], rank[kept] = kept, rank[k].weight, rank[k]
             kept += 1
-    ranks.resize(kept)
-    sort_ranks(ranks)
+        else:
+            group.sums[first] += rank[k].weight
+            if heavier(rank[k], rank[first]):
+                rank[first] = rank[k]
+    for k in range(kept):
+        rank[k].weight = group.sums[k]
+    group.ranks.resize(kept)
+    sort_ranks(&group.ranks)
     return 0
 
 

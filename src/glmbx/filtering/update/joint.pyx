@@ -3,15 +3,16 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, ceil, log, sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy
 from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport (
-    Density, detection_factor, parent_node, divisions_of, survival_of, to_label_at
+    Density, divisions_of, measurement_at, parent_node, survival_of, to_label_at
 )
 from glmbx.filtering.estimation.estimate cimport continuity
-from glmbx.filtering.density.records cimport FilterStep, Gate, Label, DivisionHypothesis
+from glmbx.filtering.density.records cimport DivisionHypothesis, FilterStep, Gate, Label, Outcome
 from glmbx.filtering.update.enumeration cimport enumerate_from
 from glmbx.filtering.update.gibbs cimport sample_assignments
 from glmbx.filtering.update.hypotheses cimport (
@@ -19,8 +20,7 @@ from glmbx.filtering.update.hypotheses cimport (
 )
 from glmbx.filtering.update.marginalise cimport build_prior
 from glmbx.filtering.update.truncation cimport store_posterior
-from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at
-from glmbx.models.contract cimport miss_probability, predict
+from glmbx.models.records cimport NONE, Component, StepModel, component_at
 from glmbx.native.arena cimport Arena
 from glmbx.native.splitmix cimport scramble
 
@@ -102,32 +102,37 @@ cdef int add_division(
 
 
 cdef int add_local_hypotheses(
-    FilterStep* step, Group* group, int32_t index, int c, double alive, double absent
+    FilterStep* step, Group* group, int32_t index, const Outcome** next_outcome, double alive, double absent
 ) except -1 nogil:
-    """Add the options of a label's component `c`, which is alive in this frame with weight `alive`."""
-    cdef const StepModel* model = &step.model
+    """Add the options of a label's component, which is alive in this frame with weight `alive`.
+
+    `next_outcome` is the component's first, and is moved on to the next component's.
+    """
     cdef const Label* label = &step.labels[index]
     cdef const Gate* gate = &step.gates[index]
-    cdef const Component* prior = component_at(model, label.components, c)
+    cdef const Outcome* hit = next_outcome[0]
+    cdef const Outcome* miss = hit
+    cdef int k, c = hit.component
+    cdef const Component* prior = component_at(&step.model, label.components, c)
     cdef LocalHypothesis local = LocalHypothesis(
-        index, group.predictions.size(), parent_node(step, label, c), NONE, NONE, 0, prior.detection,
-        continuity(label, prior), UNDIVIDED,
+        prior, index, parent_node(step, label, c), NONE, NONE, 0, prior.detection, continuity(label, prior),
+        UNDIVIDED,
     )
-    cdef int k
-    group.predictions.resize(local.prediction + 1)
-    cdef Prediction* ahead = &group.predictions[local.prediction].value
-    predict(model, prior, ahead)
-    cdef double weight, missed = alive * miss_probability(model, ahead)
+    while miss.pair != NONE:
+        miss += 1
+    next_outcome[0] = miss + 1
+    cdef double weight, missed = alive * miss.factor
     if missed > 0:
         add_option(group, missed, group.local_hypotheses.size(), NONE, NONE)
         group.local_hypotheses.push_back(local)
-    for k in range(gate.count):
-        local.detection = gate.pairs[k].detection
-        weight = alive * detection_factor(step, ahead, &gate.pairs[k])
+    while hit != miss:
+        local.detection = gate.pairs[hit.pair].detection
+        weight = alive * hit.factor * gate.pairs[hit.pair].to_label
         # A hypothesis with a lighter option is negligible beside the same one without the detection.
         if weight > step.limits.prune_threshold * max(missed, absent):
             add_option(group, weight, group.local_hypotheses.size(), column_of(group, local.detection), NONE)
             group.local_hypotheses.push_back(local)
+        hit += 1
     for k in range(gate.divisions):
         if divisions_of(gate)[k].component == c:
             add_division(group, gate, &divisions_of(gate)[k], alive, local)
@@ -138,11 +143,11 @@ cdef int build_cost_table(FilterStep* step, Group* group) except -1 nogil:
     """Build the cost table. It serves all prior hypotheses: each picks one row for each member."""
     cdef const StepModel* model = &step.model
     cdef const Label* label
+    cdef const Outcome* outcome
     cdef size_t member
     cdef int32_t index
     cdef double alive, absent, survival
-    cdef int c
-    group.predictions.clear()
+    cdef int _, c
     group.local_hypotheses.clear()
     group.columns.clear()
     group.rows.clear()
@@ -151,19 +156,19 @@ cdef int build_cost_table(FilterStep* step, Group* group) except -1 nogil:
     for member in range(group.members.size()):
         index = group.members[member]
         label = &step.labels[index]
-        survival = survival_of(step, label)
+        survival, outcome = survival_of(step, label), step.gates[index].outcomes
         group.first_rows.push_back(group.rows.size())
         if group.is_joint[member]:
             start_row(group, 1)
-            for c in range(label.count):
+            for _ in range(label.count):
                 start_row(group, 1 - survival)
-                add_local_hypotheses(step, group, index, c, survival, 1 - survival)
+                add_local_hypotheses(step, group, index, &outcome, survival, 1 - survival)
         else:
             absent = 1 - label.existence * survival
             start_row(group, absent)
             for c in range(label.count):
                 alive = component_at(model, label.components, c).weight * survival
-                add_local_hypotheses(step, group, index, c, alive, absent)
+                add_local_hypotheses(step, group, index, &outcome, alive, absent)
     return 0
 
 
@@ -205,12 +210,22 @@ cdef int enumerate_group(FilterStep* step, Group* group) except -1 nogil:
     return True
 
 
-cdef int sample_group(FilterStep* step, Group* group, int32_t leader) except -1 nogil:
+cdef uint64_t place_key(const FilterStep* step, const Group* group) noexcept nogil:
+    """A key for the group that no other part of the scene can change: the sum of its detections' own."""
+    cdef uint64_t bits, key = 0
+    cdef size_t column
+    for column in range(group.columns.size()):
+        memcpy(&bits, measurement_at(step, group.columns[column]), sizeof(bits))
+        key += scramble(bits)
+    return key
+
+
+cdef int sample_group(FilterStep* step, Group* group) except -1 nogil:
     """Sample the group. Prior hypotheses share the sweeps by the square roots of their weights."""
     cdef size_t hypothesis
     cdef double total = 0, share
     start_search(group)
-    group.search.random_counter = scramble(scramble(step.seed) + leader)
+    group.search.random_counter = scramble(scramble(step.seed) + place_key(step, group))
     for hypothesis in range(group.prior.weights.size()):
         total += sqrt(group.prior.weights[hypothesis])
     for hypothesis in range(group.prior.weights.size()):
@@ -227,7 +242,7 @@ cdef int update_group(FilterStep* step, int32_t leader, Group* group, Arena* are
     build_cost_table(step, group)
     cdef bint exact = enumerate_group(step, group)
     if not exact:
-        sample_group(step, group, leader)
+        sample_group(step, group)
     store_posterior(step, group, arena)
     return not exact
 
@@ -244,7 +259,7 @@ def update_groups(Density density):
     cdef vector[Group] groups
     groups.resize(step.threads)
     for k in range(step.threads):
-        groups[k].search.log_threshold = log(step.limits.prune_threshold)
+        groups[k].thread, groups[k].search.log_threshold = k, log(step.limits.prune_threshold)
     while start < count:
         stop, began = min(count, start + batch), time.monotonic()
         for k in prange(start, stop, nogil=True, num_threads=step.threads, schedule="dynamic", chunksize=16):

@@ -26,7 +26,7 @@ cdef int marginalise(FilterStep* step, Group* group, const Joint* joint) except 
         for member in range(members):
             signature = scramble(signature + entry_of(&step.labels[group.members[member]], joint, hypothesis))
         group.ranks.push_back(Rank(joint.weights[hypothesis], signature, hypothesis))
-    collapse(&group.ranks)
+    collapse(group)
     clear_hypotheses(&group.factor)
     for k in range(group.ranks.size()):
         group.factor.weights.push_back(group.ranks[k].weight)

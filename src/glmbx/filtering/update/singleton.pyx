@@ -5,15 +5,16 @@ from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport (
-    BATCH, LOOK_AHEAD, Density, detection_factor, least_existence, look_ahead, measurement_at,
-    note_truncation, parent_node, survival_of
+    BATCH, LOOK_AHEAD, Density, fetch_pairs, least_existence, look_ahead, measurement_at, note_merge,
+    note_truncation, parent_node, stint, survival_of
 )
+from glmbx.filtering.density.records cimport COMPONENTS, FilterStep, Gate, Label, Merge, Outcome
 from glmbx.filtering.estimation.estimate cimport continuity, drop_label, settle_label
-from glmbx.filtering.density.records cimport COMPONENTS, FilterStep, Gate, Label
+from glmbx.models.contract cimport can_merge, copy_component, correct, merge, predict
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
-from glmbx.models.contract cimport can_merge, copy_component, correct, merge, miss_probability, predict
 from glmbx.native.arena cimport Arena, commit, reserve
-from glmbx.native.memory cimport Blank
+
+cdef double DIFFUSE_MISS = 0.4
 
 
 cdef struct SingletonHypothesis:
@@ -23,35 +24,42 @@ cdef struct SingletonHypothesis:
 
 
 cdef cppclass SingletonScratch:
-    vector[Blank[Prediction]] predictions
     vector[SingletonHypothesis] hypotheses
     char own_cache_line[128]
 
 
-cdef inline int weigh_hypotheses(
-    FilterStep* step, const Label* label, const Gate* gate, Prediction* predictions,
-    SingletonHypothesis* hypotheses,
+cdef inline void weigh_hypotheses(
+    const FilterStep* step, const Label* label, const Gate* gate, SingletonHypothesis* hypotheses
 ) noexcept nogil:
-    """List and count the local hypotheses: each component survives, and is missed or detected."""
-    cdef const StepModel* model = &step.model
-    cdef Component* prior
-    cdef double alive, weight, unseen
-    cdef int c, k, count = 0
-    for c in range(label.count):
-        prior = component_at(model, label.components, c)
-        predict(model, prior, &predictions[c])
-        alive = prior.weight * survival_of(step, label)
-        unseen = 1 - alive * (1 - miss_probability(model, &predictions[c]))
-        for k in range(gate.count):
-            if label.count == 1:  # the gating has weighed it already
-                weight = gate.pairs[k].ratio * unseen * gate.pairs[k].to_label
-            else:
-                weight = alive * detection_factor(step, &predictions[c], &gate.pairs[k])
-            hypotheses[count] = SingletonHypothesis(weight, c, gate.pairs[k].detection)
-            count += weight > 0
-        hypotheses[count] = SingletonHypothesis(alive * miss_probability(model, &predictions[c]), c, NONE)
-        count += 1
-    return count
+    """List the local hypotheses, one for each outcome: a component survives, and is missed or detected."""
+    cdef const Outcome* outcome
+    cdef double weight, survival = survival_of(step, label)
+    cdef int k
+    for k in range(gate.outcome_count):
+        outcome = &gate.outcomes[k]
+        weight = component_at(&step.model, label.components, outcome.component).weight
+        weight = weight * survival * outcome.factor
+        hypotheses[k] = SingletonHypothesis(weight, outcome.component, NONE)
+        if outcome.pair != NONE:
+            hypotheses[k].weight *= gate.pairs[outcome.pair].to_label
+            hypotheses[k].detection = gate.pairs[outcome.pair].detection
+
+
+cdef inline void drop_diffuse_misses(
+    SingletonHypothesis* hypotheses, int count, double least, double heaviest
+) noexcept nogil:
+    """A component that gates several detections would gate many more after a miss, and each weakly.
+
+    So its miss must be heavier than `least` by the square of their number, unless it is the `heaviest`.
+    """
+    cdef int k, hits = 0
+    for k in range(count):
+        if hypotheses[k].detection != NONE:
+            hits += 1
+            continue
+        if hits > 1 and hypotheses[k].weight < min(least * DIFFUSE_MISS * hits * hits, heaviest):
+            hypotheses[k].weight = 0
+        hits = 0
 
 
 cdef inline int keep_heavy(SingletonHypothesis* hypotheses, int count, double least) noexcept nogil:
@@ -71,25 +79,32 @@ cdef inline int keep_heavy(SingletonHypothesis* hypotheses, int count, double le
 
 
 cdef inline int write_components(
-    FilterStep* step, const Label* label, const Prediction* predictions,
-    const SingletonHypothesis* hypotheses, int count, double total, Component* written,
-) noexcept nogil:
+    FilterStep* step, const Label* label, const SingletonHypothesis* hypotheses, int count, double total,
+    Component* written, int thread,
+) except -1 nogil:
     """Update each hypothesis's Gaussian, and merge it into a heavier one or keep it."""
     cdef const StepModel* model = &step.model
+    cdef Prediction ahead
     cdef Component* fresh
-    cdef int32_t detection
-    cdef int k, other, kept = 0
+    cdef Component* heavy
+    cdef int k, other, kept = 0, predicted = NONE
     cdef double cut = 0
     for k in range(count):
+        if hypotheses[k].component != predicted:
+            predicted = hypotheses[k].component
+            predict(model, component_at(model, label.components, predicted), &ahead)
         fresh = component_at(model, written, kept)
-        detection = hypotheses[k].detection
-        correct(model, &predictions[hypotheses[k].component], measurement_at(step, detection), fresh)
-        fresh.weight = hypotheses[k].weight
-        fresh.detection = detection
-        fresh.parent = parent_node(step, label, hypotheses[k].component)
+        correct(model, &ahead, measurement_at(step, hypotheses[k].detection), fresh)
+        fresh.weight, fresh.detection = hypotheses[k].weight, hypotheses[k].detection
+        fresh.parent = parent_node(step, label, predicted)
         for other in range(kept):
-            if can_merge(model, component_at(model, written, other), fresh, step.limits.merge_distance):
-                merge(model, component_at(model, written, other), fresh)
+            heavy = component_at(model, written, other)
+            if can_merge(model, heavy, fresh, step.limits.merge_distance):
+                note_merge(
+                    step, thread,
+                    Merge(heavy.detection, heavy.parent, fresh.parent, fresh.weight / heavy.weight),
+                )
+                merge(model, heavy, fresh)
                 break
         else:
             cut += fresh.weight if kept == step.limits.max_components else 0
@@ -123,13 +138,16 @@ cdef inline void normalise(const StepModel* model, Label* label) noexcept nogil:
 
 
 cdef int update_label(
-    FilterStep* step, int32_t index, SingletonScratch* scratch, Arena* arena
+    FilterStep* step, int32_t index, SingletonScratch* scratch, int thread
 ) except -1 nogil:
+    cdef Arena* arena = &step.posterior_arenas[thread]
     cdef const StepModel* model = &step.model
     cdef Label* label = &step.labels[index]
+    cdef int k, count = step.gates[index].outcome_count
+    if <int>scratch.hypotheses.size() < count:
+        scratch.hypotheses.resize(2 * count)
     cdef SingletonHypothesis* hypotheses = scratch.hypotheses.data()
-    cdef Prediction* predictions = &scratch.predictions[0].value
-    cdef int k, count = weigh_hypotheses(step, label, &step.gates[index], predictions, hypotheses)
+    weigh_hypotheses(step, label, &step.gates[index], hypotheses)
     cdef double present = 0, heaviest = 0, total, least
     cdef Component* written
     for k in range(count):
@@ -140,13 +158,15 @@ cdef int update_label(
         drop_label(step, index)
         return 0
 
-    least = step.limits.candidate_threshold if label.track == NONE else step.limits.component_threshold
+    least = step.limits.candidate_threshold if label.is_tentative else step.limits.component_threshold
     least = max(least * present, least_existence(step, label) * total)
-    if label.track == NONE and step.limits.scales_candidate_threshold:
+    if label.is_tentative and step.limits.scales_candidate_threshold:
         least *= heaviest / present
+    if label.is_tentative:
+        drop_diffuse_misses(hypotheses, count, least, heaviest)
     count = keep_heavy(hypotheses, count, min(least, heaviest))
     written = <Component*>reserve(arena, min(count, step.limits.max_components + 1) * model.stride)
-    label.count = write_components(step, label, predictions, hypotheses, count, total, written)
+    label.count = write_components(step, label, hypotheses, count, total, written, thread)
     commit(arena, label.count * model.stride)
     cdef Component* priors = label.components
     label.components = written
@@ -166,13 +186,14 @@ cdef int update_label(
 
 
 cdef int update_batch(
-    FilterStep* step, Py_ssize_t start, SingletonScratch* scratch, Arena* arena
+    FilterStep* step, Py_ssize_t start, SingletonScratch* scratch, int thread
 ) except -1 nogil:
     cdef Py_ssize_t index
     for index in range(start, min(start + <Py_ssize_t>BATCH, step.label_count)):
         look_ahead(step, index + <Py_ssize_t>LOOK_AHEAD)
+        fetch_pairs(step, index, step.scan.measurements, step.scan.width * sizeof(double))
         if step.next_members[index] == index and not (divides(&step.model) and step.gates[index].divisions):
-            update_label(step, index, scratch, arena)
+            update_label(step, index, scratch, thread)
     return 0
 
 
@@ -182,8 +203,8 @@ def update_singletons(Density density):
     cdef vector[SingletonScratch] scratches
     cdef Py_ssize_t index
     scratches.resize(step.threads)
-    for index in range(step.threads):
-        scratches[index].predictions.resize(step.limits.max_components)
-        scratches[index].hypotheses.resize(step.limits.max_components * (step.limits.max_pairs + 1))
-    for index in prange(0, step.label_count, BATCH, nogil=True, num_threads=step.threads, schedule="dynamic"):
-        update_batch(step, index, &scratches[threadid()], &step.posterior_arenas[threadid()])
+    for index in prange(
+        0, step.label_count, BATCH, nogil=True, num_threads=step.threads, schedule="dynamic",
+        chunksize=stint(step, step.label_count // <Py_ssize_t>BATCH),
+    ):
+        update_batch(step, index, &scratches[threadid()], threadid())

@@ -3,15 +3,15 @@
 from libc.math cimport exp
 from libc.stdint cimport int16_t, int32_t, uint64_t
 
-from glmbx.filtering.density.product cimport least_existence, measurement_at, note_truncation
+from glmbx.filtering.density.product cimport least_existence, measurement_at, note_merge, note_truncation
 from glmbx.filtering.estimation.estimate cimport drop_label, is_reported, settle_label
-from glmbx.filtering.density.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label
+from glmbx.filtering.density.records cimport COMPONENTS, HYPOTHESES, FilterStep, Joint, Label, Merge
 from glmbx.filtering.update.daughters cimport note_second_daughters, start_first_daughter
 from glmbx.filtering.update.hypotheses cimport (
     UNDIVIDED, Group, Hypotheses, LocalHypothesis, Rank, clear_hypotheses, collapse, is_negligible, sort_ranks
 )
-from glmbx.models.records cimport NONE, Component, StepModel, component_at, divides
-from glmbx.models.contract cimport can_merge, copy_component, correct, merge
+from glmbx.models.records cimport NONE, Component, Prediction, StepModel, component_at, divides
+from glmbx.models.contract cimport can_merge, copy_component, correct, merge, predict
 from glmbx.native.arena cimport Arena, allocate
 from glmbx.native.splitmix cimport scramble
 
@@ -49,7 +49,8 @@ cdef int correct_local_hypotheses(FilterStep* step, Group* group) except -1 nogi
     cdef LocalHypothesis* local
     cdef Component* fresh
     cdef Component* kept
-    cdef const double* point
+    cdef const Component* predicted = NULL
+    cdef Prediction ahead
     cdef size_t k
     cdef int32_t state, states = 0
     group.ranks.clear()
@@ -62,11 +63,13 @@ cdef int correct_local_hypotheses(FilterStep* step, Group* group) except -1 nogi
     for k in range(group.ranks.size()):
         local = &group.local_hypotheses[group.ranks[k].hypothesis]
         fresh = state_at(model, group, states)
+        if local.prior != predicted:
+            predicted = local.prior
+            predict(model, predicted, &ahead)
         if local.sister == UNDIVIDED:
-            point = measurement_at(step, local.detection)
-            correct(model, &group.predictions[local.prediction].value, point, fresh)
+            correct(model, &ahead, measurement_at(step, local.detection), fresh)
         else:
-            start_first_daughter(step, group, local, fresh)
+            start_first_daughter(step, &ahead, local, fresh)
         fresh.weight, fresh.detection = local.weight, local.detection
         # Until it is stored, a state's parent is the label that may share it, or NONE for any.
         fresh.parent = local.label if local.detection == NONE else NONE
@@ -100,7 +103,7 @@ cdef int rank_hypotheses(Group* group) except -1 nogil:
                 if local != NONE:
                     signature += scramble(group.local_hypotheses[local].state)
             group.ranks.push_back(Rank(found.weights[h], signature, h))
-    return collapse(&group.ranks)
+    return collapse(group)
 
 
 cdef inline int32_t component_for(
@@ -227,6 +230,19 @@ cdef int choose_reports(const FilterStep* step, Group* group) except -1 nogil:
     return 0
 
 
+cdef int note_merges(FilterStep* step, const Group* group, const LocalHypothesis* kept) except -1 nogil:
+    cdef const LocalHypothesis* other
+    cdef size_t k
+    for k in range(group.local_hypotheses.size()):
+        other = &group.local_hypotheses[k]
+        if other.state == kept.state and other.weight > 0:
+            note_merge(
+                step, group.thread,
+                Merge(kept.detection, kept.parent, other.parent, other.weight / kept.weight),
+            )
+    return 0
+
+
 cdef int store_member(
     FilterStep* step, const Group* group, size_t member, Joint* joint, Arena* arena
 ) except -1 nogil:
@@ -250,6 +266,8 @@ cdef int store_member(
         local = &group.local_hypotheses[group.kept_local[member * step.limits.max_components + c]]
         component = component_at(model, label.components, c)
         copy_component(model, component, state_at(model, group, local.state))
+        if component.weight > local.weight:
+            note_merges(step, group, local)
         component.parent, component.weight = local.parent, 0
     for h in range(kept.weights.size()):
         c = kept.entries[h * group.members.size() + member]

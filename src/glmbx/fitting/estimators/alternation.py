@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glmbx.config.base import keys_of
 from glmbx.config.filter import Filter
@@ -13,12 +14,15 @@ from glmbx.config.model_parts import ClutterPatch, Divisions, FeatureModel
 from glmbx.core.attributes import FEATURE, SCORE, attributes_of
 from glmbx.core.frame import Floats
 from glmbx.fitting.estimators.attributes import fit_feature, fit_scores
+from glmbx.fitting.estimators.biases import fit_biases
+from glmbx.fitting.estimators.bursts import fit_bursts
 from glmbx.fitting.estimators.densities import LinkDensities
-from glmbx.fitting.estimators.detection import DetectionFit, is_seldom
+from glmbx.fitting.estimators.detection import DetectionFit, in_view, is_seldom
 from glmbx.fitting.estimators.divisions import fit_divisions
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_tail
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.estimators.patches import fit_patches
+from glmbx.fitting.estimators.ranges import Curve, fit_clutter_shape, fit_fading
 from glmbx.fitting.estimators.rates import count_events, inner_parts, middle_steps
 from glmbx.fitting.given import Given, changed, completed, with_sensor_keys
 from glmbx.fitting.model_estimate import ModelEstimate
@@ -26,6 +30,7 @@ from glmbx.fitting.sample.clips import Clip
 from glmbx.fitting.sample.tracklets import Tracklets, link
 from glmbx.models.attributes.parameters import detection_mode_table, usual_gap
 from glmbx.models.clutter import Clutter
+from glmbx.models.sensors.range_bearing import RangeBearingSensor
 
 
 class Estimation:
@@ -101,21 +106,30 @@ class Estimation:
         model = given.imposed_on(linked.model)
         if not (tracklets and len(tracklets.steps())):
             return ModelEstimate(model)
-        gap = usual_gap(self.model(linked), 1)
+        gap = usual_gap(self.model(linked), 1) * given.frames_a_turn
         model, score = self._with_evidence(model, tracklets, clips, gap)
-        events = count_events(tracklets, clips, given.sensors, gap, inner=True)
-        rates = events.clutter_rates(given.sensors)
+        sensors = given.sensor_models(model)
+        events = count_events(tracklets, clips, sensors, gap, inner=True)
+        rates = events.clutter_rates(sensors)
         model = changed(model, birth_rate=events.birth_rate(self.volume), clutter_rate=rates[0])
         model = with_sensor_keys(
             model, "clutter_rate", {k: rates[k] for k in given.free_sensors("clutter_rate")}
         )
         score += count_events(tracklets, clips, given.sensors, gap, inner=False).log_likelihood()
+        if given.is_free("clutter_variation"):
+            variation, gain = fit_bursts(tracklets, gap)
+            model, score = changed(model, clutter_variation=variation), score + gain
 
         model = given.imposed_on(model)
         tracklets = replace(tracklets, rival=self._rivals(self.model(ModelEstimate(model)), tracklets))
         noises = NoiseFit(tracklets, given, model, self._least_noise, self._spacing, self._column_units)
         model = noises.best(motions or [model.motion], free)
+        if given.free_biases():
+            model, penalty = fit_biases(tracklets, given, model)
+            score -= penalty
         densities = LinkDensities(tracklets, given, model)(model)
+        model, penalty = self._with_fading(model, tracklets)
+        score -= penalty
 
         births = (model.birth_rate or 0) / self.volume * tracklets.volume / densities
         parts = given.object_model(changed(model, features=None, divisions=None))
@@ -133,13 +147,25 @@ class Estimation:
             score += gain + np.log(seen).sum()
         return ModelEstimate(model, score, tracklets)
 
+    def _with_fading(self, model: Model, tracklets: Tracklets) -> tuple[Model, float]:
+        """Fit each radar's `detection_by_range`. Also returns their penalty."""
+        if not (radars := self._given.radars_free_by_range("detection_probability", "detection_by_range")):
+            return model, 0
+        parts = self._given.object_model(changed(model, features=None, divisions=None))
+        sees = in_view(tracklets, parts)
+        fits = {index: fit_fading(tracklets, parts, index, sees[:, index]) for index in radars}
+        model = with_sensor_keys(model, "detection_by_range", {index: fit[0] for index, fit in fits.items()})
+        return model, sum(fit[1] for fit in fits.values())
+
     def _rivals(self, model: Model, tracklets: Tracklets) -> Floats:
         """Return the density of each detection if its object was missed and it is false."""
         rivals = np.zeros(len(tracklets.first))
         for index, sensor in enumerate(self._given.object_model(model).sensors):
             own, brightest = tracklets.sensor == index, detection_mode_table(model, sensor.detection)[0].max()
             attributes = {key: values[own] for key, values in tracklets.attributes.items()}
-            clutter, _ = Clutter(model, sensor).at(tracklets.place[own], tracklets.volume[own], attributes)
+            clutter, _ = Clutter(model, sensor).at(
+                tracklets.values[own], tracklets.place[own], tracklets.volume[own], attributes
+            )
             rivals[own] = (1 - brightest) / brightest * clutter
         return rivals
 
@@ -150,8 +176,8 @@ class Estimation:
         given = self._given.in_steps(model.motion)
         keys: dict[str, Any] = {"clutter_patches": None, "score_odds": None, "recurring_clutter": None}
         features, total = dict(given.features or {}), 0.0
+        unused = tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
         if self._may_have_patches(clips):
-            unused = tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
             volumes = np.array([sensor.clutter_volume for sensor in self._given.sensors])[
                 tracklets.sensor[unused]
             ]
@@ -162,6 +188,12 @@ class Estimation:
             keys["clutter_patches"] = (
                 tuple(ClutterPatch.model_construct(**patch) for patch in patches) or None
             )
+        shapes = self._clutter_shapes(tracklets, unused, clips)
+        # Patches and ranges would explain the same detections, so only the likelier are kept.
+        if (by_range := sum(fit[1] for fit in shapes.values())) > total:
+            keys["clutter_patches"], total = None, by_range
+        curves = {index: fit[0] if total == by_range else None for index, fit in shapes.items()}
+        model = with_sensor_keys(model, "clutter_by_range", curves)
         for key in given.undescribed(attributes_of(tracklets.attributes)):
             gain = 0.0
             if key == SCORE:
@@ -177,6 +209,16 @@ class Estimation:
                 )
             total += gain
         return changed(model, **keys, features=features or None), total
+
+    def _clutter_shapes(
+        self, tracklets: Tracklets, unused: NDArray[np.bool_], clips: list[Clip]
+    ) -> dict[int, tuple[Curve | None, float]]:
+        windows = np.array([clip.window for clip in clips])
+        return {
+            index: fit_clutter_shape(tracklets, unused & (tracklets.sensor == index), radar, windows)
+            for index in self._given.radars_free_by_range("clutter_rate", "clutter_by_range")
+            if isinstance(radar := self._given.sensors[index], RangeBearingSensor) and radar.can_locate
+        }
 
     def _may_have_patches(self, clips: list[Clip]) -> bool:
         """Patches are shares of each sensor's clutter, so all the sensors must see and locate them."""

@@ -19,8 +19,9 @@ from glmbx.tracking.false_tracks import seems_false
 
 Knots = list[tuple[float, float]]
 
-# The odds are counted in bins, whose edges are this many quantile steps of real and of false detections.
-QUANTILE_STEPS = 5
+# The odds are counted in bins, whose edges are these quantiles of real and of false detections. The outer
+# ones find the score at which the two kinds part.
+BIN_QUANTILES, GUESSED_KNOTS = (0.02, 0.2, 0.4, 0.6, 0.8, 0.98), 5
 # At first the lowest score is taken to be this unlikely for an object, and the upper half to say nothing.
 GUESSED_LEAST_ODDS = 1e-3
 # A feature must add this much log-likelihood a link, or it is not worth its time.
@@ -34,7 +35,7 @@ def guess_score_odds(scores: Floats) -> Knots:
     scores = scores[~np.isnan(scores)]
     if not len(scores):
         return []
-    ranks = np.linspace(0, 0.5, QUANTILE_STEPS)
+    ranks = np.linspace(0, 0.5, GUESSED_KNOTS)
     knots = dict(zip(np.quantile(scores, ranks).tolist(), GUESSED_LEAST_ODDS ** (1 - 2 * ranks), strict=True))
     return [(score, float(odds)) for score, odds in knots.items()] if len(knots) > 1 else []
 
@@ -44,8 +45,9 @@ def fit_score_odds(scores: Floats, is_real: NDArray[np.bool_]) -> tuple[Knots, f
     scores, is_real = scores[~np.isnan(scores)], is_real[~np.isnan(scores)]
     if is_real.all() or not is_real.any():
         return [], 0.0
-    ranks = np.arange(1, QUANTILE_STEPS) / QUANTILE_STEPS
-    edges = np.unique([np.quantile(scores[kind], ranks, method="lower") for kind in (is_real, ~is_real)])
+    edges = np.unique(
+        [np.quantile(scores[kind], BIN_QUANTILES, method="lower") for kind in (is_real, ~is_real)]
+    )
     _, bins = np.unique(edges.searchsorted(scores), return_inverse=True)
     counts, real = np.bincount(bins), np.bincount(bins, is_real)
     pooled = isotonic_regression(real / counts, weights=counts).blocks[:-1]

@@ -42,11 +42,12 @@ class LinkDensities:
         self._own_variances = own_variances(uncertainties, 1)
         self._steps: dict[tuple[str, float | None], Floats] = {}
         self._rows: dict[bool, Floats] = {}
+        self._rows_of = {index: np.flatnonzero(tracklets.sensor == index) for index in given.free_biases()}
         model = self._object_model(start)
         self._starts = {
             index: self._linearise_starts(model, index)
             for index, sensor in enumerate(model.sensors)
-            if sensor.can_locate and not sensor.is_built_in
+            if sensor.can_locate and not sensor.has_plain_start
         }
         self._atlases = self._linearise(model) if start.has_own_class else [Atlases()] * len(model.sensors)
 
@@ -58,7 +59,14 @@ class LinkDensities:
         ]
         steps, measurements = self._step_table(model), self._measurements(model)
         return link_densities(
-            records, steps, measurements, tracklets.sensor, self._moves, tracklets.first, self._rival
+            records,
+            steps,
+            measurements,
+            tracklets.sensor,
+            self._moves,
+            tracklets.delay,
+            tracklets.first,
+            self._rival,
         )
 
     def _object_model(self, estimate: Model) -> ObjectModel:
@@ -67,7 +75,7 @@ class LinkDensities:
 
     def _record(self, model: ObjectModel, sensor: int, dt: float) -> Record:
         record = model.record(sensor, Step.lone(dt, self._given.tracker_step))
-        return record | {"sensor": record["sensor"] | ALL_SEEING}
+        return record | {"sensor": record["sensor"] | ALL_SEEING | {"slope_column": 0}}
 
     def _step_table(self, model: ObjectModel) -> Floats:
         settings = model.settings
@@ -92,6 +100,9 @@ class LinkDensities:
         for sensor in range(len(model.sensors)) if scale else ():
             own = self._tracklets.sensor == sensor if len(model.sensors) > 1 else slice(None)
             rows[own, model.columns(sensor)["uncertainty_column"]] = scale**2 * self._own_variances[own]
+        for index in self._given.free_biases():
+            own, bias = self._rows_of[index], model.sensors[index].bias
+            rows[own, : len(bias)] = self._tracklets.values[own, : len(bias)] - bias
         for sensor, (chosen, *linearised) in self._starts.items():
             innovations, positions, jacobians = linearised
             gaussians, _ = initiate(
@@ -108,13 +119,13 @@ class LinkDensities:
         )
         for index, sensor in enumerate(model.sensors):
             own, measured = tracklets.sensor == index, len(sensor.columns)
-            rows[own, :measured] = tracklets.values[own, :measured]
+            rows[own, :measured] = sensor.unbiased(tracklets.values[own, :measured])
             if located := model.columns(index)["located_column"]:
                 rows[own, located : located + model.axes] = tracklets.place[own]
         return rows
 
     def _linearise_starts(self, model: ObjectModel, sensor: int) -> tuple[Indices, Floats, Floats, Floats]:
-        """The first rows of tracklets that a user's sensor made, and its linearisation at each."""
+        """The first rows of tracklets that this sensor made, and its linearisation at each."""
         tracklets, measured = self._tracklets, len(model.sensors[sensor].columns)
         chosen = np.flatnonzero(tracklets.first & ~tracklets.last & (tracklets.sensor == sensor))
         innovations, jacobians = (
@@ -124,7 +135,11 @@ class LinkDensities:
         for time, own in tracklets.by_scan(chosen):
             rows = chosen[own]
             innovations[own], jacobians[own] = model.linearise_at_rest(
-                sensor, tracklets.values[rows, :measured], tracklets.place[rows], time
+                sensor,
+                model.sensors[sensor].unbiased(tracklets.values[rows, :measured]),
+                tracklets.place[rows],
+                time,
+                tracklets.delay[rows],
             )
         return chosen, innovations, tracklets.place[chosen], jacobians
 

@@ -83,7 +83,7 @@ def with_hiding(model: Model) -> Model:
     return changed(hiding, detection_persistence=1 - 1 / PROBING_STEPS)
 
 
-def in_view(tracklets: Tracklets, model: ObjectModel) -> NDArray[np.bool_]:
+def in_view(tracklets: Tracklets, model: ObjectModel) -> Floats:
     """By row and sensor, whether that sensor could miss the object after that detection.
 
     A last column stands for the frames in which no sensor scanned.
@@ -99,7 +99,16 @@ def in_view(tracklets: Tracklets, model: ObjectModel) -> NDArray[np.bool_]:
         for time, own in scans:
             for places in (tracklets.place[own], tracklets.place[own] + onward[own]):
                 sees[own, index] &= sensor.sees(sensor.measure(model.at_rest(places), time))
-    return sees
+    return sees.astype(float)
+
+
+def fadings(tracklets: Tracklets, model: ObjectModel) -> Floats:
+    """As `in_view` is laid out, the factor on each sensor's detection probability."""
+    factors = np.ones((len(tracklets.first), len(model.sensors) + 1))
+    for index, sensor in enumerate(model.sensors):
+        if sensor.fades:
+            factors[:, index] = sensor.fading(sensor.measure(model.at_rest(tracklets.place), 0))
+    return factors
 
 
 class DetectionFit:
@@ -121,7 +130,11 @@ class DetectionFit:
         self._watched = (
             tracklets.time_steps.scans_left[tracklets.step_index] * (is_watched & ~tracklets.is_mother)
         )[kept]
-        self._in_view = in_view(self._chains, model)
+        factors = fadings(self._chains, model)
+        self._faded = float(np.log(factors[np.arange(len(factors)), self._chains.sensor]).sum())
+        # An object is taken to be in each of a rotating radar's sectors with that sector's share.
+        shares = [*(sensor.scan_share for sensor in model.sensors), 1]
+        self._in_view = in_view(self._chains, model) * factors * shares
         self._count = float(tracklets.links)
 
     def best(self, previous: Model, reshape: bool) -> tuple[Model, float]:
@@ -222,4 +235,4 @@ class DetectionFit:
             events,
         )
         modes = len(start.detection_modes or ()) or 1
-        return self._decoded(start, parts), score - bic_penalty(3 * (modes - 1), self._count)
+        return self._decoded(start, parts), score + self._faded - bic_penalty(3 * (modes - 1), self._count)

@@ -12,6 +12,7 @@ def link_densities(
     measurements: Floats,
     sensors: NDArray[np.int16],
     moves: NDArray[np.int64],
+    delays: Floats,
     first: NDArray[np.bool_],
     rival: Floats,
 ) -> Floats: ...
@@ -21,7 +22,7 @@ def detection_likelihood(
     watched: NDArray[np.int64],
     rival: Floats,
     sensors: NDArray[np.int16],
-    in_view: NDArray[np.bool_],
+    in_view: Floats,
     survival: Floats,
     kept: Floats,
     drawn: Floats,

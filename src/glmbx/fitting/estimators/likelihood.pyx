@@ -6,7 +6,7 @@ from libcpp.vector cimport vector
 
 from glmbx.models.contract cimport (
     blend, correct, correct_feature, correct_in_gate, drift_feature, enter_step, feature_ratio, load_model,
-    move_only, predict, set_anchor, start_at, start_feature
+    move_only, predict, set_anchor, set_delay, start_at, start_feature
 )
 from glmbx.models.records cimport MAX_MODES, NO_GATE, NONE, Component, Feature, Prediction, StepModel
 
@@ -32,14 +32,14 @@ cdef inline const StepModel* at_step(
 
 def link_densities(
     records, const double[:, ::1] steps, const double[:, ::1] measurements, const int16_t[::1] sensors,
-    const int64_t[:, ::1] moves, first, const double[::1] rival,
+    const int64_t[:, ::1] moves, const double[::1] delays, first, const double[::1] rival,
 ):
     """Return each detection's density given its tracklet's earlier ones, by the tracker's own filter.
 
     `records` has the model of each sensor, with no attribute that changes a detection's weight. A row of
     `moves` names two `steps`: one for the gap before the detection, or NONE, and one for its last step. With
-    a user's class, the atlases have a row for each of those. `rival` is the density if the object was missed
-    and the detection is false.
+    a user's class, the atlases have a row for each of those. `delays` are from a frame's time to a rotating
+    radar's plot. `rival` is the density if the object was missed and the detection is false.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
     cdef double[::1] densities = np.ones(len(measurements))
@@ -64,6 +64,7 @@ def link_densities(
                 move_only(at_step(scanner, steps, moves[row, 0]), &state, &state)
             model = at_step(scanner, steps, moves[row, 1])
             set_anchor(model, &state, 2 * row + 1)
+            set_delay(&scanner.model, delays[row])
             predict(model, &state, &ahead)
             densities[row] = correct_in_gate(model, &ahead, &measurements[row, 0], NO_GATE, &state)
             densities[row] += rival[row]
@@ -92,7 +93,7 @@ cdef inline void advance(
 
 
 cdef inline double observe(
-    ModeWeights* weights, const double* detection, bint detected, bint in_view
+    ModeWeights* weights, const double* detection, bint detected, double in_view
 ) noexcept nogil:
     cdef double total = 0
     cdef int k
@@ -104,18 +105,18 @@ cdef inline double observe(
 
 def detection_likelihood(
     const int64_t[::1] step_index, first, const int64_t[::1] watched, const double[::1] rival,
-    const int16_t[::1] sensors, in_view, const double[::1] survival, const double[:, ::1] kept,
-    const double[:, ::1] drawn, const double[:, ::1] detection, const double[::1] shares,
+    const int16_t[::1] sensors, const double[:, ::1] in_view, const double[::1] survival,
+    const double[:, ::1] kept, const double[:, ::1] drawn, const double[:, ::1] detection,
+    const double[::1] shares,
 ):
     """Return the log-likelihood of each row's hit, the misses before it, and `watched` steps after an end.
 
     This is the forward algorithm over the detection modes. `sensors` and `survival` are by step, `shares` by
-    mode, and `kept` and `drawn` by both. `detection` is by sensor and mode. `in_view` says, by row and
-    sensor, which sensors could miss the object after that row. `rival` weighs the object having ended and a
-    new one begun.
+    mode, and `kept` and `drawn` by both. `detection` is by sensor and mode. `in_view` is, by row and
+    sensor, the factor on P_D in a scan that misses the object after that row. `rival` weighs the object
+    having ended and a new one begun.
     """
     cdef const uint8_t[::1] starts = first.view(np.uint8)
-    cdef const uint8_t[:, ::1] sees = in_view.view(np.uint8)
     cdef ModeWeights weights
     cdef Py_ssize_t row, step, count = len(step_index)
     cdef double[::1] terms = np.zeros(count)
@@ -129,13 +130,13 @@ def detection_likelihood(
             if row == 0 or starts[row]:
                 for k in range(weights.modes):
                     weights.alive[k] = shares[k]
-                alive = observe(&weights, &detection[sensors[step_index[row]], 0], True, True)
+                alive = observe(&weights, &detection[sensors[step_index[row]], 0], True, 1)
             else:
                 for step in range(step_index[row - 1] + 1, step_index[row] + 1):
                     advance(&weights, survival[step], &kept[step, 0], &drawn[step, 0])
                     alive = observe(
                         &weights, &detection[sensors[step], 0], step == step_index[row],
-                        sees[row - 1, sensors[step]],
+                        in_view[row - 1, sensors[step]],
                     )
                 terms[row] = log(alive + weights.ended * rival[row] + 1e-300)
             for k in range(weights.modes):
@@ -144,7 +145,9 @@ def detection_likelihood(
             if row + 1 == count or starts[row + 1]:
                 for step in range(step_index[row] + 1, step_index[row] + watched[row] + 1):
                     advance(&weights, survival[step], &kept[step, 0], &drawn[step, 0])
-                    alive = observe(&weights, &detection[sensors[step], 0], False, sees[row, sensors[step]])
+                    alive = observe(
+                        &weights, &detection[sensors[step], 0], False, in_view[row, sensors[step]]
+                    )
                     if alive < NEGLIGIBLE * NEGLIGIBLE * weights.ended:
                         break
                 terms[row] += log(alive + weights.ended + 1e-300)

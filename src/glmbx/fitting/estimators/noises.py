@@ -31,7 +31,8 @@ from glmbx.models.attributes.parameters import own_variances
 MAX_LINKS, LONGEST_PIECE = 2500, 60
 # Wrong links look like heavy tails. So a mode or an extra noise must also add this log-likelihood a link.
 LEAST_TAIL_GAIN = 0.004
-LEAST_EXACT_SHARE = 0.05
+# A second difference below EXACT of their rms is 0 but for the rounding of the table's digits.
+EXACT, LEAST_EXACT_SHARE = 1e-3, 0.05
 # `birth_speed` is at least this share of the rms speed of all objects.
 LEAST_SPEED_SHARE = 0.5
 # A mode or a wander that has shrunk to about its bound must pass the BIC test again.
@@ -274,7 +275,7 @@ def _hidden_noise(tracklets: Tracklets) -> Floats:
     """
     squares = tracklets.second_differences() ** 2
     mean = squares.sum(axis=0) / max(len(squares), 1)
-    exact = np.count_nonzero((squares <= 1e-12 * mean).all(axis=1))
+    exact = np.count_nonzero((squares <= EXACT**2 * mean).all(axis=1))
     return np.sqrt(mean / 12) * (exact > LEAST_EXACT_SHARE * len(squares))
 
 

@@ -71,6 +71,13 @@ def inner_parts(
     )
 
 
+def clutter_samples(sensor: SensorModel, time: float) -> tuple[Floats, Floats]:
+    """Measurements that are uniform over its clutter's bounds, and where they point."""
+    low, high = sensor.clutter_bounds.T
+    samples = np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low)))
+    return samples, sensor.locate(samples, time)
+
+
 def _clutter_volumes(sensor: SensorModel, boxes: Floats, time: float) -> Floats:
     """The volume of the sensor's clutter region, in its own columns, that points into each box."""
     low, high = sensor.clutter_bounds.T
@@ -78,9 +85,10 @@ def _clutter_volumes(sensor: SensorModel, boxes: Floats, time: float) -> Floats:
         return (np.minimum(boxes[..., 1], high) - np.maximum(boxes[..., 0], low)).clip(0).prod(axis=1)
     if not sensor.can_locate:
         return np.full(len(boxes), sensor.clutter_volume)
-    places = sensor.locate(np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low))), time)
+    samples, places = clutter_samples(sensor, time)
+    weights = sensor.clutter_shape(samples) / SAMPLES
     distinct, index = np.unique(boxes, axis=0, return_inverse=True)
-    shares = [((box[:, 0] <= places) & (places <= box[:, 1])).all(axis=1).mean() for box in distinct]
+    shares = [weights @ ((box[:, 0] <= places) & (places <= box[:, 1])).all(axis=1) for box in distinct]
     return sensor.clutter_volume * np.array(shares)[index.ravel()]
 
 
@@ -108,6 +116,7 @@ def count_events(
     middle = middle_steps(time_steps, gap * inner)
     scanned = [
         _clutter_volumes(sensor, boxes, time)[time_steps.clip][middle & (time_steps.sensor == index)].sum()
+        * sensor.scan_share
         for index, sensor in enumerate(sensors)
     ]
     return Events(

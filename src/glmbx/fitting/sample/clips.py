@@ -12,7 +12,7 @@ from glmbx.core.frame import Floats, Frame
 from glmbx.fitting.sample.survey import Survey
 from glmbx.models.attributes.parameters import preference_keys
 from glmbx.models.sensors.base import SensorModel
-from glmbx.models.sensors.frames import measured_columns
+from glmbx.models.sensors.frames import measured_columns, timing_columns
 
 MAX_ROWS = 60_000
 MAX_FRAMES = 1000
@@ -35,12 +35,17 @@ class Clip:
 
 
 def draw_clips(
-    frames: Iterable[Frame], survey: Survey, region: Floats, sensors: Sequence[SensorModel], are_named: bool
+    frames: Iterable[Frame],
+    survey: Survey,
+    region: Floats,
+    sensors: Sequence[SensorModel],
+    are_named: bool,
+    frames_a_turn: int = 1,
 ) -> list[Clip]:
     """`are_named` says that the model lists its `sensors`, so that the frames have their columns."""
-    measured = ["sensor", *measured_columns(sensors)] * are_named
+    measured = ["sensor", *measured_columns(sensors), *timing_columns(sensors)] * are_named
     may_crop = all(sensor.can_locate for sensor in sensors)
-    runs = _runs(survey)
+    runs = _runs(survey, frames_a_turn)
     budget = MAX_ROWS / len(runs)
     source = enumerate(frames)
     clips = []
@@ -49,10 +54,10 @@ def draw_clips(
         kept: list[Frame] = []
         window, rows = region, 0
         for index, frame in source:
-            if index == start and share < 1 and may_crop:
-                window = _window(frame.position, region, share)
+            if index == start and share < 1 and may_crop:  # a sector does not show where the crowd is
+                window = _window(frame.position[: len(frame) * (frames_a_turn == 1)], region, share)
             # If the box later holds too many rows, the clip ends early.
-            if index >= start and (rows < 2 * budget or len(kept) < 3):
+            if index >= start and (rows < 2 * budget or len(kept) < 3 * frames_a_turn):
                 kept.append(_within(frame, window, measured))
                 rows += len(kept[-1])
             if index == stop - 1:
@@ -73,18 +78,20 @@ def _by_group(clips: list[Clip]) -> list[Clip]:
     return parts[:: math.ceil(sum(len(part.frames) for part in parts) / MAX_FRAMES) or 1]
 
 
-def shortened(clips: list[Clip]) -> Clip:
+def shortened(clips: list[Clip], frames_a_turn: int) -> Clip:
     """Return the end of the fullest clip, which is enough to compare first guesses."""
     clip = max(clips, key=lambda clip: sum(map(len, clip.frames)))
     rows_from_end = np.cumsum([len(frame) for frame in reversed(clip.frames)])
-    frames = max(int(np.searchsorted(rows_from_end, TRIAL_ROWS)), LEAST_TRIAL_FRAMES)
-    return replace(clip, frames=clip.frames[-min(frames, MOST_TRIAL_FRAMES) :])
+    frames = int(np.searchsorted(rows_from_end, TRIAL_ROWS))
+    frames = max(min(frames, MOST_TRIAL_FRAMES), LEAST_TRIAL_FRAMES * frames_a_turn)
+    return replace(clip, frames=clip.frames[-frames:])
 
 
-def _runs(survey: Survey) -> list[tuple[int, int]]:
+def _runs(survey: Survey, frames_a_turn: int) -> list[tuple[int, int]]:
     """Return the ranges of frames to sample, centred where the rows are."""
     frames, total = len(survey.counts), survey.counts.cumsum()
-    if frames <= CLIPS * LEAST_CLIP_FRAMES or (frames <= MAX_FRAMES and total[-1] <= MAX_ROWS):
+    least = LEAST_CLIP_FRAMES * frames_a_turn
+    if frames <= CLIPS * least or (frames <= MAX_FRAMES and total[-1] <= MAX_ROWS):
         return [(0, frames)]
     if MAX_FRAMES * total[-1] <= MAX_ROWS * frames:  # one long run of small frames shows long gaps too
         start = min(max(int(np.searchsorted(total, total[-1] / 2)) - MAX_FRAMES // 2, 0), frames - MAX_FRAMES)
@@ -92,7 +99,7 @@ def _runs(survey: Survey) -> list[tuple[int, int]]:
     runs = [(0, 0)]
     for centre in np.searchsorted(total, (np.arange(CLIPS) + 0.5) / CLIPS * total[-1]).tolist():
         length = MAX_ROWS // CLIPS // int(survey.counts[centre])
-        length = min(max(length, LEAST_CLIP_FRAMES), MAX_FRAMES // CLIPS)
+        length = max(min(length, MAX_FRAMES // CLIPS), least)
         start = max(min(centre - length // 2, frames - length), runs[-1][1])
         if start + 3 <= frames:
             runs.append((start, min(start + length, frames)))

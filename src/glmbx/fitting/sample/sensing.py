@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmbx.core.frame import AXES, Floats, Frame
+from glmbx.core.attributes import OWN_TIME
+from glmbx.core.frame import Floats, Frame, stack
 from glmbx.fitting.sample.clips import Clip
 from glmbx.models.sensors.base import SensorModel
+from glmbx.models.sensors.frames import measured_by, sensor_indices
 
 ARCS = 720
 PADDING = 0.01
@@ -16,18 +18,20 @@ LEAST_EMPTY_SHARE, EMPTY_BY_CHANCE = 0.1, 10
 JACOBIAN_STEP = 1e-6
 
 
-def sensor_indices(frame: Frame) -> np.ndarray:
-    return frame.columns.get("sensor", np.zeros(len(frame), np.int16))
-
-
-def measured_by(frame: Frame, sensor: SensorModel) -> Floats:
-    """The sensor's columns, for rows that it made."""
-    values = dict(zip(AXES, frame.position.T, strict=False)) | frame.columns
-    return np.column_stack([values[name] for name in sensor.columns])
-
-
 def only_sensor(clips: Sequence[Clip], sensor: int) -> list[Clip]:
     return [replace(c, frames=[f.take(sensor_indices(f) == sensor) for f in c.frames]) for c in clips]
+
+
+def in_turns(clip: Clip, period: float, step: float) -> Clip:
+    """A rotating radar's clip, with a frame for each of its turns. A usual step lasts `step`."""
+    rows = stack(clip.frames)
+    times = rows.columns[OWN_TIME]
+    turns = (times - times.min(initial=np.inf)) // period
+    return replace(
+        clip,
+        frames=[replace(rows.take(turns == k), time=k * period / step) for k in np.unique(turns).tolist()]
+        or clip.frames,
+    )
 
 
 class ColumnSpans:

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from glmbx.config.filter import Filter
 from glmbx.config.model import Model
-from glmbx.core.attributes import attributes_of
+from glmbx.core.attributes import OWN_TIME, attributes_of
 from glmbx.core.frame import Arrays, Floats, Frame, stack
 from glmbx.fitting.given import Given
 from glmbx.fitting.sample.clips import Clip
-from glmbx.fitting.sample.sensing import sensor_indices
+from glmbx.models.motion.displacement import displacements
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.records import LARGEST_MEASUREMENT
+from glmbx.models.sensors.frames import sensor_indices
+from glmbx.models.step_model import padded
 from glmbx.smoothing.window.scan_arrays import PastScan
 from glmbx.tracking.stream import TrackStream
 
@@ -50,9 +52,11 @@ class Tracklets:
     place: Floats
     """Where a detection was."""
     point: Floats
-    """Its position less the shifts of the view and the jumps across periodic seams."""
+    """Its position less the moves of the displacement fields and the jumps across periodic seams."""
     values: Floats
-    """What its sensor measured, where a position is its `point`."""
+    """What its sensor measured, with any bias, where a position is its `point`."""
+    delay: Floats
+    """From its frame's time to its own."""
     volume: Floats
     """The density of those values, for a unit density of new objects in space."""
     step_index: Indices
@@ -154,17 +158,18 @@ class Tracklets:
         return replace(pieces, weight=weights[piece]).take(weights[piece] > 0)
 
 
-ROW_FIELDS = ("place", "point", "values", "volume", "step_index", "first", "rival", "weight")
+ROW_FIELDS = ("place", "point", "values", "delay", "volume", "step_index", "first", "rival", "weight")
 
 
 class _Links:
     """What the smoother tells of one clip after another. Its rows are numbered across all the clips."""
 
-    def __init__(self, rows: int, clips: int) -> None:
+    def __init__(self, rows: int, clips: int, axes: int) -> None:
         self.tracklet, self.step_index = -1 - np.arange(rows), np.zeros(rows, np.int64)
         self.values, self.volume = np.zeros((rows, LARGEST_MEASUREMENT)), np.ones(rows)
+        self.place = np.zeros((rows, axes))
         self.scans: list[tuple[float, int, int, float]] = []
-        self.shifts: list[Floats] = []
+        self.fields: list[Floats] = []
         self._clips = clips
 
     def note(
@@ -182,11 +187,11 @@ class _Links:
                 len(self.scans),
                 scan.measurements[:, :measured],
             )
-            self.volume[scan.rows] = model.located(scan.sensor, scan.measurements)[1]
+            self.place[scan.rows], self.volume[scan.rows] = model.located(scan.sensor, scan.measurements)
             self.scans.append(
                 (scan.step.dt, clip, len(model.sensors) if scan.step.is_blind else scan.sensor, scan.time)
             )
-            self.shifts.append(scan.shift[: model.axes])
+            self.fields.append(scan.field)
 
     def time_steps(self, step: float) -> TimeSteps:
         dt, clip, sensor, time = (np.array(column) for column in zip(*self.scans, strict=True))
@@ -212,7 +217,7 @@ def link(
 ) -> Tracklets:
     """Track the clips. Without `revise` the links are the filter's, which is quicker."""
     frames = [frame for clip in clips for frame in clip.frames]
-    links, rows = _Links(sum(map(len, frames)), len(clips)), 0
+    links, rows = _Links(sum(map(len, frames)), len(clips), given.axes), 0
     descents = [np.empty((0, 2), np.int64)]
     # One window holds a whole clip, so that no gap is too long for it.
     filter = filter.model_copy(update={"smoothing_lag": 10**4})
@@ -241,25 +246,51 @@ def link(
     order, tracklet = _in_order(links, is_located)
     first, step_index = np.diff(tracklet, prepend=-rows - 1) != 0, links.step_index[order]
     # A detection that points to no position borrows that of the one before it.
-    place = detections.position[order[np.maximum.accumulate(np.arange(rows) * (is_located[order] | first))]]
-    point, values = place - np.cumsum(links.shifts, axis=0)[step_index], links.values[order]
+    positions = links.place if given.free_biases() else detections.position
+    place = positions[order[np.maximum.accumulate(np.arange(rows) * (is_located[order] | first))]]
+    divisions = _division_rows(np.unique(np.concatenate(descents), axis=0), tracklet)
+    point, values = place - _carried(links.fields, place, step_index, first, divisions), links.values[order]
     for axis in np.flatnonzero(model.periodic or ()):
         point[:, axis] = np.unwrap(point[:, axis], period=np.diff(model.region or ())[axis, 0])
     if model.measures_positions:
         values = point
+    time_steps, sensors = links.time_steps(given.tracker_step), given.sensor_models(model)
+    if any(sensor.has_bias for sensor in sensors):
+        biases = np.array([padded(sensor.bias, values.shape[1]) for sensor in sensors])
+        values = values + biases[sensor_indices(detections)[order]]
+    delay = np.zeros(rows)
+    if OWN_TIME in detections.columns:
+        delay = detections.columns[OWN_TIME][order] - time_steps.tracker_time[step_index]
     return Tracklets(
-        links.time_steps(given.tracker_step),
+        time_steps,
         place,
         point,
         values,
+        delay,
         links.volume[order],
         step_index,
         first,
         np.zeros(rows),
         np.ones(rows),
         {key: each[order] for key, each in attributes_of(detections.columns).items()},
-        _division_rows(np.unique(np.concatenate(descents), axis=0), tracklet),
+        divisions,
     )
+
+
+def _carried(
+    fields: list[Floats], place: Floats, step_index: Indices, first: NDArray[np.bool_], divisions: Indices
+) -> Floats | float:
+    """How far the fields have moved each detection's object, and its ancestors, since their first."""
+    if not any(map(len, fields)):
+        return 0.0
+    before, moves = np.arange(len(first)) - ~first, np.zeros(place.shape)
+    before[divisions[:, 1:]] = divisions[:, :1]
+    for scan in np.flatnonzero(list(map(len, fields))):
+        rows = np.flatnonzero((step_index[before] < scan) & (scan <= step_index))
+        moves[rows] += displacements(fields[scan], place[before[rows]] + moves[rows])
+    for _ in range(len(fields).bit_length()):
+        moves, before = moves + moves[before], before[before]
+    return moves
 
 
 def _in_order(links: _Links, is_located: NDArray[np.bool_]) -> tuple[Indices, Indices]:

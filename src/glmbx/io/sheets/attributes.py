@@ -1,4 +1,4 @@
-"""Which columns of a table of detections are its score, uncertainty, features and group."""
+"""Which columns of a table of detections are its score, uncertainty, features, group and known identity."""
 
 import warnings
 from collections.abc import Container, Sequence
@@ -10,12 +10,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from glmbx.config.experiment import Experiment
-from glmbx.core.attributes import FEATURE, GROUP, SCORE, UNCERTAINTY
+from glmbx.core.attributes import FEATURE, GROUP, KNOWN, LABELS, SCORE, UNCERTAINTY
 from glmbx.core.frame import Arrays, Frame
 from glmbx.errors import InputError, InputWarning
 from glmbx.io.columns.arrays import as_arrow, as_numpy, distinct_rows
 from glmbx.io.columns.text import TEXT, as_text
 from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.formats.csv.numbers import MISSING
 from glmbx.io.layouts.known import layouts_of
 from glmbx.io.layouts.layout import Layout
 from glmbx.io.sheets.names import NO_COLUMN, listed, matches, simplified
@@ -44,6 +45,7 @@ class WantedAttributes:
             elif columns[role].lower() != NO_COLUMN:
                 named[key] = columns[role]
         named |= {GROUP: settings.group} if settings.group else {}
+        named |= {KNOWN: settings.known} if settings.known else {}
         return cls(named, optional)
 
     def find(
@@ -77,11 +79,12 @@ def faulty_attributes(key: str, values: NDArray[Any]) -> NDArray[np.bool_]:
     return np.isinf(values) | ((values < 0) & (key == UNCERTAINTY))
 
 
-class GroupCodes:
+class LabelCodes:
     """Numbers a column's values as they are met, and then in sorted order, so that no row order matters."""
 
-    def __init__(self, source: object) -> None:
-        self._source = source
+    def __init__(self, source: object, key: str) -> None:
+        """`key` is one of LABELS."""
+        self._source, self._key = source, key
         self._codes: dict[str | None, int] = {}
         self._values: list[pa.Array] = []
         self._first_rows: list[int] = []
@@ -96,19 +99,25 @@ class GroupCodes:
             if key not in self._codes:
                 self._codes[key] = len(self._codes)
                 new.append(index)
-        if len(self._codes) > MAX_GROUPS:
+        if self._key == GROUP and len(self._codes) > MAX_GROUPS:
             raise InputError(f"{self._source}: more than the limit of {MAX_GROUPS:,} groups")
         self._values += [distinct.take(new)] if new else []
         self._first_rows += (first_row + rows[new]).tolist()
         return np.array([self._codes[key] for key in keys], np.int64)[places]
 
     def finish(self) -> tuple[NDArray[np.int64], pa.Array, NDArray[np.int64]]:
-        """The final number for each code; and for each number, the value and the first row that has it."""
+        """The final number for each code; and for each number, the value and the first row that has it.
+
+        A known identity that is null, empty or written as missing gets the number -1.
+        """
         codes = [
             self._codes[key] for key in sorted(self._codes, key=lambda key: (key is not None, key or ""))
         ]
         values = pa.concat_arrays(self._values).take(codes) if codes else pa.array([], TEXT)
-        return np.argsort(codes), values, np.array(self._first_rows, np.int64)[codes]
+        numbers = np.argsort(codes)
+        if self._key == KNOWN:
+            numbers[[code for key, code in self._codes.items() if (key or "").lower() in MISSING]] = -1
+        return numbers, values, np.array(self._first_rows, np.int64)[codes]
 
 
 class BlockAttributes:
@@ -120,13 +129,13 @@ class BlockAttributes:
             key: names[index] for key, index in wanted.find(names, layouts_of(names), (), source).items()
         }
         """The name of the column of each."""
-        self._codes = GroupCodes(source)
+        self._codes = {key: LabelCodes(source, key) for key in LABELS}
         for frame in (
             filter(len, reader.frames(columns=list(self.attributes.values()))) if self.attributes else ()
         ):
             for key, name in list(self.attributes.items()):
-                if key == GROUP:
-                    self._codes.encode(as_arrow(frame.columns[name]))
+                if key in LABELS:
+                    self._codes[key].encode(as_arrow(frame.columns[name]))
                 elif (values := as_numpy(frame.columns[name])).dtype.kind not in "iuf" or faulty_attributes(
                     key, values
                 ).any():
@@ -134,13 +143,14 @@ class BlockAttributes:
                     fault = f"{source}, frame {frame.time}, column {name!r}: a value is not {kind}"
                     wanted.refuse_or_ignore(key, InputError(fault))
                     del self.attributes[key]
-        self._numbers, self.group_values, _ = self._codes.finish()
+        self._numbers = {key: codes.finish()[0] for key, codes in self._codes.items()}
+        self.group_values = self._codes[GROUP].finish()[1]
 
     def of(self, frame: Frame) -> Arrays:
         columns = {key: frame.columns[name] for key, name in self.attributes.items()}
         return {
-            key: self._numbers[self._codes.encode(as_arrow(values))]
-            if key == GROUP
+            key: self._numbers[key][self._codes[key].encode(as_arrow(values))]
+            if key in LABELS
             else as_numpy(values).astype(np.float64)
             for key, values in columns.items()
         }

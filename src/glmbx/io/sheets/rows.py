@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from glmbx.core.attributes import GROUP, is_attribute
+from glmbx.core.attributes import GROUP, LABELS, is_attribute
 from glmbx.core.frame import AXES, NO_ROWS, Arrays, Floats, Frame
 from glmbx.errors import InputError, InputWarning
 from glmbx.io.columns.arrays import as_cells
@@ -21,7 +21,7 @@ from glmbx.io.degrees import Projection, unit_vectors
 from glmbx.io.formats.blocks.reader import time_span
 from glmbx.io.progress import progress_bar
 from glmbx.io.sensor_tables import UNKNOWN, SensorColumns
-from glmbx.io.sheets.attributes import GroupCodes, faulty_attributes
+from glmbx.io.sheets.attributes import LabelCodes, faulty_attributes
 from glmbx.io.sheets.branches import branch_ids, repeated_ids
 from glmbx.io.sheets.cells import ENCODING_ADVICE, UNDECODED, Cells, shown_place
 from glmbx.io.sheets.identities import NO_ID, Identities
@@ -63,16 +63,19 @@ class SheetRows:
                 else []
             ),
         ]
-        self._wanted, self._group_codes = request.wanted, GroupCodes(self._source.name)
+        self._wanted, self._label_codes = (
+            request.wanted,
+            {key: LabelCodes(self._source.name, key) for key in LABELS},
+        )
         self.attributes = {
             key: self._source.names[index]
             for key, index in roles.items()
-            if is_attribute(key) or key == GROUP
+            if is_attribute(key) or key in LABELS
         }
         """The name of the column of each."""
         self._directions, self._least_longitude = np.zeros(3), -180
         fields = [(name, "f8") for name in ("frame", *self._axes, *self._estimates)]
-        fields += [(key, "i8" if key == GROUP else "f8") for key in self.attributes]
+        fields += [(key, "i8" if key in LABELS else "f8") for key in self.attributes]
         fields += [(name, "i8") for name in self._integers]
         fields += [(name, "i2" if name == "sensor" else "f8") for name in self._measured]
         self.other_names = {
@@ -91,7 +94,9 @@ class SheetRows:
         self._warn()
         self.calendar = self._times.calendar() if self._times else None
         self.units = sheet.units()
-        self._group_numbers, self.group_values, self.group_rows = self._group_codes.finish()
+        labels = {key: codes.finish() for key, codes in self._label_codes.items()}
+        self._label_numbers = {key: labels[key][0] for key in LABELS if key in self.attributes}
+        _, self.group_values, self.group_rows = labels[GROUP]
         self.projection = None
         """If x and y are longitude and latitude: a map about their middle."""
         if "lat" in roles:
@@ -135,8 +140,7 @@ class SheetRows:
     def _columns(self, rows: Records) -> Arrays:
         names = (*self._integers, *self._measured, *self._estimates, *self.attributes)
         columns: Arrays = {name: rows.numbers[name].copy() for name in names}
-        if GROUP in columns:
-            columns[GROUP] = self._group_numbers[columns[GROUP]]
+        columns |= {key: numbers[columns[key]] for key, numbers in self._label_numbers.items()}
         if "track" in columns:
             columns["track"] = self._id_numbers[columns["track"]]
         if self._branches:
@@ -242,9 +246,9 @@ class SheetRows:
     def _read_attributes(self, cells: Cells, records: NDArray[Any]) -> None:
         for key in list(self.attributes):
             column = self.roles[key]
-            if key == GROUP:
+            if key in LABELS:
                 values = cells.values(column)
-                records[key] = self._group_codes.encode(
+                records[key] = self._label_codes[key].encode(
                     pc.utf8_trim_whitespace(values) if cells.is_text(column) else values,
                     records["row"][0] if len(cells) else 0,
                 )

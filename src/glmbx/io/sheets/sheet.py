@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from glmbx.config.reading import Reading
-from glmbx.core.attributes import GROUP, is_attribute
+from glmbx.core.attributes import KNOWN, LABELS, is_attribute
 from glmbx.core.frame import AXES
 from glmbx.errors import InputWarning
 from glmbx.io.columns.arrays import as_cells
@@ -72,7 +72,7 @@ class Sheet:
     sensor_column: int | None
 
     def chunks(self) -> Iterator[pd.DataFrame]:
-        labels = {self.roles[role] for role in ("track", "sensor", GROUP) if role in self.roles}
+        labels = {self.roles[role] for role in ("track", "sensor", *LABELS) if role in self.roles}
         labels |= {self.sensor_column} - set(self.roles.values()) if self.sensor_column is not None else set()
         marks = {index for _, bounds in self.skips for index in bounds} - set(self.roles.values())
         as_they_stand = {*self.others.values(), *labels, *marks}
@@ -161,7 +161,9 @@ def _skips(layouts: Sequence[Layout], simple: list[str], kind: str | None) -> Sk
 
 def _others(names: list[str], roles: Roles, request: Request) -> dict[str, int]:
     used = {
-        index for role, index in roles.items() if role not in BOX_SIDES.values() and not is_attribute(role)
+        index
+        for role, index in roles.items()
+        if role not in (*BOX_SIDES.values(), KNOWN) and not is_attribute(role)
     }
     used -= {roles.get("track")} if request.kind == "detections" else set()
     keep = request.keep

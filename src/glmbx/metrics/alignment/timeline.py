@@ -4,7 +4,7 @@ import heapq
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, groupby, islice
-from math import ceil, floor
+from math import ceil, floor, inf
 from numbers import Integral
 from typing import NamedTuple
 
@@ -24,6 +24,8 @@ class Step(NamedTuple):
     """What the window counts: the frame number, or the rank of the time if times are not all whole."""
     truth: Frame
     tracks: Frame
+    last_tick: float = inf
+    """No later step has a higher tick."""
 
 
 def steps(
@@ -99,7 +101,7 @@ def _every_frame(
         if upcoming is not None:
             yield from _skipped(upcoming, tick, occupied_until, time_of)
         if first is None or tick > first - window:
-            yield Step(tick, truth, tracks)
+            yield Step(tick, truth, tracks, inf if last is None else last)
         if len(truth) or len(tracks):
             occupied_until = tick + window
         upcoming = tick + 1 if upcoming is None else max(upcoming, tick + 1)

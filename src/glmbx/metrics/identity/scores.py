@@ -19,6 +19,8 @@ ROUNDING = 1e-12
 # Costs this small let one more pair outweigh any distances, as CLEAR MOT's matching asks.
 SLIGHT = 1e-7
 NOBODY = -1
+# MOTA, IDF1 and HOTA hold every pair of tracks that meet, so a larger truth has them only on request.
+MOST_IDENTITY_ROWS = 20_000_000
 
 
 class IdentityScores(NamedTuple):

@@ -1,6 +1,6 @@
 """What can be said of tracks without the truth."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,23 +17,33 @@ class LinkTally:
     links: int = 0
     wrong_links: float = 0
     """Their expected number: the sum of 1 - link_probability."""
+    unmade_links: float = 0
+    """The expected number of true links that the tracks lack, beyond those that wrong ones have displaced."""
+
+    @property
+    def missed_links(self) -> float:
+        return max(self.wrong_links + self.unmade_links, 0)
 
     @classmethod
     def of(cls, tracks: Frame) -> "LinkTally":
         chances = tracks.columns.get("link_probability", np.empty(0))
         chances = chances[~np.isnan(chances)]
         taken = int(np.count_nonzero(tracks.columns["detection"] >= 0))
-        return cls(len(tracks), taken, len(chances), float(np.sum(1 - chances)))
+        return cls(len(tracks), taken, len(chances), len(chances) - float(chances.sum()))
 
     def __add__(self, other: "LinkTally") -> "LinkTally":
-        return LinkTally(*(own + added for own, added in zip(astuple(self), astuple(other), strict=True)))
+        return LinkTally(
+            *(own + added for own, added in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
-    def summary(self, detections: int, sensors: int = 1) -> str:
+    def summary(self, detections: int, sensors: int = 1, with_missed: bool = False) -> str:
         """Of several sensors' detections a row names only one, so those in no track cannot be counted."""
         sentences, unused = [], detections - self.taken
         if self.links:
             wrong = _percent(self.wrong_links, self.links)
             sentences.append(f"Of {self.links:,} links, {wrong} are expected to be wrong.")
+        if self.links and with_missed:
+            sentences.append(f"True links expected to be missing: {self.missed_links:,.0f}.")
         if detections and sensors <= 1:
             sentences.append(f"Detections in no track: {unused:,} ({_percent(unused, detections)}).")
         return " ".join(sentences)

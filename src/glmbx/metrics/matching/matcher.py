@@ -1,16 +1,14 @@
 """The near pairs of two sets of points, and the best assignment among them."""
 
-import numpy as np
-
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
 from glmbx.metrics.identity.numbering import Indices
 from glmbx.metrics.matching.assignment import Assignment
+from glmbx.metrics.matching.bins import Bins
 from glmbx.metrics.matching.neighbours import find_near_pairs
 from glmbx.metrics.matching.pairs import Pairs
 from glmbx.metrics.ospa.distance import MAX_ASSIGNMENT_STEPS
-from glmbx.metrics.ospa.window import MAX_FRAME_PAIRS, PAIRS_A_ROW, bulk_bounds
-from glmbx.native.grid import Grid
+from glmbx.metrics.ospa.window import MAX_FRAME_PAIRS, PAIRS_A_ROW
 
 # So that a pair at the cutoff counts.
 REACH = 1 + 1e-14
@@ -19,13 +17,13 @@ REACH = 1 + 1e-14
 class Matcher:
     def __init__(self, cutoff: float, threads: int) -> None:
         self._cutoff, self._threads = cutoff, threads
-        self._grid, self._pairs, self._assignment = Grid(), Pairs(), Assignment()
+        self._bins, self._pairs, self._assignment = Bins(cutoff * REACH), Pairs(), Assignment()
 
     def search(self, true: Floats, estimated: Floats) -> tuple[Indices, Indices, Floats]:
         """By rising true row: the rows of each pair, and their distance over the cutoff."""
-        self._grid.fill(estimated, self._threads, bulk_bounds(estimated))
+        self._bins.fill(estimated, self._threads)
         most = MAX_FRAME_PAIRS + PAIRS_A_ROW * (len(true) + len(estimated))
-        if not find_near_pairs(true, self._grid, self._cutoff * REACH, 2, most, self._threads, self._pairs):
+        if not find_near_pairs(true, self._bins, 2, most, self._threads, self._pairs):
             raise self._too_crowded()
         return self._pairs.arrays()
 
@@ -34,8 +32,7 @@ class Matcher:
         self._pairs.fill(rows, columns, costs.clip(0, 1))
         if self._assignment.solve(self._pairs, 1, 1, MAX_ASSIGNMENT_STEPS) is None:
             raise self._too_crowded()
-        chosen = self._assignment.columns()[np.cumsum(np.diff(rows, prepend=-1) > 0) - 1]
-        return np.flatnonzero(chosen == columns)
+        return self._assignment.chosen()
 
     def _too_crowded(self) -> InputError:
         return InputError(

@@ -1,7 +1,7 @@
 from glmbx.core.frame import Floats
+from glmbx.metrics.matching.bins import Bins
 from glmbx.metrics.matching.pairs import Pairs
-from glmbx.native.grid import Grid
 
 def find_near_pairs(
-    truth: Floats, estimates: Grid, cutoff: float, norm: float, most_pairs: int, threads: int, pairs: Pairs
+    truth: Floats, estimates: Bins, norm: float, most_pairs: int, threads: int, pairs: Pairs
 ) -> bool: ...

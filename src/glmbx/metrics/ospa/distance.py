@@ -11,7 +11,7 @@ from glmbx.metrics.matching.assignment import UNIT, Assignment, total_cost
 from glmbx.metrics.matching.pairs import Pairs
 
 MAX_ASSIGNMENT_STEPS = 3_000_000_000
-NONE_SETTLED = np.empty(0)
+NONE_SETTLED = np.empty(0), 0
 
 
 class Distance(NamedTuple):
@@ -57,9 +57,9 @@ class Ospa:
         self._assignment = Assignment()
 
     def match(
-        self, time: float, sizes: tuple[int, int], pairs: Pairs, settled: Floats = NONE_SETTLED
+        self, time: float, sizes: tuple[int, int], pairs: Pairs, settled: tuple[Floats, int] = NONE_SETTLED
     ) -> Matching:
-        """`settled` holds the distances of further pairs, known to be assigned and disjoint from `pairs`.
+        """`settled` holds the distances, among zeros, and the number of further pairs that are assigned.
 
         At a high order the costs can vanish in fixed point. The total found then bounds every pair of the
         best assignment, so the scale shrinks to it and the problem is solved again.
@@ -69,8 +69,8 @@ class Ospa:
             solution = self._assignment.solve(pairs, self._order, scale, MAX_ASSIGNMENT_STEPS)
             if solution is None:
                 raise too_crowded(time, self._cutoff)
-            paired = solution[0] + total_cost(settled, self._order, scale, self._threads)
-            assigned = solution[1] + len(settled)
+            paired = solution[0] + total_cost(settled[0], self._order, scale, self._threads)
+            assigned = solution[1] + settled[1]
             cost = paired + (members - assigned) * UNIT
             if cost == 0 or cost >= min(members << 44, UNIT // 16):
                 return Matching(sizes, assigned, paired, scale)

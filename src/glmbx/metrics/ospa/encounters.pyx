@@ -1,9 +1,8 @@
-"""The near pairs of one frame, as the window keeps them: by slot, in 13 bytes each."""
+"""The near pairs of one frame that the ledger keeps one by one: by slot, in 13 bytes each."""
 
 from cython.parallel cimport prange
 
 from glmbx.metrics.matching.pairs cimport NearPair, Pairs
-from glmbx.metrics.ospa.roster cimport Roster
 
 import mmap
 from contextlib import suppress
@@ -14,10 +13,10 @@ SMALLEST_MAPPING = 1 << 20
 
 
 cdef class Encounters:
-    def __init__(self, Pairs pairs, Roster truth, Roster estimates):
-        """Sort `pairs`, which name rows of the frame that the rosters were given last, into blocks."""
+    def __init__(self, Pairs pairs, Py_ssize_t true_slots):
+        """Sort `pairs`, which name slots, into blocks."""
         cdef Py_ssize_t share, block, shares = pairs.shares.size(), count = len(pairs)
-        cdef Py_ssize_t blocks = (truth.slots + BLOCK - 1) // BLOCK
+        cdef Py_ssize_t blocks = (true_slots + BLOCK - 1) // BLOCK
         cdef int32_t[:, ::1] cursors = np.zeros((shares, blocks + 16), np.int32)
         self.memory = lasting_memory((blocks + 1) * sizeof(int32_t) + count * (sizeof(Encounter) + 1))
         cdef int32_t* starts = <int32_t*>&self.memory[0]
@@ -31,7 +30,7 @@ cdef class Encounters:
 
         for share in prange(shares, nogil=True, num_threads=threads, schedule="static"):
             for index in range(pairs.shares[share].size()):
-                cursors[share, truth.slot_of_row[pairs.shares[share][index].truth] >> BLOCK_BITS] += 1
+                cursors[share, pairs.shares[share][index].truth >> BLOCK_BITS] += 1
         for block in range(blocks):
             starts[block] = filled
             for share in range(shares):
@@ -41,12 +40,12 @@ cdef class Encounters:
         for share in prange(shares, nogil=True, num_threads=threads, schedule="static"):
             for index in range(pairs.shares[share].size()):
                 pair = &pairs.shares[share][index]
-                slot = truth.slot_of_row[pair.truth]
+                slot = pair.truth
                 place = cursors[share, slot >> BLOCK_BITS]
                 cursors[share, slot >> BLOCK_BITS] = place + 1
                 places[place] = <uint8_t>slot
                 encounters[place].distance = pair.distance
-                encounters[place].estimate = estimates.slot_of_row[pair.estimate]
+                encounters[place].estimate = pair.estimate
 
     def __len__(self):
         return self.view.starts[self.view.blocks]

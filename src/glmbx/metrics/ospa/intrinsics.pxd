@@ -14,6 +14,7 @@ cdef extern from *:
 
 cdef enum:
     LOOK_AHEAD = 16  # items between a prefetch and its use
+    CLOSENESS_BITS = 20  # of the fixed point in which closeness is summed
 
 
 cdef inline double power(double base, double exponent) noexcept nogil:

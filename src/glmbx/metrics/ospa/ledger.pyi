@@ -1,6 +1,15 @@
-from glmbx.core.frame import Floats
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glmbx.metrics.matching.pairs import Pairs
 from glmbx.metrics.ospa.encounters import Encounters
 from glmbx.metrics.ospa.roster import Roster
+
+class Posting(NamedTuple):
+    encounters: Encounters
+    column: NDArray[np.int64] | None
 
 class Ledger:
     def __init__(
@@ -8,6 +17,5 @@ class Ledger:
     ) -> None: ...
     @property
     def unit(self) -> int: ...
-    def post(self, frame: Encounters, sign: int, threads: int) -> None: ...
-    def settle(self, threads: int) -> Floats: ...
-    def open_all(self) -> None: ...
+    def post(self, pairs: Pairs, will_leave: bool) -> Posting: ...
+    def withdraw(self, posting: Posting, threads: int) -> None: ...

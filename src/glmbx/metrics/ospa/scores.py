@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from glmbx.config.evaluation import Evaluation
 from glmbx.core.clock import Time
@@ -44,7 +42,9 @@ def score_frames(
     rows = []
     for step in steps(truth, tracks, evaluation.window, first, last, time_of):
         time = time_of(step.truth.time) if isinstance(step.truth.time, int) else step.truth.time
-        window.advance(step.tick, replace(step.truth, time=time), replace(step.tracks, time=time))
+        window.advance(
+            step.tick, replace(step.truth, time=time), replace(step.tracks, time=time), step.last_tick
+        )
         if first is None or step.truth.time >= first:
             ospa, gospa = window.ospa_and_gospa() if with_ospa else (None, ())
             distances = [ospa, window.ospa2()] if ospa else [window.ospa2()]
@@ -55,10 +55,3 @@ def score_frames(
     scores += GOSPA if with_ospa else []
     table = pd.DataFrame(rows, columns=COUNTS + scores)
     return table if rows else table.astype(dict.fromkeys(COUNTS, "int64") | dict.fromkeys(scores, "float64"))
-
-
-def power_mean(values: ArrayLike, order: float) -> float:
-    """The root of the mean power, which keeps GOSPA the sum of its parts. For order 2, the RMS."""
-    values = np.asarray(values, float)
-    largest = values.max(initial=0)
-    return float(largest * np.mean((values / largest) ** order) ** (1 / order)) if largest else 0.0

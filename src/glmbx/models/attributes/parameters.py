@@ -54,7 +54,7 @@ def keeps_gap_noise(model: Model) -> bool:
 
     The modes' mean would hide them over a long gap, or from any sensor but the first of a frame.
     """
-    has_gaps = len(model.detection_modes or ()) > 1 or len(model.sensors or ()) > 1
+    has_gaps = len(model.detection_modes or ()) > 1 or len(model.sensors or ()) > 1 or model.rotates
     return has_gaps and len(model.motion_modes or ()) > 1
 
 

@@ -3,19 +3,21 @@
 # The motion and the sensor enter only through their local linear models, so this is an extended Kalman filter
 # for the built-in ones, and a cubature filter for a user's class.
 
-from libc.math cimport erfc, fabs, sqrt
+from libc.math cimport INFINITY, erfc, fabs, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from glmbx.models.gaussian.linalg cimport (
     add_scaled, add_symmetric, dot, multiply, multiply_transposed, transform, transpose, whitener
 )
 from glmbx.models.records cimport (
-    MAX_COLUMNS, MAX_ENTRIES, MAX_SQUARE, Adjoint, Prediction, Projection, StepModel, Term, wrapped
+    MAX_COLUMNS, MAX_ENTRIES, MAX_SQUARE, Adjoint, Beam, Prediction, Projection, StepModel, Term, wrapped
 )
-from glmbx.models.sensors.local cimport FAR, linearise_sensor
+from glmbx.models.sensors.local cimport linearise_sensor, located_at
+from glmbx.models.sensors.radar cimport FAR, range_factor
 
 cdef enum:
     MAX_BLOCK = MAX_COLUMNS * MAX_ENTRIES
+    DIFFUSE = 4  # times the sensor's variance, in every column
 
 
 cdef struct Gains:
@@ -79,21 +81,25 @@ cdef inline void see_covariance(
 ) noexcept nogil:
     """Write covariance H', and add H covariance H' to `spread`."""
     cdef int n = model.entries, m = model.sensor.columns
-    if m == 2 and seen.sensed == 2:  # constant sizes let the compiler unroll the commonest case
+    if m == 2 and seen.sensed == 2:  # constant sizes let the compiler unroll the commonest cases
         see_columns(n, 2, 2, seen.jacobian, covariance, cross, spread)
     else:
         see_columns(n, m, seen.sensed, seen.jacobian, covariance, cross, spread)
 
 
-cdef inline double share_in_view(
-    const StepModel* model, int column, double mean, double variance
-) noexcept nogil:
-    cdef double reach = model.sensor.view_reach[column]
-    cdef double offset = fabs(wrapped(mean - model.sensor.view_centre[column], model.sensor.period[column]))
+cdef inline double share_within(double offset, double period, double reach, double variance) noexcept nogil:
+    """The chance that a Gaussian, whose mean is at this offset from a centre, is within `reach` of that."""
+    if reach == INFINITY:
+        return 1
+    offset = fabs(wrapped(offset, period))
     if (offset - reach) * (offset - reach) > FAR * FAR * variance:
         return offset < reach
     cdef double scale = 1 / sqrt(2 * variance)
-    return (erfc((offset - reach) * scale) - erfc((offset + reach) * scale)) / 2
+    cdef double share = (erfc((offset - reach) * scale) - erfc((offset + reach) * scale)) / 2
+    # A sector of nearly a whole turn is also reached the other way round.
+    if 4 * reach > period > 0:
+        share = min(share + erfc((period - offset - reach) * scale) / 2, 1.0)
+    return share
 
 
 cdef inline double see(const StepModel* model, Prediction* ahead, double scale, double anchor) noexcept nogil:
@@ -102,6 +108,7 @@ cdef inline double see(const StepModel* model, Prediction* ahead, double scale, 
     `scale` is the mean factor on the process noise that the modes have yet to add.
     """
     cdef Projection* seen = &ahead.full
+    cdef const Beam* beam = &model.sensor.beam
     cdef int a, n = model.entries, m = model.sensor.columns
     cdef double variance = 0, in_view = 1
     for a in range(model.dimensions):
@@ -110,21 +117,69 @@ cdef inline double see(const StepModel* model, Prediction* ahead, double scale, 
         return 0
     see_covariance(model, seen, seen.gaussian + n, seen.cross, seen.spread)
     if model.motion.modes > 1:
-        memset(seen.noise_spread, 0, m * m * sizeof(double))
         see_covariance(model, seen, ahead.noise, seen.noise_cross, seen.noise_spread)
     for a in range(m if model.sensor.has_view else 0):
         variance = seen.spread[a * (m + 1)] + model.sensor.covariance[a * (m + 1)]
         variance += scale * seen.noise_spread[a * (m + 1)] if scale else 0
-        in_view *= share_in_view(model, a, seen.expected[a], variance)
-    return in_view
+        in_view *= share_within(
+            seen.expected[a] - model.sensor.view_centre[a], model.sensor.period[a],
+            model.sensor.view_reach[a], variance,
+        )
+        if beam.reach and a == model.sensor.radar.bearing_column:
+            in_view *= share_within(
+                seen.expected[a] - beam.centre, model.sensor.period[a], beam.reach,
+                variance + beam.edge_variance,
+            )
+    return in_view * fading_of(model, ahead)
 
 
-cdef inline void project(const StepModel* model, const Prediction* ahead, Term* term) noexcept nogil:
-    """Write a term's variances, whitener and peak, given its weight and its noises."""
+cdef inline double fading_of(const StepModel* model, const Prediction* ahead) noexcept nogil:
+    """A radar's factor on P_D at the predicted range. A hit's is in its detection's intensity instead."""
+    if not model.sensor.radar.knots:
+        return 1
+    return range_factor(&model.sensor.radar, ahead.full.expected[model.sensor.radar.range_column])
+
+
+cdef inline bint is_diffuse(
+    const StepModel* model, const Prediction* ahead, const double* measurement
+) noexcept nogil:
+    """Whether the posterior will lie about this detection, which knows the sensor's slopes there."""
+    cdef int a, m = model.sensor.columns
+    if isnan(measurement[model.sensor.slope_column]):
+        return False
+    for a in range(m):
+        if ahead.full.spread[a * (m + 1)] < DIFFUSE * model.sensor.variance[a]:
+            return False
+    return True
+
+
+cdef inline void see_from(
+    const StepModel* model, const double* measurement, Prediction* ahead, double* innovation
+) noexcept nogil:
+    """Linearise the sensor where a detection points. Over a wide prior, no one linear model is close."""
+    cdef Projection* seen = &ahead.full
+    cdef const double* own = measurement + model.sensor.slope_column
+    cdef double offset[3]
+    cdef int a, d = model.dimensions, m = model.sensor.columns
+    seen.sensed = d
+    memcpy(seen.jacobian, own + m, m * d * sizeof(double))
+    add_scaled(located_at(model, measurement), -1, seen.gaussian, d, offset)
+    for a in range(m):
+        innovation[a] = own[a] + dot(seen.jacobian + a * d, offset, d)
+    memset(seen.spread, 0, m * m * sizeof(double))
+    see_covariance(model, seen, seen.gaussian + model.entries, seen.cross, seen.spread)
+    if model.motion.modes > 1:
+        memset(seen.noise_spread, 0, m * m * sizeof(double))
+        see_covariance(model, seen, ahead.noise, seen.noise_cross, seen.noise_spread)
+
+
+cdef inline void project_onto(
+    const StepModel* model, int m, const Prediction* ahead, Term* term
+) noexcept nogil:
     cdef double spread[MAX_COLUMNS * MAX_COLUMNS]
     cdef double slopes[MAX_COLUMNS]
     cdef const Projection* seen = &ahead.full
-    cdef int a, column, m = model.sensor.columns
+    cdef int a, column
     add_scaled(seen.spread, term.has_sensor_noise, model.sensor.covariance, m * m, spread)
     if model.motion.modes > 1:
         add_scaled(spread, term.mode_variance, seen.noise_spread, m * m, spread)
@@ -133,9 +188,17 @@ cdef inline void project(const StepModel* model, const Prediction* ahead, Term* 
             for column in range(m):
                 slopes[column] = seen.jacobian[column * seen.sensed + a]
             add_symmetric(spread, term.noise[a], slopes, slopes, m, 1, spread)
-    for column in range(min(m, 3)):
+    for column in range(m):
         term.variance[column] = spread[column * (m + 1)]
     term.peak = term.weight * model.sensor.gaussian_scale * whitener(spread, m, term.whitener)
+
+
+cdef inline void project(const StepModel* model, const Prediction* ahead, Term* term) noexcept nogil:
+    """Write a term's variances, whitener and peak, given its weight and its noises."""
+    if model.sensor.columns == 2:
+        project_onto(model, 2, ahead, term)
+    else:
+        project_onto(model, model.sensor.columns, ahead, term)
 
 
 cdef inline double whiten(int m, const Term* term, const double* innovation, double* white) noexcept nogil:
@@ -148,7 +211,7 @@ cdef inline double whiten(int m, const Term* term, const double* innovation, dou
 
 cdef inline double squared_distance(int m, const Term* term, const double* innovation) noexcept nogil:
     cdef double white[MAX_COLUMNS]
-    return whiten(m, term, innovation, white)
+    return whiten(2, term, innovation, white) if m == 2 else whiten(m, term, innovation, white)
 
 
 cdef inline void white_gain(
@@ -190,8 +253,10 @@ cdef inline void correct(
     if innovation != NULL:
         whiten(m, term, innovation, white)
         white_gain(model, ahead, term, gain)
-        if m == 2:
-            apply_gain(n, 2, gain, white, gaussian)
+        if m == 2 and n == 4:
+            apply_gain(4, 2, gain, white, gaussian)
+        elif m == 2 and n == 5:
+            apply_gain(5, 2, gain, white, gaussian)
         else:
             apply_gain(n, m, gain, white, gaussian)
 
@@ -220,6 +285,23 @@ cdef inline void add_gains(
     add_scaled(gains.pull, weight, product, m, gains.pull)
 
 
+cdef inline void smooth_mean(
+    int n, int m, const Gains* gains, double* gaussian, double* adjoint
+) noexcept nogil:
+    cdef double change[MAX_ENTRIES]
+    cdef double left[MAX_COLUMNS]
+    multiply(gaussian + n, adjoint, n, n, 1, change)
+    add_scaled(gaussian, 1, change, n, gaussian)
+    if gains.has_updated[0]:
+        multiply(adjoint, gains.gain, 1, n, m, left)
+        add_scaled(gains.pull, -1, left, m, left)
+        multiply(left, gains.jacobian, 1, m, n, change)
+        add_scaled(adjoint, 1, change, n, adjoint)
+    if gains.has_moved[0]:
+        multiply(adjoint, gains.transition, 1, n, n, change)
+        memcpy(adjoint, change, n * sizeof(double))
+
+
 cdef inline void smooth(
     const StepModel* model, const double* storage, double* gaussian, Adjoint* adjoint, bint covariance
 ) noexcept nogil:
@@ -229,19 +311,13 @@ cdef inline void smooth(
     information <- F' (H' H / S + (I - K H)' information (I - K H)) F
     """
     cdef Gains gains = gains_in(model, storage)
-    cdef double change[MAX_ENTRIES]
-    cdef double left[MAX_COLUMNS]
     cdef int n = model.entries, m = model.sensor.columns
-    multiply(gaussian + n, adjoint.mean, n, n, 1, change)
-    add_scaled(gaussian, 1, change, n, gaussian)
-    if gains.has_updated[0]:
-        multiply(adjoint.mean, gains.gain, 1, n, m, left)
-        add_scaled(gains.pull, -1, left, m, left)
-        multiply(left, gains.jacobian, 1, m, n, change)
-        add_scaled(adjoint.mean, 1, change, n, adjoint.mean)
-    if gains.has_moved[0]:
-        multiply(adjoint.mean, gains.transition, 1, n, n, change)
-        memcpy(adjoint.mean, change, n * sizeof(double))
+    if m == 2 and n == 4:
+        smooth_mean(4, 2, &gains, gaussian, adjoint.mean)
+    elif m == 2 and n == 5:
+        smooth_mean(5, 2, &gains, gaussian, adjoint.mean)
+    else:
+        smooth_mean(n, m, &gains, gaussian, adjoint.mean)
     if covariance:
         smooth_covariance(model, &gains, gaussian + n, adjoint.information)
 

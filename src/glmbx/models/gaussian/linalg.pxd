@@ -102,25 +102,31 @@ cdef inline void transpose(const double* matrix, int rows, int columns, double* 
             out[column * rows + row] = matrix[row * columns + column]
 
 
+cdef inline void transform_sized(
+    const double* jacobian, const double* matrix, int size, double* out
+) noexcept nogil:
+    cdef double half[144]
+    cdef double value
+    cdef int row, column
+    multiply_transposed(jacobian, matrix, size, size, size, half)
+    for row in range(size):
+        for column in range(row + 1):
+            value = dot(half + row * size, jacobian + column * size, size)
+            out[row * size + column] = out[column * size + row] = value
+
+
 cdef inline void transform(
     const double* jacobian, const double* matrix, int size, double* out
 ) noexcept nogil:
-    """out = jacobian matrix jacobian', for a symmetric matrix. The Jacobian is mostly zeros."""
-    cdef double half[144]
-    cdef double factor
-    cdef int row, column, k
-    for k in range(size * size):
-        half[k] = 0
-    for row in range(size):
-        for k in range(size):
-            factor = jacobian[row * size + k]
-            if factor:
-                for column in range(size):
-                    half[row * size + column] += factor * matrix[k * size + column]
-    for row in range(size):
-        for column in range(row + 1):
-            factor = dot(half + row * size, jacobian + column * size, size)
-            out[row * size + column] = out[column * size + row] = factor
+    """out = jacobian matrix jacobian', for a symmetric matrix. Constant sizes let the compiler unroll it."""
+    if size == 4:
+        transform_sized(jacobian, matrix, 4, out)
+    elif size == 5:
+        transform_sized(jacobian, matrix, 5, out)
+    elif size == 6:
+        transform_sized(jacobian, matrix, 6, out)
+    else:
+        transform_sized(jacobian, matrix, size, out)
 
 
 cdef inline void invert(const double* matrix, int size, double* inverse) noexcept nogil:

@@ -3,6 +3,7 @@
 from libc.math cimport erfc, sqrt
 
 from glmbx.models.gaussian cimport per_axis
+from glmbx.models.sensors.local cimport is_plainly_unseen
 from glmbx.models.records cimport (
     Axis, Box, Component, Prediction, StepModel, axis_count, box_columns, has_full_covariance, period_of,
     wrapped, wraps
@@ -101,3 +102,14 @@ cdef inline void clear_box(const StepModel* model, Box* box) noexcept nogil:
     for column in range(3):
         box.low[column] = 1e300 if column < box_columns(model) else 0
         box.high[column] = -box.low[column]
+
+
+cdef inline bint passes_by(const StepModel* model, const Component* state) noexcept nogil:
+    """Whether a scan is sure to leave the state as it is, since no time passes and it looks elsewhere."""
+    cdef double variance = 0
+    cdef int a
+    if model.motion.dt or model.ends_frame or not (has_full_covariance(model) and model.sensor.has_view):
+        return False
+    for a in range(model.dimensions):
+        variance += covariance_entry(model, state, a, a)
+    return is_plainly_unseen(model, state.state, variance)

@@ -5,6 +5,7 @@
 
 from libc.math cimport floor, sqrt
 
+from glmbx.models.motion.field cimport Displacement, displacement
 from glmbx.models.records cimport (
     Adjoint, Axis, Motion, Prediction, StepModel, Term, axis_count, period_of, wrapped
 )
@@ -18,16 +19,29 @@ cdef struct AxisGains:
     double precision  # 1 / that variance
 
 
-cdef inline Axis moved_axis(const Motion* motion, const Axis* axis, int a) noexcept nogil:
-    """x' = F x + any shift of the view, and P' = F P F'."""
+cdef inline Axis moved_axis(const Motion* motion, const Axis* axis) noexcept nogil:
+    """x' = F x, and P' = F P F'."""
     cdef double cross = axis.pv + motion.drift * axis.vv
     return Axis(
-        axis.position + motion.drift * axis.velocity + motion.shift[a],
+        axis.position + motion.drift * axis.velocity,
         motion.damping * axis.velocity,
         axis.pp + motion.drift * (axis.pv + cross),
         motion.damping * cross,
         motion.damping * motion.damping * axis.vv,
     )
+
+
+cdef inline void displace(const Motion* motion, int axes, Axis* gaussian) noexcept nogil:
+    """Move it with the frame's displacement field, if there is one."""
+    if not motion.field:
+        return
+    cdef int a
+    cdef Displacement moved = displacement(
+        motion.field, motion.is_reversed, gaussian[0].position, gaussian[axes > 1].position,
+        gaussian[axes - 1].position,
+    )
+    for a in range(axes):
+        gaussian[a].position += moved.along[a]
 
 
 cdef inline void add_noise(Axis* axis, const double* process, double scale) noexcept nogil:
@@ -55,7 +69,8 @@ cdef inline void move(
 ) noexcept nogil:
     cdef int a
     for a in range(axes):
-        ahead.axis[a] = moved_axis(&model.motion, &gaussian[a], a)
+        ahead.axis[a] = moved_axis(&model.motion, &gaussian[a])
+    displace(&model.motion, axes, ahead.axis)
 
 
 cdef inline void project(

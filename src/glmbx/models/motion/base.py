@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from glmbx.core.frame import Floats
 from glmbx.models.motion.axis import Transition
 
 # These are the kinds of motion in models/records.pxd.
@@ -20,6 +21,10 @@ class MotionModel:
 
     def transition(self, dt: float, usual_step: float, kept: float) -> Transition:
         """`kept` is the share of its velocity that an object keeps for a usual step."""
+        raise NotImplementedError
+
+    def noise(self, dt: float, usual_step: float) -> Floats:
+        """Q, for a mode of scale 1."""
         raise NotImplementedError
 
     def own_noise(self, dt: float, usual_step: float) -> list[float]:

@@ -5,6 +5,7 @@ from libc.string cimport memcpy, memset
 
 from glmbx.models.atlas cimport Affine, Atlas, affine_at, apply_affine
 from glmbx.models.gaussian.linalg cimport add_scaled, invert, multiply, transform
+from glmbx.models.motion.field cimport Displacement, displacement
 from glmbx.models.records cimport CUSTOM_MOTION, MAX_ENTRIES, TURNING_MOTION, Motion, StepModel
 
 cdef enum:
@@ -53,32 +54,34 @@ cdef inline void reverse_motion(StepModel* model) noexcept nogil:
     cdef int a, b, d = model.dimensions, n = model.entries
     motion.is_reversed, motion.drift = True, -motion.drift
     for a in range(d):
-        motion.shift[a] *= -1
         motion.axis_noise[3 * a + 1] *= -1
         for b in range(d if model.has_full_covariance and motion.drift else 0):
             motion.noise[a * n + d + b] *= -1
             motion.noise[(d + a) * n + b] *= -1
 
 
-cdef inline void move_straight(
-    const StepModel* model, const double* mean, double* moved, double* jacobian
+cdef inline void carry_on_course(
+    const StepModel* model, double drift, double damping, const double* mean, double* moved, double* jacobian
 ) noexcept nogil:
+    """Write x' and F for an object that keeps its velocity, or under a coordinated turn its rate."""
     cdef int a, d = model.dimensions, n = model.entries
     memset(jacobian, 0, n * n * sizeof(double))
     for a in range(n):
         moved[a], jacobian[a * (n + 1)] = mean[a], 1
     for a in range(d if model.motion.has_velocity else 0):
-        moved[a] += model.motion.drift * mean[d + a]
-        moved[d + a] *= model.motion.damping
-        jacobian[a * n + d + a], jacobian[(d + a) * (n + 1)] = model.motion.drift, model.motion.damping
+        moved[a] += drift * mean[d + a]
+        moved[d + a] *= damping
+        jacobian[a * n + d + a], jacobian[(d + a) * (n + 1)] = drift, damping
+    if model.motion.kind == TURNING_MOTION:
+        bend(model, drift, mean, moved, jacobian)
 
 
 cdef inline void bend(
-    const StepModel* model, const double* mean, double* moved, double* jacobian
+    const StepModel* model, double dt, const double* mean, double* moved, double* jacobian
 ) noexcept nogil:
     """Change a straight move into a turn in the plane of x and y, at the rate that ends the state."""
     cdef int n = model.entries, x = 0, y = 1, u = model.dimensions, v = u + 1, w = n - 1
-    cdef double dt = model.motion.drift, vx = mean[u], vy = mean[v]
+    cdef double vx = mean[u], vy = mean[v]
     cdef double angle = mean[w] * dt, sine = sin(angle), cosine = cos(angle), square = angle * angle
     cdef double along, across, d_along, d_across  # sin(a) / a, (1 - cos(a)) / a, and their derivatives
     if fabs(angle) < SMALL_TURN:
@@ -120,12 +123,11 @@ cdef inline const double* linearise_motion(
     cdef const Atlas* atlas = <const Atlas*>model.motion.atlas
     cdef const double* residual = NULL
     cdef Affine local
-    cdef int a, n = model.entries
+    cdef Displacement carried
+    cdef int a, d = model.dimensions, n = model.entries
     memcpy(noise, model.motion.noise, n * n * sizeof(double))
     if atlas == NULL or not atlas.count:  # an atlas is empty only where the filter had nothing to move
-        move_straight(model, mean, moved, jacobian)
-        if model.motion.kind == TURNING_MOTION:
-            bend(model, mean, moved, jacobian)
+        carry_on_course(model, model.motion.drift, model.motion.damping, mean, moved, jacobian)
     elif model.motion.is_reversed:
         move_back(atlas, mean, moved, jacobian)
         transform(jacobian, noise, n, noise)
@@ -134,6 +136,10 @@ cdef inline const double* linearise_motion(
         apply_affine(atlas, &local, mean, moved)
         memcpy(jacobian, local.jacobian, n * n * sizeof(double))
         residual = local.residual
-    for a in range(model.dimensions):
-        moved[a] += model.motion.shift[a]
+    if model.motion.field:
+        carried = displacement(
+            model.motion.field, model.motion.is_reversed, moved[0], moved[d > 1], moved[d - 1]
+        )
+        for a in range(d):
+            moved[a] += carried.along[a]
     return residual

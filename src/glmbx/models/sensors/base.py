@@ -15,6 +15,7 @@ from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
 from glmbx.core.frame import Floats
 from glmbx.errors import InputError
+from glmbx.models.sensors.rotation import Rotation, Sweep
 
 # A time this near a scheduled scan, as a share of the period or of a frame, is that scan's.
 SCHEDULE_TOLERANCE = 0.01
@@ -29,6 +30,12 @@ class SensorModel(ABC):
     """
 
     can_locate = True
+    can_start = False
+    """Whether it gives a new object's whole Gaussian itself."""
+    has_plain_start = True
+    """Whether the kernels can start an object from its measurement, as a position and its noise."""
+    rotates = False
+    rotation: Rotation | None = None
     is_built_in = True
     """Whether the kernels have its equations. If not, it may also see other places at other times."""
     measures_position = False
@@ -43,7 +50,11 @@ class SensorModel(ABC):
         natural: Mapping[str, tuple[float, float]],
     ) -> None:
         self.key, self.name, self.columns = key, settings.name, columns
-        self.period, self._frame_time = settings.period, model.time_step or 1
+        self.period, self.first_scan, self._frame_time = (
+            settings.period,
+            settings.first_scan,
+            model.time_step or 1,
+        )
         self.periods = np.array([periods.get(column, 0.0) for column in columns])
         self._adopt(settings, model)
 
@@ -65,16 +76,28 @@ class SensorModel(ABC):
             raise InputError(
                 f"{key}: the bounds of {too_wide[0]} span more than a turn; are they in degrees?"
             )
-        self.clutter_volume, self.has_view = float(widths.prod()), bool(bounded.any())
+        self.clutter_volume, self.is_bounded = float(widths.prod()), bool(bounded.any())
 
     def _adopt(self, settings: Sensor, model: Model) -> None:
         self._settings, self._model = settings, model
         self.detection = settings.detection_probability or model.detection_probability or 0
         own_rate = settings.clutter_rate
         self.clutter_rate = (model.clutter_rate or 0) if own_rate is None else own_rate
+        bias = self._by_column("bias", settings.bias)
+        self.bias = np.array([bias.get(column, 0.0) for column in self.columns])
+        self.has_bias = any(bias.values())
+        self.fades, self.has_uneven_clutter = (
+            bool(settings.detection_by_range),
+            bool(settings.clutter_by_range),
+        )
+
+    @property
+    def has_view(self) -> bool:
+        """Whether its chance of detecting an object depends on where that is."""
+        return self.is_bounded or self.rotates or self.fades
 
     def with_settings(self, settings: Sensor, model: Model) -> Self:
-        """The same sensor with other noises, or another detection probability or clutter rate."""
+        """The same sensor with other values of the keys that a fit may change."""
         other = copy.copy(self)
         vars(other).pop("covariance", None)
         other._adopt(settings, model)
@@ -88,13 +111,18 @@ class SensorModel(ABC):
                 self._by_column("noise", settings.noise) if isinstance(settings.noise, dict) else self.columns
             )
             missing += ["noise"] * (settings.noise is None or len(named) < len(self.columns))
-        return missing + ["clutter_region"] * bool(self.clutter_rate and self.open_ended)
+        return missing + ["clutter_region"] * self._lacks_bounds
+
+    @property
+    def _lacks_bounds(self) -> bool:
+        return bool(self.open_ended and (self.clutter_rate or (self.can_start and not self.can_locate)))
 
     def check_complete(self) -> None:
         """For a sensor that no fit will complete."""
-        if self.clutter_rate and self.open_ended:
+        if self._lacks_bounds:
+            what = "clutter needs" if self.clutter_rate else "new objects need"
             raise InputError(
-                f"{self.key}: its clutter needs bounds on {' and '.join(self.open_ended)}: "
+                f"{self.key}: its {what} bounds on {' and '.join(self.open_ended)}: "
                 "give them in field_of_view or clutter_region"
             )
         _ = self.covariance
@@ -129,6 +157,30 @@ class SensorModel(ABC):
         """For a built-in sensor: the space that a unit of measurements covers at each position."""
         return np.ones(len(positions))
 
+    def start(self, measurements: Floats, time: float, entries: int) -> Floats:
+        """If it `can_start`: each new object's mean, followed by its covariance."""
+        raise NotImplementedError
+
+    def fading(self, measurements: Floats) -> Floats:
+        """The factor on the detection probability."""
+        return np.ones(len(measurements))
+
+    def clutter_shape(self, measurements: Floats) -> Floats:
+        """The density of its clutter, over the mean density."""
+        return np.ones(len(measurements))
+
+    def swept_share(self, sweep: Sweep | None) -> float:
+        """The share of a rotating radar's turn that a scan covers. It is 1 for any other sensor."""
+        return (sweep.stop - sweep.start) / self.period if sweep and self.period else 1
+
+    @property
+    def scan_share(self) -> float:
+        """`swept_share`, for each of its scans in a table."""
+        return self.swept_share(self.rotation and self.rotation.sweep)
+
+    def unbiased(self, measurements: Floats) -> Floats:
+        return measurements - self.bias if self.has_bias else measurements
+
     def wrapped(self, measurements: Floats) -> Floats:
         """Return a copy with each periodic column wrapped to within half a period of 0."""
         measurements = measurements.copy()
@@ -143,7 +195,7 @@ class SensorModel(ABC):
     def is_scheduled(self, time: float) -> bool:
         if self.period is None:
             return False
-        late = math.remainder(time - self._settings.first_scan, self.period)
+        late = math.remainder(time - self.first_scan, self.period)
         return abs(late) <= SCHEDULE_TOLERANCE * min(self.period, self._frame_time)
 
     def check(self, measurements: Floats) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from glmbx.config.base import first_faulty_covariance
 from glmbx.config.model import Model
 from glmbx.config.sensors import Sensor
 from glmbx.core.frame import AXES, Floats
@@ -17,7 +18,7 @@ RESERVED = ("frame", "track", "sensor", "row", "class", "dummy", "considered")
 
 
 class CustomSensor(SensorModel):
-    is_built_in = False
+    is_built_in = has_plain_start = False
 
     def __init__(self, key: str, settings: Sensor, model: Model, axes: int) -> None:
         self._user = user = UserObject(f"{key}.kind", settings.kind, settings.arguments)
@@ -32,7 +33,7 @@ class CustomSensor(SensorModel):
             raise InputError(
                 f"{user.label}: `periods` should give some of its columns a positive period each"
             )
-        self.can_locate = user.has("locate")
+        self.can_locate, self.can_start = user.has("locate"), user.has("start")
         if self.can_locate and len(columns) < self._axes:
             raise InputError(
                 f"{user.label}: {len(columns)} column(s) cannot locate a point on {self._axes} axes"
@@ -44,6 +45,16 @@ class CustomSensor(SensorModel):
 
     def locate(self, measurements: Floats, time: float) -> Floats:
         return self._rows("locate", self._axes, measurements, time)
+
+    def start(self, measurements: Floats, time: float, entries: int) -> Floats:
+        count = len(measurements)
+        if not count:
+            return np.empty((0, entries * (entries + 1)))
+        shapes = (count, entries), (count, entries, entries)
+        means, covariances = self._user.call_for_pair("start", shapes, measurements.copy(order="F"), time)
+        if faulty := first_faulty_covariance(covariances):
+            raise InputError(f"{self._user.label}: each covariance that `start` returns {faulty[1]}")
+        return np.hstack([means, covariances.reshape(count, -1)])
 
     def linearise(self, states: Floats, time: float, steps: Floats) -> tuple[Floats, Floats]:
         expected = self.measure(states, time)

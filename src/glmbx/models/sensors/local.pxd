@@ -1,13 +1,13 @@
 # Each sensor's local linear model: the predicted measurement and H. Also, what one detection says of a place.
 
-from libc.math cimport atan2, fabs, floor, sqrt
+from libc.math cimport fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from glmbx.models.atlas cimport Affine, Atlas, affine_at, apply_affine
-from glmbx.models.records cimport POSITION_SENSOR, RANGE_BEARING_SENSOR, Projection, Sensor, StepModel
-
-cdef enum:
-    FAR = 7  # sds beyond the edge of the view, where the chance of a detection is 1e-12
+from glmbx.models.records cimport (
+    CUSTOM_SENSOR, POSITION_SENSOR, RANGE_BEARING_SENSOR, Projection, Sensor, StepModel
+)
+from glmbx.models.sensors.radar cimport FAR, height_of, see_by_radar
 
 
 cdef inline const double* located_at(const StepModel* model, const double* measurement) noexcept nogil:
@@ -29,37 +29,42 @@ cdef inline bint is_far_out(const Sensor* sensor, int column, double value, doub
     return beyond > 0 and beyond * beyond > FAR * FAR * (variance + sensor.variance[column])
 
 
+cdef inline bint is_out_of_range(const Sensor* sensor, double square, double variance) noexcept nogil:
+    """`is_far_out` for a squared range. Only a range near an edge of the view needs the root."""
+    cdef int column = sensor.radar.range_column
+    cdef double near = sensor.view_centre[column] - sensor.view_reach[column]
+    cdef double far = sensor.view_centre[column] + sensor.view_reach[column]
+    # This bound is at least (far + FAR sd) ** 2.
+    if square > 1.05 * far * far + 21 * FAR * FAR * (variance + sensor.variance[column]):
+        return True
+    return not near * fabs(near) <= square <= far * far and is_far_out(sensor, column, sqrt(square), variance)
+
+
 cdef inline bint is_plainly_unseen(
     const StepModel* model, const double* mean, double variance
 ) noexcept nogil:
     """A quick test, which passes most of a network's sensors by. `variance` is summed over the axes."""
     cdef const Sensor* sensor = &model.sensor
-    cdef double x = mean[0] - sensor.origin[0], y = mean[1] - sensor.origin[1]
+    cdef double x, y, z
     cdef int a
-    if sensor.kind == RANGE_BEARING_SENSOR and is_far_out(sensor, 1, sqrt(x * x + y * y), variance):
-        return True
+    if sensor.kind == RANGE_BEARING_SENSOR:
+        x, y, z = mean[0] - sensor.radar.origin[0], mean[1] - sensor.radar.origin[1], height_of(model, mean)
+        if is_out_of_range(sensor, x * x + y * y + z * z, variance):
+            return True
     for a in range(model.dimensions if sensor.kind == POSITION_SENSOR else 0):
         if not sensor.period[a] and is_far_out(sensor, a, mean[a], variance):
             return True
+    for a in range(model.dimensions if sensor.kind == CUSTOM_SENSOR else 0):
+        x = max(sensor.seen_low[a] - mean[a], mean[a] - sensor.seen_high[a])
+        if x > 0 and x * x > FAR * FAR * variance:
+            return True
     return sensor.is_blind
-
-
-cdef inline void see_by_radar(const Sensor* radar, Projection* seen) noexcept nogil:
-    cdef double x = seen.gaussian[0] - radar.origin[0], y = seen.gaussian[1] - radar.origin[1]
-    cdef double distance = sqrt(x * x + y * y)
-    if not distance:  # on the sensor itself, any bearing will do
-        x = distance = sqrt(radar.variance[1]) / FAR
-    cdef double turning = radar.per_radian / (distance * distance)
-    seen.expected[0] = fabs(radar.per_radian) * (atan2(x, y) if radar.per_radian > 0 else atan2(y, x))
-    seen.expected[1] = distance
-    seen.jacobian[0], seen.jacobian[1] = y * turning, -x * turning
-    seen.jacobian[2], seen.jacobian[3] = x / distance, y / distance
 
 
 cdef inline bint linearise_sensor(
     const StepModel* model, double variance, double anchor, Projection* seen
 ) noexcept nogil:
-    """Write `expected`, `jacobian` and `sensed`, and start `spread` with the linear model's own error.
+    """Write `expected`, `jacobian` and `sensed`, and start both spreads with the linear model's error.
 
     `variance` is the position's, summed over the axes. Returns False if the Gaussian is plainly out of view.
     """
@@ -71,12 +76,14 @@ cdef inline bint linearise_sensor(
         return False
     seen.sensed = model.dimensions
     memset(seen.spread, 0, m * m * sizeof(double))
+    if model.motion.modes > 1:
+        memset(seen.noise_spread, 0, m * m * sizeof(double))
     if sensor.kind == POSITION_SENSOR:
         memset(seen.jacobian, 0, m * m * sizeof(double))
         for a in range(m):
             seen.expected[a], seen.jacobian[a * (m + 1)] = seen.gaussian[a], 1
     elif sensor.kind == RANGE_BEARING_SENSOR:
-        see_by_radar(sensor, seen)
+        see_by_radar(model, seen)
     else:
         if not atlas.count:
             return False
@@ -85,7 +92,7 @@ cdef inline bint linearise_sensor(
         memcpy(seen.jacobian, local.jacobian, m * model.entries * sizeof(double))
         memcpy(seen.spread, local.residual, m * m * sizeof(double))
     for a in range(m):
-        if sensor.period[a]:
+        if sensor.period[a] and not 0 <= seen.expected[a] - sensor.seam[a] < sensor.period[a]:
             seen.expected[a] -= sensor.period[a] * floor(
                 (seen.expected[a] - sensor.seam[a]) / sensor.period[a]
             )
@@ -95,7 +102,7 @@ cdef inline bint linearise_sensor(
 cdef inline void locate_noise(
     const StepModel* model, const double* measurement, double* covariance
 ) noexcept nogil:
-    """Write a built-in sensor's noise, as a covariance of position, into a covariance over the state."""
+    """Write the noise of a position, or of a bearing and a range, into a covariance over the state."""
     cdef const Sensor* sensor = &model.sensor
     cdef double slopes[2][2]
     cdef double x, y
@@ -104,9 +111,9 @@ cdef inline void locate_noise(
         for a in range(d):
             memcpy(covariance + a * n, sensor.covariance + a * d, d * sizeof(double))
         return
-    x = located_at(model, measurement)[0] - sensor.origin[0]
-    y = located_at(model, measurement)[1] - sensor.origin[1]
-    slopes[0][0], slopes[1][0] = y / sensor.per_radian, -x / sensor.per_radian
+    x = located_at(model, measurement)[0] - sensor.radar.origin[0]
+    y = located_at(model, measurement)[1] - sensor.radar.origin[1]
+    slopes[0][0], slopes[1][0] = y / sensor.radar.per_radian, -x / sensor.radar.per_radian
     slopes[0][1], slopes[1][1] = x / sqrt(x * x + y * y), y / sqrt(x * x + y * y)
     for a in range(2):
         for b in range(a + 1):

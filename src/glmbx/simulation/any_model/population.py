@@ -70,7 +70,7 @@ class AnyModelPopulation:
 
     def _keep(self, rows: np.ndarray) -> None:
         self.states, self.track, self._last_frame = (
-            self.states[rows],
+            self.states.compress(rows, axis=0),
             self.track[rows],
             self._last_frame[rows],
         )

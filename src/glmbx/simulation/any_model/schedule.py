@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from glmbx.config.scenario import Scenario
 from glmbx.config.sensors import Sensor
+from glmbx.models.sensors.rotation import rotation_of
 
 # Times are rounded, so that scans which should coincide do.
 TIME_DECIMALS = 6
@@ -21,8 +22,11 @@ class Step(NamedTuple):
 def steps_into(scenario: Scenario, frame: int) -> list[Step]:
     """The steps from the frame before to this one: one, or more if sensors scan in between."""
     scans: dict[float, list[int]] = defaultdict(list, {frame: []})
+    rotation = rotation_of(scenario.sensors)
     for index, sensor in enumerate(scenario.sensors or (Sensor(),)):
         period, first = sensor.period or 1, sensor.first_scan
+        if rotation and (slot := rotation.slots[index]) is not None:
+            period, first = rotation.span, slot * rotation.tick
         for number in range(
             math.floor((frame - 1 - first) / period), math.ceil((frame - first) / period) + 1
         ):

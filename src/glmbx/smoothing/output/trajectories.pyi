@@ -13,6 +13,7 @@ def emit(
     ready: int,
     carried: Carried,
     next_track: int,
+    catalogued: int,
     covariance: bool,
     relinearise: Callable[[NDArray[np.int32], NDArray[np.int32]], list[Record]] | None,
     note_links: Callable[[NDArray[np.int32], NDArray[np.int32]], None] | None,

@@ -11,7 +11,7 @@ from glmbx.models.records cimport NONE, Adjoint, Component, StepModel, component
 from glmbx.native.buckets cimport share_start, threads_for
 from glmbx.native.memory cimport prefetch
 from glmbx.smoothing.relinking.link_probability cimport link_probability
-from glmbx.smoothing.relinking.replay cimport GONE, Head, coast, odds_of_reality
+from glmbx.smoothing.relinking.replay cimport GONE, Head, coast, copy_head, finish, head_at, odds_of_reality
 from glmbx.smoothing.window.links cimport (
     EMITTED, DetectionNode, LagWindow, Lineage, Place, Window, WindowScan, after, daughter_at, in_division,
     is_mother, lineage_at, node_at
@@ -31,7 +31,7 @@ cdef struct Trajectory:
     # A trajectory is the part of one track that lies in the window.
     int32_t carried  # its index in scan 0, or NONE
     Place next  # its first detection; after `follow`, its first one beyond the ready scans
-    int32_t last  # its last scan with a detection, or 0
+    int32_t last  # its last scan with a detection, or 0; or else the last that `show_unseen` gives it
     int32_t first  # scan
     double existence
 
@@ -99,6 +99,20 @@ cdef int follow(
                     if scan <= ready:
                         items[k].next = places[k]
     return 0
+
+
+cdef void show_unseen(
+    const Window* window, int32_t ready, Place place, Trajectory* trajectory
+) noexcept nogil:
+    """Let a track that has no detection after `place` go on while its object is likelier there than not."""
+    cdef Head head, whole
+    if trajectory.last >= ready or (trajectory.last and is_mother(window, place)):
+        return
+    head_at(window, place, &head)
+    copy_head(window, &whole, &head)
+    cdef double total = finish(window, &whole)
+    while head.scan < ready and coast(window, &head) >= 0.5 and 2 * head.ended < total:
+        trajectory.last = head.scan
 
 
 cdef struct Output:
@@ -189,6 +203,10 @@ cdef void filter_trajectories(
     cdef ForwardStep* step
     cdef Py_ssize_t k
     cdef int32_t scan
+    for k in range(stop, min(stop + <Py_ssize_t>ABREAST, out.trajectories)):
+        prior = component_at(&window.scans.model, window.carried, max(trajectories[k].carried, 0))
+        prefetch(prior)
+        prefetch(<const char*>prior + 64)
     for scan in range(1, window.last + 1):
         past, taken = &window.scans[scan], out.taken + scan * out.trajectories
         for k in range(stop, min(stop + <Py_ssize_t>ABREAST, out.trajectories)):
@@ -264,10 +282,14 @@ cdef object spans_of(vector[Trajectory]& trajectories, int32_t ready):
     return np.asarray(spans)
 
 
-def emit(LagWindow lag, int32_t ready, carried, int64_t next_track, bint covariance, relinearise, note_links):
+def emit(
+    LagWindow lag, int32_t ready, carried, int64_t next_track, int32_t catalogued, bint covariance,
+    relinearise, note_links,
+):
     """Return the columns of the first `ready` scans' frames, the next `Carried`'s arrays, and `next_track`.
 
-    Links from the later scans are redirected to the tracks that are carried on. With a user's class,
+    Links from the later scans are redirected to the tracks that are carried on. Tracks whose ids are below
+    `catalogued` also get rows while they go unseen. With a user's class,
     `relinearise` is `relinearised` with all but its last two arguments. `note_links`, unless it is None, is
     given each trajectory's detection in each scan, and its track.
     """
@@ -285,6 +307,11 @@ def emit(LagWindow lag, int32_t ready, carried, int64_t next_track, bint covaria
 
     cdef int32_t frame_count = window.scans[ready].frame
     cdef int threads = threads_for(count, window.threads)
+    cdef Trajectory* own
+    for k in prange(count if catalogued else 0, nogil=True, num_threads=threads, schedule="static"):
+        own = &trajectories[k]
+        if own.carried != NONE and carried_tracks[own.carried] < catalogued:
+            show_unseen(window, ready, Place(own.last, taken[own.last, k] if own.last else own.carried), own)
     cdef Py_ssize_t shares = threads * SHARES_A_THREAD
     cdef int32_t[::1] tracks = np.empty(count, np.int32)
     cdef double[::1] existence = np.empty(count)

@@ -29,6 +29,7 @@ cdef struct Column:
     int32_t first_edge  # in `by_column`
     int32_t last_edge
     double price
+    double slack  # the relative weight of its staying free
 
 
 cdef struct Edge:

@@ -6,9 +6,9 @@ from libc.stdint cimport int32_t
 from glmbx.models.records cimport NONE
 
 cdef double LEAST_BID = 0.004
-# The least weight at which a path is followed rises with each step taken. Otherwise a crowd of equal options
-# would give billions of paths.
-cdef double LEAST_PATH = 1e-6, RISE = 1.01
+# A path is followed while its weight is above LEAST_PATH, and above a share of the odds found so far. That
+# bar rises with each step taken, since a crowd of equal options would give billions of paths.
+cdef double LEAST_PATH = 1e-6, LEAST_SHARE = 0.01, RISE = 1.02
 
 cdef enum:
     LONGEST_PATH = 4
@@ -84,6 +84,8 @@ cdef void assign(Revision* revision) noexcept nogil:
             columns[best].price += best_value - next_value + LEAST_BID
             row, columns[best].holder = columns[best].holder, row
 
+    for k in range(<int32_t>revision.columns.size()):
+        columns[k].slack = exp(-columns[k].price)
     for row in range(<int32_t>revision.rows.size()):
         value = 0 if rows[row].division == NONE else revision.divisions[rows[row].division].value
         rows[row].value = value
@@ -104,6 +106,7 @@ cdef struct Path:
     int32_t rows[2 * LONGEST_PATH + 1]
     int length
     double least
+    double found  # the odds of the paths that have been completed
 
 
 cdef inline bint visits(const Path* path, int32_t row) noexcept nogil:
@@ -114,33 +117,39 @@ cdef inline bint visits(const Path* path, int32_t row) noexcept nogil:
     return False
 
 
-cdef double refills(
+cdef inline bint is_worth(const Path* path, double weight) noexcept nogil:
+    return weight > path.least * max(1.0, LEAST_SHARE / LEAST_PATH * path.found)
+
+
+cdef void refills(
     const Revision* revision, Path* path, int32_t column, double weight, int depth
 ) noexcept nogil:
     """Sum the weights of the ways to treat a vacated column: it stays free, or another row moves in."""
     if column == NONE:
-        return weight
+        path.found += weight
+        return
     cdef const Column* vacant = &revision.columns[column]
     cdef const Edge* edge
-    cdef double total = weight * exp(-vacant.price)
     cdef int32_t k
-    for k in range(vacant.first_edge, vacant.last_edge if depth < LONGEST_PATH else 0):
+    path.found += weight * vacant.slack
+    for k in range(
+        vacant.first_edge, vacant.last_edge if depth < LONGEST_PATH and is_worth(path, weight) else 0
+    ):
         edge = &revision.by_column[k]
-        if weight * edge.slack > path.least and not visits(path, edge.row):
+        if is_worth(path, weight * edge.slack) and not visits(path, edge.row):
             path.least *= RISE
             path.rows[path.length] = edge.row
             path.length += 1
-            total += refills(revision, path, revision.rows[edge.row].column, weight * edge.slack, depth + 1)
+            refills(revision, path, revision.rows[edge.row].column, weight * edge.slack, depth + 1)
             path.length -= 1
-    return total
 
 
-cdef double moves(const Revision* revision, Path* path, int32_t row, double weight) noexcept nogil:
+cdef void moves(const Revision* revision, Path* path, int32_t row, double weight) noexcept nogil:
     """Sum the weights of a displaced row's moves: to no column, to a free one, or to another row's."""
     cdef const Row* mover = &revision.rows[row]
     cdef const Edge* edge
     cdef int32_t k, holder
-    cdef double total = 0, open_ended = mover.slack if mover.column != NONE else 0
+    cdef double open_ended = mover.slack if mover.column != NONE else 0
     path.rows[path.length] = row
     path.length += 1
     for k in range(mover.first_edge, mover.last_edge):
@@ -151,19 +160,19 @@ cdef double moves(const Revision* revision, Path* path, int32_t row, double weig
         if holder == NONE:
             open_ended += edge.slack
         elif holder == path.rows[0]:
-            total += weight * edge.slack
-        elif weight * edge.slack > path.least and path.length < LONGEST_PATH and not visits(path, holder):
+            path.found += weight * edge.slack
+        elif path.length < LONGEST_PATH and is_worth(path, weight * edge.slack) and not visits(path, holder):
             path.least *= RISE
-            total += moves(revision, path, holder, weight * edge.slack)
+            moves(revision, path, holder, weight * edge.slack)
     if path.length == 1:
         path.least = LEAST_PATH
-    total += refills(revision, path, revision.rows[path.rows[0]].column, weight * open_ended, 0)
+    refills(revision, path, revision.rows[path.rows[0]].column, weight * open_ended, 0)
     path.length -= 1
-    return total
 
 
 cdef double odds_against(const Revision* revision, int32_t row) noexcept nogil:
     """Return the relative weight of the assignments that differ by one path or cycle through the row."""
     cdef Path path
-    path.length = 0
-    return moves(revision, &path, row, 1) + revision.rows[row].division_odds
+    path.length, path.found = 0, revision.rows[row].division_odds
+    moves(revision, &path, row, 1)
+    return path.found

@@ -2,20 +2,24 @@
 
 from libc.stdint cimport int32_t
 from libcpp.algorithm cimport sort, unique
+from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from glmbx.models.contract cimport (
     MOST_IMAGES, Reach, bound, box_images, clear_box, correct, gate_limits, in_gate, likelihood, passes_by,
     predict, squared_reach, start_at
 )
-from glmbx.models.records cimport NONE, Box, Component, GateLimits, Prediction, StepModel, box_columns, wraps
+from glmbx.models.records cimport (
+    NO_GATE, NONE, Box, Component, GateLimits, Prediction, StepModel, box_columns, wraps
+)
+from glmbx.native.atomic cimport atomic_add
 from glmbx.native.grid cimport Walk, next_span, walk_box
 from glmbx.smoothing.window.links cimport (
     Place, Window, WindowScan, after, before, measurement_at, prefetch_place
 )
 
 cdef enum:
-    MOST_GATED = 2000
+    MOST_GATED = 2000  # a gate that holds more keeps the likeliest
     LONGEST_COUNT = 16
 
 
@@ -67,28 +71,52 @@ cdef inline int search_box(
     cdef int32_t index
     while next_span(&scan.cells, &walk):
         for index in range(first_not_left_of(scan, walk.start, walk.stop, box.low[0]), walk.stop):
-            if scan.measurements[index * scan.width] > box.high[0] or found.size() == MOST_GATED:
+            if scan.measurements[index * scan.width] > box.high[0]:
                 break
             if is_sought(search, scan.measurements + index * scan.width):
                 found.push_back(index)
     return 0
 
 
+cdef inline int narrow(const WindowScan* scan, const Search* search, vector[int32_t]* found) except -1 nogil:
+    cdef vector[pair[double, int32_t]] ranked
+    cdef const double* measurement
+    cdef double remoteness
+    cdef int32_t index
+    for index in found[0]:
+        measurement = scan.measurements + index * scan.width
+        if search.reach != NULL:
+            remoteness = squared_reach(search.model, search.reach, measurement)
+        else:
+            remoteness = -likelihood(search.model, search.ahead, measurement, NO_GATE)
+        ranked.push_back(pair[double, int32_t](remoteness, index))
+    sort(ranked.begin(), ranked.end())
+    found.resize(MOST_GATED)
+    for index in range(MOST_GATED):
+        found[0][index] = ranked[index].second
+    return 0
+
+
 cdef inline int search_scan(
-    const WindowScan* scan, const Search* search, const Box* box, vector[int32_t]* found
+    const Window* window, int32_t number, const Search* search, const Box* box, vector[int32_t]* found
 ) except -1 nogil:
     """Search the box, and its images across any seams."""
     cdef Box images[MOST_IMAGES]
+    cdef const WindowScan* scan = &window.scans[number]
     cdef int k
     found.clear()
     if box.low[0] > box.high[0]:
         return 0
-    if not wraps(search.model):
-        return search_box(scan, search, box, found)
-    for k in range(box_images(search.model, box, images)):
-        search_box(scan, search, &images[k], found)
-    sort(found.begin(), found.end())
-    found.erase(unique(found.begin(), found.end()), found.end())
+    if wraps(search.model):
+        for k in range(box_images(search.model, box, images)):
+            search_box(scan, search, &images[k], found)
+        sort(found.begin(), found.end())
+        found.erase(unique(found.begin(), found.end()), found.end())
+    else:
+        search_box(scan, search, box, found)
+    if found.size() > MOST_GATED:
+        atomic_add(window.narrowed, 1)
+        narrow(scan, search, found)
     return 0
 
 
@@ -104,7 +132,7 @@ cdef inline int gate_prediction(
     cdef Box box
     clear_box(model, &box)
     search.gate_reach = bound(model, ahead, 1, &search.limits, &box)
-    return search_scan(&window.scans[number], &search, &box, gated)
+    return search_scan(window, number, &search, &box, gated)
 
 
 cdef inline int list_about(
@@ -113,7 +141,7 @@ cdef inline int list_about(
     """List the detections of scan `number` within a mother's reach, whose box must be for that sensor."""
     cdef Search search
     search.model, search.reach = &window.scans[number].model, reach
-    return search_scan(&window.scans[number], &search, &reach.box, listed)
+    return search_scan(window, number, &search, &reach.box, listed)
 
 
 cdef inline void step_back(

@@ -13,6 +13,8 @@ cdef inline double beyond_cuts(const DetectionNode* own, double cut, double far_
 
     The case in which the links on both its sides are cut is counted already, so it is subtracted.
     """
+    if not far_cut:
+        return odds_of(own.replaced)
     return max(odds_of(own.replaced) - cut * far_cut, 0.0) / (1 + far_cut)
 
 

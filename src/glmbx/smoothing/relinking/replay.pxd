@@ -27,6 +27,7 @@ cdef extern from *:
     const double LINEAGE_ODDS "1e6"
     # Once a track's first detections reach these odds, the search for a false start stops.
     const double SURE_START "1e3"
+    const double SURELY_REAL "1e6"
 
 cdef enum:
     DECIDING_DETECTIONS = 12  # a track that has more is real
@@ -263,4 +264,6 @@ cdef inline double odds_of_reality(const Window* window, Place first) noexcept n
         first = after(window, first)
         if first.index == NONE:
             return finish(window, &track) / unrelated
+        if track.alive > SURELY_REAL * unrelated:
+            break
     return max(track.alive / unrelated, 1.0)

@@ -22,6 +22,7 @@ assignment of all these at once. What it changes becomes dirty, until nothing ch
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, uint8_t, uint16_t
+from libcpp.algorithm cimport sort, unique
 from libcpp.vector cimport vector
 
 from glmbx.models.contract cimport predict, start_at, term_count
@@ -45,8 +46,9 @@ cdef enum:
     ITEMS_A_THREAD = 64
     DISCOVERY_SWEEP = 2  # after this sweep, the free detections are searched for tracks
     DISCOVERY_ROUNDS = 2
-    CROWDED = 5  # a scan is searched only if more than one detection in this many was dirty
-
+    # A dirty detection takes part in the revisions within so many scans of it, and one more once it has
+    # changed.
+    REACH = 1
 
 cdef double WEAK_ODDS = 1000
 # A division brings in the holders of its tails only if its merit is above this, and its log weight is no
@@ -64,11 +66,11 @@ cdef struct Span:
 
 cdef cppclass Relinker:
     const Window* window
-    int reach
     int sweep
     int32_t scan  # or the scan before the cut
     bint is_cut
     vector[vector[int32_t]] dirty  # for each scan
+    vector[vector[int32_t]] crowded  # for each scan: the detections from which new tracks are sought
     Revision revision
     vector[int32_t] young_tails  # the columns whose present head is missing or has only one detection
     vector[Proposals] proposals  # for each thread
@@ -102,7 +104,7 @@ cdef int32_t add_column(Relinker* state, Place place) except -1 nogil:
         is_free = False
     if node.slot == NONE:
         node.slot = state.revision.columns.size()
-        state.revision.columns.push_back(Column(place, NONE if is_free else ABSENT, 0, 0, 0))
+        state.revision.columns.push_back(Column(place, NONE if is_free else ABSENT, 0, 0, 0, 0))
     return node.slot
 
 
@@ -381,18 +383,22 @@ cdef int apply_assignment(Relinker* state) except -1 nogil:
 cdef int revise(Relinker* state, int32_t scan, bint is_cut) except -1 nogil:
     cdef const Window* window = state.window
     cdef Revision* revision = &state.revision
-    cdef int32_t near, index, count, reach = state.reach
+    cdef int32_t near, index, count, reach = REACH, wide = REACH + 1
+    cdef bint is_near
     cdef Row row
     cdef Column column
     if window.divides or not is_cut:  # a missed detection or a mother may be in any sensor's scan
-        reach *= window.scans_a_frame
+        reach, wide = reach * window.scans_a_frame, wide * window.scans_a_frame
     state.scan, state.is_cut = scan, is_cut
     revision.rows.clear()
     revision.columns.clear()
     revision.edges.clear()
     revision.divisions.clear()
-    for near in range(max(scan - reach + is_cut, 0), min(scan + reach, window.last) + 1):
+    for near in range(max(scan - wide + is_cut, 0), min(scan + wide, window.last) + 1):
+        is_near = scan - reach + is_cut <= near <= scan + reach
         for index in state.dirty[near]:
+            if not (is_near or window.scans[near].dirty[index] > 1):
+                continue
             if is_cut:
                 seed_cut(state, Place(near, index))
             else:
@@ -408,6 +414,8 @@ cdef int revise(Relinker* state, int32_t scan, bint is_cut) except -1 nogil:
         node_at(window, row.head if row.head.index != NONE else row.tail).slot = NONE
     for column in revision.columns:
         node_at(window, column.place).slot = NONE
+        if column.last_edge > column.first_edge and state.sweep <= DISCOVERY_SWEEP:
+            state.crowded[column.place.scan].push_back(column.place.index)
     return apply_assignment(state)
 
 
@@ -434,8 +442,18 @@ cdef int dissolve_below(Relinker* state, Place place, double least_odds, bint re
     return unlink(state, place, real_start(state.window, place), False)
 
 
-cdef int discover(Relinker* state, vector[int32_t]* scans) except -1 nogil:
-    """Search these scans for new tracks.
+cdef int widen_if_loose(Relinker* state, Place place) except -1 nogil:
+    """Revisit more widely a start or an end that is in no division. A miss may part it from its kin."""
+    cdef const Window* window = state.window
+    cdef bint is_start = before(window, place).index == NONE, is_end = after(window, place).index == NONE
+    if is_start != is_end and not (is_daughter(window, place) if is_start else is_mother(window, place)):
+        state.changes += 1
+        mark(state, place)
+    return 0
+
+
+cdef int discover(Relinker* state, int32_t last) except -1 nogil:
+    """Search for new tracks from the detections that were crowded, or that any revised track could take.
 
     Weak tracks are dissolved first, since each may hide a better one. They can form again.
     """
@@ -443,42 +461,45 @@ cdef int discover(Relinker* state, vector[int32_t]* scans) except -1 nogil:
     cdef int32_t scan, index
     cdef size_t track
     cdef int _
-    for scan in scans[0]:
-        for index in range(state.window.scans[scan].count):
+    cdef vector[int32_t]* own
+    cdef vector[Place] crowded
+    for scan in range(1, last + 1):
+        own = &state.crowded[scan]
+        for index in range(state.window.scans[scan].crowded_count):
+            own.push_back(state.window.scans[scan].crowded[index])
+        sort(own.begin(), own.end())
+        own.erase(unique(own.begin(), own.end()), own.end())
+        for index in own[0]:
+            crowded.push_back(Place(scan, index))
             dissolve_below(state, Place(scan, index), WEAK_ODDS, True)
     # A detection whose likeliest track lost to another may start a different one.
     for _ in range(DISCOVERY_ROUNDS):
-        discover_tracks(state.window, scans, &found)
+        discover_tracks(state.window, &crowded, &found)
         for track in range(found.size()):
             for index in range(found[track].count):
                 mark(state, found[track].places[index])
-    state.changes += scans.size()
+    state.changes += not crowded.empty()
     return 0
 
 
-def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
+def relink(LagWindow lag, int32_t horizon, int sweeps):
     """Revise the links up to the scan `horizon`. Writes links and odds, and leaves only later scans dirty.
 
-    A dirty detection takes part in the revisions within two scans of it. If `is_sparing`, that is one scan,
-    and there is only one sweep unless a scan is crowded.
+    Returns how often a bound cut the search short: the links that the last sweep still changed, and the gates
+    that were narrowed.
     """
     cdef Relinker state
     cdef const Window* window = &lag.window
     cdef int32_t scan, index, turn, kept, sweep
     cdef uint8_t* dirty
-    cdef vector[int32_t] crowded
-    state.window, state.reach = window, 1 if is_sparing else 2
+    state.window, state.changes, lag.narrowed = window, 0, 0
     state.dirty.resize(window.last + 1)
+    state.crowded.resize(window.last + 1)
     state.proposals.resize(window.threads)
     for scan in range(window.last + 1):
         for index in range(window.scans[scan].count):
             if window.scans[scan].dirty[index]:
                 state.dirty[scan].push_back(index)
-        if CROWDED * <Py_ssize_t>state.dirty[scan].size() > window.scans[scan].count:
-            if 1 <= scan <= min(horizon, window.last - 2) and window.scans.model.motion.has_velocity:
-                crowded.push_back(scan)
-    if is_sparing and crowded.empty():
-        sweeps = min(sweeps, 1)
     for sweep in range(1, sweeps + 1):
         state.sweep, state.changes = sweep, 0
         for turn in range(horizon + 1):
@@ -492,8 +513,10 @@ def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
         for scan in range(1, horizon + 1):
             for index in state.dirty[scan]:
                 dissolve_below(&state, Place(scan, index), 1, False)
-        if sweep == DISCOVERY_SWEEP:
-            discover(&state, &crowded)
+                if sweep == 1 and window.divides:
+                    widen_if_loose(&state, Place(scan, index))
+        if sweep == DISCOVERY_SWEEP and window.scans.model.motion.has_velocity:
+            discover(&state, min(horizon, window.last - 2))
         for scan in range(horizon + 1):
             dirty, kept = window.scans[scan].dirty, 0
             for index in state.dirty[scan]:
@@ -503,5 +526,6 @@ def relink(LagWindow lag, int32_t horizon, int sweeps, bint is_sparing):
                 else:
                     dirty[index] = 0
             state.dirty[scan].resize(kept)
-        if not state.changes and (sweep >= DISCOVERY_SWEEP or crowded.empty()):
+        if not state.changes and sweep >= DISCOVERY_SWEEP:
             break
+    return state.changes + lag.narrowed

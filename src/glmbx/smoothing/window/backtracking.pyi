@@ -11,6 +11,7 @@ def backtrack_links(
     anchor_scans: NDArray[np.int32],
     anchor_nodes: NDArray[np.int32],
     first_new: int,
+    last_settled: int,
     first_tentative: int,
     least_odds: float,
 ) -> None: ...

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from glmbx.core.frame import Arrays
+from glmbx.models.step_model import Step
 
 Past = TypeVar("Past")
 
 
 def export_past(prefix: str, records: Sequence[Any]) -> Arrays:
     return {
-        f"{prefix}_{index}_{name}": np.asarray(values)
+        f"{prefix}_{index}_{name}": values.numbers() if isinstance(values, Step) else np.asarray(values)
         for index, record in enumerate(records)
         for name, values in vars(record).items()
     }

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from glmbx.core.frame import Floats
 from glmbx.filtering.birth.flow import LEAST_TRACKS, FlowCoherence, sampled_rows
+from glmbx.models.motion.displacement import displacements
 from glmbx.models.object_model import ObjectModel
 from glmbx.smoothing.output.track_table import NONE
 from glmbx.smoothing.window.scan_arrays import PastScan
@@ -61,5 +62,5 @@ def _links(
     ends, is_first = detection_nodes["later"][linked], detection_nodes["earlier"][linked] == NONE
     long = ~is_first | (later.detection_nodes["later"][ends] != NONE)
     starts = positions[linked[long]]
-    steps = _positions(model, later)[ends[long]] - later.shift[: model.axes] - starts
+    steps = _positions(model, later)[ends[long]] - displacements(later.field, starts) - starts
     return starts, steps / later.step.dt, is_first[long]

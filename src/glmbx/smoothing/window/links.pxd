@@ -57,6 +57,8 @@ cdef struct WindowScan:
     const int64_t* rows
     DetectionNode* detection_nodes
     Lineage* lineage  # or NULL
+    const int32_t* crowded  # the detections for which many labels competed, and likely new objects
+    Py_ssize_t crowded_count
     uint8_t* dirty  # for each detection: the last sweep that is to revisit it, or 0
     StepModel model  # of the step into this scan
     StepModel backward  # of the same step with time reversed, which leads into the scan before
@@ -72,11 +74,13 @@ cdef struct Window:
     int scans_a_frame  # at most
     int threads
     bint divides
+    int64_t* narrowed  # a count of the gates that held too many detections
 
 
 cdef class LagWindow:
     cdef Window window
     cdef vector[WindowScan] scans
+    cdef int64_t narrowed
     cdef object carried, past, records
 
 

@@ -10,6 +10,7 @@ from glmbx.smoothing.window.scan_arrays import Carried, PastScan
 
 DETECTION_NODE: np.dtype[np.void]
 LINEAGE: np.dtype[np.void]
+NO_LINEAGE: NDArray[np.void]
 
 class LagWindow:
     def __init__(
@@ -22,6 +23,8 @@ class LagWindow:
         head_memory: int,
         threads: int,
     ) -> None: ...
+    @property
+    def is_plain(self) -> bool: ...
     def set_models(self, records: Sequence[Record]) -> None: ...
 
 def unit_volume(record: Record) -> float: ...

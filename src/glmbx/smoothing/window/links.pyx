@@ -4,12 +4,11 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from glmbx.filtering.density.product cimport Density
-from glmbx.filtering.density.records cimport Detection, FilterStep, Pair
+from glmbx.filtering.density.records cimport Detection, FilterStep
 from glmbx.filtering.estimation.columns cimport address
 from glmbx.models.contract cimport load_model, reverse_motion
 from glmbx.models.records cimport NONE, Component, StepModel, divides, note_width
 from glmbx.native.grid cimport Cells
-from glmbx.native.odds cimport packed_odds
 
 import numpy as np
 
@@ -27,8 +26,6 @@ LINEAGE = np.dtype(
 )
 NO_LINEAGE = np.array((NONE, NONE, 0, 0, NONE, np.inf), LINEAGE)
 
-# A detection this likely to be a new object's is dirty if no track has taken it.
-cdef double LIKELY_OBJECT = 0.5
 # A node counts the scans to its neighbours in 16 bits.
 MOST_SCANS = 2**16 - 1
 # A power of two, so that no rounding moves a detection to another cell.
@@ -65,20 +62,23 @@ cdef class LagWindow:
             own.cells.starts = <int32_t*>address(scan.cell_starts)
             own.measurements = <double*>address(scan.measurements)
             own.count, own.width = scan.measurements.shape
+            own.crowded, own.crowded_count = <int32_t*>address(scan.crowded), len(scan.crowded)
             own.rows = <int64_t*>address(scan.rows)
             own.detection_nodes = <DetectionNode*>address(scan.detection_nodes)
             own.dirty = <uint8_t*>address(scan.dirty)
         self.set_models(records)
         self.window = Window(
             self.scans.data(), len(scans), <Component*>address(carried.states), gate, memory, head_memory,
-            most_in_frame, threads, divides(&own.model),
+            most_in_frame, threads, divides(&own.model), &self.narrowed,
         )
+
+    @property
+    def is_plain(self):
+        return all([record["is_plain"] for record in self.records])
 
     def set_models(self, records):
         cdef WindowScan* own = self.scans.data()
         cdef const WindowScan* earlier
-        cdef const double[::1] shift
-        cdef int a
         self.records, loaded = records, records[0]
         load_model(&own.model, loaded)
         for scan, record in zip(self.past, records, strict=True):
@@ -87,11 +87,10 @@ cdef class LagWindow:
                 own.model = earlier.model
             else:
                 load_model(&own.model, record)
-            loaded, shift = record, scan.shift
+            loaded = record
             note_width(&own.model, own.width)
             own.model.sensor.wide_uncertainty, own.unit_volume = scan.wide_uncertainty, unit_of(&own.model)
-            for a in range(3):
-                own.model.motion.shift[a] = shift[a]
+            own.model.motion.field = <size_t>address(scan.field) if len(scan.field) else 0
             reverse_step(&own.model, &earlier.model, &own.backward)
 
 
@@ -119,17 +118,6 @@ def unit_volume(record):
     return unit_of(&model)
 
 
-cdef inline double rivalry(const Detection* detection) noexcept nogil:
-    """Return the weight of the second strongest label taking this detection, over the strongest's."""
-    cdef double strongest = 1, second = 0
-    cdef const Pair* pair = detection.pairs
-    while pair != NULL:
-        second = max(second, min(strongest, pair.ratio) if pair != detection.pairs else 0)
-        strongest = max(strongest, pair.ratio)
-        pair = pair.next
-    return second / strongest
-
-
 cdef object widen_cells(Cells* cells):
     """Join the cells of each strip in runs, to save memory. Returns their starts."""
     cdef Py_ssize_t strip, cell, strips = cells.count[1] * cells.count[2], narrow = cells.count[0]
@@ -153,20 +141,19 @@ cdef object aligned_nodes(Py_ssize_t count):
 def last_scan(Density density, const int64_t[::1] input_rows):
     """Return the scan of the last update, as the arrays of a `PastScan`."""
     cdef const FilterStep* step = &density.step
-    cdef Cells cells = step.scan.cells
+    cdef Cells cells = step.scan.sieve.cells
     cdef Py_ssize_t index, count = step.scan.count
     cdef bint has_flow = step.model.sensor.flow_column != 0
     cdef int width = step.model.sensor.width + 2 * step.model.dimensions * has_flow
     cdef int a
     cdef double[:, ::1] measurements = np.empty((count, width))
     cdef int64_t[::1] rows = np.empty(count, np.int64)
-    cdef uint8_t[::1] dirty = np.empty(count, np.uint8)
     cdef const Detection* detection
     cdef double unit = unit_of(&step.model)
     detection_nodes = aligned_nodes(count)
     cdef DetectionNode* own = <DetectionNode*>address(detection_nodes)
     for index in prange(count, nogil=True, num_threads=step.threads, schedule="static"):
-        rows[index] = input_rows[step.scan.cells.points[index].row]
+        rows[index] = input_rows[step.scan.sieve.cells.points[index].row]
         for a in range(width):
             measurements[index, a] = step.scan.measurements[index * step.scan.width + a]
         detection = &step.scan.detections[index]
@@ -174,17 +161,12 @@ def last_scan(Density density, const int64_t[::1] input_rows):
             NONE, NONE, 0, 0, NONE, min(detection.inverse_intensity * unit, 1e30), detection.birth_share,
             0, 0, 0, 0,
         )
-        dirty[index] = detection.birth_share >= LIKELY_OBJECT and detection.reports == 0
-        # The filter merges a random walk's swapped labellings at once, so its components give no odds for a
-        # swap. Those are estimated here from the labels that compete for the detection.
-        if not step.model.motion.has_velocity and step.scan.shared[index] != NONE:
-            own[index].cut_before = packed_odds(rivalry(detection) ** 2)
     cell_starts = widen_cells(&cells)
     return {
         "measurements": np.asarray(measurements), "rows": np.asarray(rows),
-        "detection_nodes": detection_nodes, "dirty": np.asarray(dirty), "cell_starts": cell_starts,
+        "detection_nodes": detection_nodes, "dirty": np.zeros(count, np.uint8), "cell_starts": cell_starts,
         "lineage": NO_LINEAGE.repeat(count if divides(&step.model) else 0),
-        "shift": np.array([step.model.motion.shift[a] for a in range(3)]),
+        "field": density.field,
         "wide_uncertainty": np.float64(step.model.sensor.wide_uncertainty),
         "grid": np.array([(cells.low[a], cells.per_unit[a], cells.count[a]) for a in range(3)]),
     }

@@ -20,7 +20,9 @@ class PastScan:
     sensor_atlas: Floats
     nodes: NDArray[np.int32]
     odds_against: NDArray[np.uint16]
+    merges: NDArray[np.void]
     tentative: NDArray[np.int32]
+    crowded: NDArray[np.int32]
     measurements: Floats
     rows: NDArray[np.int64]
     detection_nodes: NDArray[np.void]
@@ -28,7 +30,7 @@ class PastScan:
     dirty: NDArray[np.uint8]
     cell_starts: NDArray[np.int32]
     grid: Floats
-    shift: Floats
+    field: Floats
     wide_uncertainty: float
 
 
@@ -42,12 +44,3 @@ class Carried:
     dirty: NDArray[np.uint8]
     tracks: NDArray[np.int32]
     existence: Floats
-
-
-def packed(odds: float) -> np.uint16:
-    """Keep the upper 16 bits of the odds as a float32, as native/odds.pxd does."""
-    return np.uint16(np.float32(odds).view(np.uint32) >> 16)
-
-
-def unpacked(odds: NDArray[np.uint16]) -> NDArray[np.float32]:
-    return (odds.astype(np.uint32) << 16).view(np.float32)

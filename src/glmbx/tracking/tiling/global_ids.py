@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.core.frame import Frame
-from glmbx.core.ids import MAX_TRACK, NO_PARENT, check_track_limit
+from glmbx.core.ids import MAX_TRACK, NO_PARENT, check_track_limit, spread_ids
 
 Indices = NDArray[Any]
 
@@ -24,6 +24,7 @@ class GlobalIds:
     def __init__(self, table: Indices | None = None, parents: Indices | None = None) -> None:
         self.table = np.empty(0, dtype=np.int32) if table is None else table
         self.parents = np.empty(0, dtype=np.int32) if parents is None else parents
+        self._by_tile: Indices | None = None
 
     def cover(self, slots: Indices) -> None:
         """Make room for these slots."""
@@ -32,11 +33,15 @@ class GlobalIds:
         if highest >= len(self.table):
             size = min(highest + highest // 4, MAX_TRACK) + 1
             self.table = np.concatenate([self.table, np.arange(len(self.table), size, dtype=np.int32)])
+            self._by_tile = None
 
     def swap(self, pairs: Indices) -> None:
         """Exchange the global ids of each row of two slots. No slot may appear twice."""
         self.cover(pairs)
         self.table[pairs] = self.table[pairs[:, ::-1]]
+        if self._by_tile is not None:
+            own, tile = np.divmod(pairs, len(self._by_tile))
+            self._by_tile[tile, own] = self.table[pairs]
 
     def of(self, slots: Indices) -> Indices:
         """NO_PARENT stays as it is."""
@@ -56,3 +61,14 @@ class GlobalIds:
             settled = self.settled_parents(ids["track"])
             ids["parent"] = np.where(settled == UNSETTLED, self.of(frame.columns["parent"]), settled)
         return Frame(frame.time, frame.position, frame.columns | ids)
+
+    def relabel_tile(self, frame: Frame, tiles: int, tile: int) -> Frame:
+        """The same for a frame with a tile's own ids."""
+        if "parent" in frame.columns:
+            return self.relabel(spread_ids(frame, tiles, tile))
+        self.cover(np.array([int(frame.columns["track"].max(initial=0)) * tiles + tile]))
+        if self._by_tile is None:
+            # In this copy a tile's entries lie together, so they stay in the cache.
+            self._by_tile = np.pad(self.table, (0, -len(self.table) % tiles)).reshape(-1, tiles).T.copy()
+        ids = self._by_tile[tile].take(frame.columns["track"])
+        return Frame(frame.time, frame.position, frame.columns | {"track": ids})

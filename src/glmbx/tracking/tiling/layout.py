@@ -37,10 +37,13 @@ class TileLayout:
             ):
                 raise InputError("tiling.tiles should be 1 along each axis that model.periodic names")
             self.halo += tiling.halo or default_halo(model, clock)
-        self._seams = [
+        self.seams = [
             np.linspace(low, high, count + 1)[1:-1]
             for (low, high), count in zip(self.region, self.shape, strict=True)
         ]
+
+    def core(self, tile: int) -> Region:
+        return self._core(tile, 0 * self.halo)
 
     def reach(self, tile: int) -> Region:
         """The core and its halo: the detections that the tile reads."""
@@ -64,13 +67,13 @@ class TileLayout:
     def owner(self, position: Floats) -> NDArray[Any]:
         """The tile whose core holds each point."""
         tile = np.zeros(len(position), dtype=np.intp)
-        for axis, seams in enumerate(self._seams):
+        for axis, seams in enumerate(self.seams):
             tile = tile * (len(seams) + 1) + seams.searchsorted(position[:, axis], side="right")
         return tile
 
     def _core(self, tile: int, margin: Floats) -> Region:
         bounds = []
-        for seams, index, extra in zip(self._seams, np.unravel_index(tile, self.shape), margin, strict=True):
+        for seams, index, extra in zip(self.seams, np.unravel_index(tile, self.shape), margin, strict=True):
             edges = [-math.inf, *seams, math.inf]
             bounds.append((float(edges[index] - extra), float(edges[index + 1] + extra)))
         return tuple(bounds)

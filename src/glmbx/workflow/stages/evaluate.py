@@ -9,7 +9,8 @@ from glmbx.io.formats.arrays import save_arrays
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.time.calendar import Calendar, shared_calendar, shown_time
 from glmbx.metrics.comparison import Comparison
-from glmbx.workflow.files import FILTERED
+from glmbx.metrics.identity.scores import MOST_IDENTITY_ROWS
+from glmbx.workflow.files import COMPARISON, FILTERED
 from glmbx.workflow.run import Job
 
 KIND = "scores"
@@ -35,13 +36,16 @@ def evaluate(job: Job) -> None:
         true, estimated = true.mapped(projection.in_space), estimated.mapped(projection.in_space)
     comparison = Comparison(true, estimated, evaluation, run.experiment)
     # A scenario's truth is complete.
-    if run.experiment.truth and job.block == 0 and job.stream == FILTERED:
+    if run.experiment.truth and job.block == 0 and job.stream == FILTERED and not run.command:
         comparison.warn_of_doubts(run.experiment.truth, partial(shown_time, calendar=calendar))
     with_ospa = job.stream == FILTERED or run.size.peak_objects <= MAX_OBJECTS_FOR_SMOOTHED_GOSPA
     begin, end = run.score_edges[job.block : job.block + 2]
     unread = run.scored_blocks(job.block).start * run.experiment.tiling.block_frames
     frames = len(truth.times) if run.is_scored_early else run.score_edges[-1]
     scores = comparison.scores(job.threads, (begin - unread, end - unread, frames), with_ospa)
+    if run.kind == COMPARISON and job.block == 0 and truth.counts.sum() <= MOST_IDENTITY_ROWS:
+        identity = comparison.identity_scores(job.threads)
+        job.meter.notes = {"idf1": identity.idf1, "hota": identity.hota, "mota": identity.mota}
     arrays = {str(name): values.to_numpy() for name, values in scores.items()}
     save_arrays(run.files.block_scores(job.stream, job.block), KIND, arrays, run.keys["scores"])
 

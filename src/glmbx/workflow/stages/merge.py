@@ -1,21 +1,18 @@
-"""From the tiles' rows to one file of tracks: join the seams, relabel each block, assemble the blocks."""
+"""From the tiles' rows to blocks of tracks: join the seams, and relabel each block."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from glmbx.core.frame import Arrays, stack
-from glmbx.core.ids import spread_ids
+from glmbx.core.frame import Arrays
 from glmbx.io.formats.arrays import load_arrays, save_arrays
-from glmbx.io.formats.blocks import BlockReader, BlockWriter, concatenate
-from glmbx.io.formats.blocks.in_place import SharedRows
+from glmbx.io.formats.blocks import BlockReader
 from glmbx.tracking.tiling.global_ids import GlobalIds
 from glmbx.tracking.tiling.layout import TileLayout
 from glmbx.tracking.tiling.seams import SeamJoiner
-from glmbx.workflow.files import FILTERED, SMOOTHED
-from glmbx.workflow.run import Job, Run
-from glmbx.workflow.storage import stored_columns, track_writer
+from glmbx.workflow.run import Job
+from glmbx.workflow.storage import shared_rows, stored_columns, track_writer
 
 STATE_KIND, SWAPS_KIND = "seam state", "global id swaps"
 
@@ -58,49 +55,15 @@ def merge(job: Job) -> None:
     )
 
     def labelled() -> Iterator[Arrays]:
-        sources = zip(*(reader.frames(as_stored=True) for reader in readers), strict=True)
-        for index, (*inner, seam) in enumerate(sources):
+        *tiles, seams = (reader.frames(as_stored=True) for reader in readers)
+        for index, seam in enumerate(seams):
             global_ids.swap(history["pairs"][offset[index] : offset[index + 1]])
-            own = [global_ids.relabel(spread_ids(rows, len(inner), tile)) for tile, rows in enumerate(inner)]
-            if filled := [rows for rows in (*own, seam) if len(rows)]:
-                yield stack(filled).columns
+            # A tile's rows are written while they are still in the cache.
+            for tile, frames in enumerate(tiles):
+                if len(rows := next(frames)):
+                    yield global_ids.relabel_tile(rows, len(tiles), tile).columns
+            if len(seam):
+                yield seam.columns
 
     previous = files.merged_rows(job.stream, job.block - 1) if job.block else None
-    _shared_rows(run, job.stream).write_block(block, labelled(), previous)
-
-
-def assemble(job: Job) -> None:
-    _assemble(job.run, FILTERED)
-    if not job.run.experiment.scenario:
-        from glmbx.workflow.disagreement import warn_of_disagreement
-
-        warn_of_disagreement(job.run)
-
-
-def assemble_smoothed(job: Job) -> None:
-    _assemble(job.run, SMOOTHED)
-
-
-def _assemble(run: Run, stream: str) -> None:
-    blocks, path, dates, projection = (
-        run.finished_blocks(stream),
-        run.files.tracks(stream),
-        run.dates(),
-        run.size.projection,
-    )
-    if not run.is_rewritten:
-        join = _shared_rows(run, stream).assemble if len(run.tiles) > 1 else concatenate
-        return join(blocks, path, dates, projection)
-    from glmbx.tracking.finishing import as_asked  # The tracker would slow the start of other jobs.
-
-    tracks, detections = BlockReader(blocks, "tracks"), BlockReader(run.source("detections"), "detections")
-    origin, compact = tracks.headers[0].origin, run.experiment.storage.compact
-    with BlockWriter(
-        path, "tracks", tracks.dimensions, origin=origin, compact=compact, dates=dates, projection=projection
-    ) as writer:
-        for frame in as_asked(tracks.frames(), detections.frames, run.experiment, run.groups()):
-            writer.write(frame)
-
-
-def _shared_rows(run: Run, stream: str) -> SharedRows:
-    return SharedRows(run.files.shared_rows(stream), run.size.object_rows)
+    shared_rows(run, job.stream).write_block(block, labelled(), previous)

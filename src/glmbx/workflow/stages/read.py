@@ -12,6 +12,7 @@ from glmbx.core.frame import Floats
 from glmbx.errors import InputError
 from glmbx.io.formats.blocks import BlockWriter
 from glmbx.io.tables import Table, open_table
+from glmbx.joining.tags import check_tags
 from glmbx.workflow.run import Job
 from glmbx.workflow.scans import save_scans
 
@@ -28,6 +29,8 @@ def open_detections(experiment: Experiment) -> Iterator[Table]:
 
 def read_detections(job: Job) -> None:
     with open_detections(job.run.experiment) as table:
+        if job.run.experiment.known:
+            check_tags(table.frames(), job.run.experiment.objects, table.source, table.place_of)
         columns, scans = (
             ["row", *table.attributes, *(table.sensors.template.columns if table.sensors else ())],
             {},
@@ -38,7 +41,8 @@ def read_detections(job: Job) -> None:
                 if table.sensors:
                     scans[frame.time] = np.unique(frame.columns["sensor"]).tolist()
     save_scans(job.run, scans)
-    announce(job.run.clock(), table.times, table.source, in_seconds=bool(table.calendar))
+    if not job.run.experiment.model.rotates:
+        announce(job.run.clock(), table.times, table.source, in_seconds=bool(table.calendar))
 
 
 def read_truth(job: Job) -> None:

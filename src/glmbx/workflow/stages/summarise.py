@@ -2,7 +2,6 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,8 +12,14 @@ from glmbx.io.formats.arrays import load_arrays
 from glmbx.io.formats.blocks import BlockReader
 from glmbx.io.tables import write_csv
 from glmbx.io.time.calendar import Calendar, with_dates
-from glmbx.metrics.ospa.scores import COUNTS, GOSPA, PARTS, power_mean
+from glmbx.metrics.means import power_mean
+from glmbx.metrics.ospa.scores import COUNTS, GOSPA, PARTS
+from glmbx.models.parts import sensors_of
+from glmbx.tracking.diagnostics import diagnostics_of
+from glmbx.workflow.disagreement import tally_of
 from glmbx.workflow.files import (
+    COMPARISON,
+    DIAGNOSTICS,
     FILTERED,
     JOBS,
     PLAN,
@@ -22,12 +27,15 @@ from glmbx.workflow.files import (
     SETTINGS,
     SMOOTHED,
     SNAPSHOTS,
+    SUMMARY,
     SWEEP,
     TIMINGS,
     VIEW,
 )
+from glmbx.workflow.intervals import summary_of
 from glmbx.workflow.provenance import settings_text
 from glmbx.workflow.run import Job, Run, load_runs
+from glmbx.workflow.usage import FINISHED, read_record
 
 GOSPA_COLUMNS = [*GOSPA, "gospa_smoothed"]
 SCORE_COLUMNS = [
@@ -36,6 +44,7 @@ SCORE_COLUMNS = [
     *(f"{metric}_{part}" for metric in ("ospa", "ospa2") for part in PARTS),
     *GOSPA_COLUMNS,
 ]
+LAST_COLUMNS = ["seconds", "microseconds_an_object", "memory_mb", "tracks", "status"]
 
 
 def summarise(job: Job) -> None:
@@ -47,17 +56,19 @@ def summarise(job: Job) -> None:
     else:
         settings = run.experiment.model_copy(update={"model": run.model()}).model_dump(mode="json")
         tables = {SCORES: _dated(run, _scores(run)), TIMINGS: _dated(run, _timings(run))}
-    for name, table in (tables | {JOBS: _jobs(runs)}).items():
+    for name, table in (tables | {JOBS: _jobs(runs), DIAGNOSTICS: _diagnostics(runs)}).items():
         write_csv(table, folder / name)
     # The file may have been a sweep before, or not have been one.
     for name, is_made in (
-        dict.fromkeys((SNAPSHOTS, VIEW), "snapshots" in run.keys) | {SWEEP: run.point}
+        dict.fromkeys((SNAPSHOTS, VIEW), "snapshots" in run.keys)
+        | dict.fromkeys((SWEEP, SUMMARY), bool(run.point))
     ).items():
         if not is_made:
             (folder / name).unlink(missing_ok=True)
     write_text(folder / SETTINGS, settings_text(settings))
     for each in runs:
-        _free_shared_rows(each)
+        if not each.command:
+            _free_shared_rows(each)
 
 
 def _free_shared_rows(run: Run) -> None:
@@ -90,7 +101,7 @@ def _stream_scores(run: Run, stream: str) -> pd.DataFrame:
 
 def _timings(run: Run) -> pd.DataFrame:
     """The tracker's time and peak memory in each frame: over all tiles, and for the worst one."""
-    rows = [row for path in run.tracking_records() for row in _record(path)["frames"]]
+    rows = [row for path in run.tracking_records() for row in read_record(path)["frames"]]
     frames = pd.DataFrame(rows, columns=["frame", "seconds", "memory_mb"]).groupby("frame")
     return frames.sum().join(frames.max().add_prefix("largest_tile_")).round(6).reset_index()
 
@@ -98,13 +109,23 @@ def _timings(run: Run) -> pd.DataFrame:
 def _jobs(runs: list[Run]) -> pd.DataFrame:
     """Every job before the summary, by its start in seconds after the first."""
     stages = {run.files.stage(stage) for run in runs for stage in run.keys.keys() - {"summary", "figures"}}
-    records = [{"stage": stage.name} | _record(path) for stage in stages for path in stage.glob("[!.]*.json")]
-    jobs = pd.DataFrame(records).drop(columns="frames").sort_values("start")
+    records = [
+        {"stage": stage.name} | read_record(path) for stage in stages for path in stage.glob("[!.]*.json")
+    ]
+    jobs = pd.DataFrame(records).drop(columns=["frames", "notes"]).sort_values("start")
     return jobs.assign(start=jobs["start"] - jobs["start"].min()).round(2)
 
 
-def _record(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text(encoding="utf-8"))
+def _diagnostics(runs: list[Run]) -> pd.DataFrame:
+    """A row for each sensor, under any swept values."""
+    rows = [
+        point | {"sensor": name} | own
+        for run, point in zip(runs, _labels(runs), strict=True)
+        if not run.command
+        for name, own in diagnostics_of(tally_of(run), sensors_of(run.model())).items()
+    ]
+    means = pd.DataFrame([row.pop("mean_innovation") for row in rows]).add_prefix("mean_innovation_")
+    return pd.concat([pd.DataFrame(rows or {"sensor": []}), means], axis=1)
 
 
 def _sweep_tables(runs: list[Run]) -> dict[str, pd.DataFrame]:
@@ -112,10 +133,24 @@ def _sweep_tables(runs: list[Run]) -> dict[str, pd.DataFrame]:
     rows, scores, timings = [], [], []
     for run, point in zip(runs, _labels(runs), strict=True):
         run_scores, run_timings = _dated(run, _scores(run)), _dated(run, _timings(run))
-        rows.append(point | _measures(run, run_scores, run_timings))
-        scores.append(pd.concat([pd.DataFrame(point, index=run_scores.index), run_scores], axis=1))
-        timings.append(pd.concat([pd.DataFrame(point, index=run_timings.index), run_timings], axis=1))
-    return {SWEEP: pd.DataFrame(rows), SCORES: pd.concat(scores), TIMINGS: pd.concat(timings)}
+        row = point | _measures(run, run_scores, run_timings)
+        rows.append(_compared(run, row) if run.kind == COMPARISON else row)
+        if rows[-1].get("status", FINISHED) == FINISHED:
+            scores.append(_under(point, run_scores))
+        if len(run_timings):
+            timings.append(_under(point, run_timings))
+    table, no_frames = pd.DataFrame(rows), [_under(point, pd.DataFrame({"frame": []}))]
+    table = table[sorted(table, key=lambda name: name in LAST_COLUMNS and 1 + LAST_COLUMNS.index(name))]
+    return {
+        SWEEP: table,
+        SUMMARY: summary_of(table, list(point)),
+        SCORES: pd.concat(scores or no_frames),
+        TIMINGS: pd.concat(timings or no_frames),
+    }
+
+
+def _under(point: dict[str, Any], frames: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([pd.DataFrame(point, index=frames.index), frames], axis=1)
 
 
 def _labels(runs: list[Run]) -> list[dict[str, Any]]:
@@ -148,3 +183,24 @@ def _measures(run: Run, scores: pd.DataFrame, timings: pd.DataFrame) -> dict[str
         "memory_mb": timings["memory_mb"].max(),
         "tracks": str(run.files.tracks(FILTERED).relative_to(run.folder)),
     }
+
+
+def _compared(run: Run, row: dict[str, Any]) -> dict[str, Any]:
+    """With the scores of identity. Time and memory are those of whole processes, as a command's must be."""
+    if run.command:
+        cost = read_record(run.files.record("command"))["notes"]
+    else:
+        stages = [run.files.stage(stage) for stage in ("model", "tracks") if stage in run.keys]
+        jobs = [read_record(path) for stage in stages for path in stage.glob("[!.]*.json")]
+        cost = {
+            "status": FINISHED,
+            "seconds": sum(job["setup_seconds"] + job["seconds"] for job in jobs),
+            "memory_mb": max(job["memory_mb"] for job in jobs),
+        }
+    for stream in run.streams if run.score_blocks else ():
+        found = read_record(run.files.record("evaluate", stream, 0))["notes"]
+        row = row | {name + "_smoothed" * (stream == SMOOTHED): value for name, value in found.items()}
+    row = {name: value for name, value in row.items() if name != "microseconds_an_object"}
+    if cost["status"] != FINISHED:
+        row |= {name: None for name in row if name not in (*run.point, "objects")}
+    return row | cost

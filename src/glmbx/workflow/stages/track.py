@@ -8,8 +8,10 @@ import numpy as np
 
 from glmbx.core.frame import Frame
 from glmbx.files.background import ahead, behind
+from glmbx.filtering.scan_tally import ScanTally
 from glmbx.io.formats.arrays import load_arrays, save_arrays
 from glmbx.io.formats.blocks import BlockReader
+from glmbx.joining.tags import with_tag_feature, with_tag_values
 from glmbx.tracking.stream import TrackStream
 from glmbx.tracking.subsets import GroupedStream, stream_for
 from glmbx.tracking.tiling.layout import TileLayout
@@ -26,9 +28,10 @@ def track(job: Job) -> None:
     run, experiment, model = job.run, job.run.experiment, job.run.model()
     clock = run.clock()
     layout = TileLayout(experiment.tiling, model, clock)
+    tally = ScanTally(len(model.sensors or ()) or 1, layout.core(job.tile))
     make_stream = partial(
         TrackStream,
-        model,
+        with_tag_feature(model) if experiment.known else model,
         experiment.filter,
         smooth=experiment.smooth,
         threads=job.threads,
@@ -36,6 +39,8 @@ def track(job: Job) -> None:
         clock=clock,
         covariance=experiment.covariance,
         window=layout.window(job.tile) if layout.count > 1 else None,
+        catalogue=run.catalogue(),
+        tally=tally,
     )
     tracker = stream_for(len(run.size.group_values), make_stream)
     rows_before = _restore(job, tracker) if job.block else 0
@@ -49,13 +54,14 @@ def track(job: Job) -> None:
         )
         for frame in ahead(_detections(job, reader, layout, rows_before), job.threads):
             with job.meter.frame(frame.time):
-                filtered, smoothed = tracker.push(frame, scans.get(frame.time, ()))
+                filtered, smoothed = tracker.push(with_tag_values(frame), scans.get(frame.time, ()))
             write_filtered(filtered)
             if smoothed:
                 write_smoothed(smoothed)
         if is_last:
             write_smoothed(tracker.finish())
             tracker.warn()
+    job.meter.notes["tally"] = tally.table().tolist()
     state = {} if is_last else tracker.state() | {ROWS_BEFORE: np.array([rows_before + reader.counts.sum()])}
     save_arrays(run.files.checkpoint(job.block, job.tile), KIND, state, run.keys["tracks"])
 

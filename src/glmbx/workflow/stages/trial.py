@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from glmbx.io.formats.blocks import concatenate
 from glmbx.workflow.files import STREAMS
 from glmbx.workflow.run import Job
+from glmbx.workflow.stages.assemble import assemble_stream
 from glmbx.workflow.stages.evaluate import evaluate
 from glmbx.workflow.stages.simulate import simulate
 from glmbx.workflow.stages.track import track
@@ -15,7 +15,7 @@ def trial(job: Job) -> None:
     simulate(job)
     track(job)
     for stream in run.streams:
-        concatenate(run.finished_blocks(stream), files.tracks(stream))
+        assemble_stream(job, stream)
         for block in run.score_blocks:
             evaluate(replace(job, stream=stream, block=block))
     files.checkpoint(0, 0).unlink()

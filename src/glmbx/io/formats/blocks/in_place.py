@@ -40,8 +40,8 @@ class SharedRows:
     path: Path
     expected_rows: float
 
-    def write_block(self, block: Header, frames: Iterable[Arrays], previous: Path | None) -> None:
-        """Write the file that `block` describes, from the stored values of each frame that has rows."""
+    def write_block(self, block: Header, parts: Iterable[Arrays], previous: Path | None) -> None:
+        """Write the file that `block` describes, from the stored values of its rows, part after part."""
         if previous is None:
             self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
             self.path.touch()
@@ -58,11 +58,14 @@ class SharedRows:
         places = laid_out[-1] if laid_out else {}
         with create_file(block.path, block.kind) as file, open(self.path, "r+b") as rows, flushing(self.path):
             columns = {name: self._column(file, rows, block, name, places) for name in block.dtypes}
-            for begin, frame in zip(np.unique(block.offsets)[:-1].tolist(), frames, strict=True):
+            end = 0
+            for part in parts:
+                begin, end = end, end + len(part["x"])
                 for name, column in columns.items():
-                    values = frame[name].astype(block.dtypes[name], copy=False)
-                    column[begin : begin + len(values)] = values
+                    column[begin:end] = part[name].astype(block.dtypes[name], copy=False)
                 file.check()
+            if end != block.rows:
+                raise ValueError(f"the block should have {block.rows} rows, not {end}")
             rows.flush()
             flush(self.path)
             describe(file, block)

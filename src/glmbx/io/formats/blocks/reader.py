@@ -13,6 +13,7 @@ from glmbx.core.frame import AXES, Arrays, Frame, stack
 from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.io.formats.blocks.cells import Box
+from glmbx.io.formats.blocks.coordinates import decode, rows_within
 from glmbx.io.formats.blocks.header import Header, dataset_name, nulls_name, read_header
 from glmbx.io.formats.hdf5 import open_file
 
@@ -140,8 +141,10 @@ class _OpenBlock:
                 time, np.empty((rows, 0)), {name: self._column(name, spans) for name in self._datasets}
             )
         position = np.empty((rows, len(self._header.origin)))
-        for axis, start in enumerate(self._header.origin):
-            np.add(self._column(AXES[axis], spans), start, out=position[:, axis], dtype=np.float64)
+        axes = [self._column(name, spans) for name in AXES[: position.shape[1]]]
+        real = np.float32 if all(values.dtype == np.float32 for values in axes) else np.float64
+        axes = [values.astype(real, copy=False) for values in axes]
+        decode(axes[0], axes[1 % len(axes)], axes[-1], self._header.origin, position)
         columns: Arrays = {
             name: self._typed_column(name, spans)
             if name in self._header.types
@@ -171,10 +174,5 @@ class _OpenBlock:
 def _cut(frame: Frame, box: Box | None) -> Frame:
     if box is None:
         return frame
-    inside = np.ones(len(frame), bool)
-    for values, (low, high) in zip(frame.position.T, box, strict=False):
-        if low > -np.inf:
-            inside &= values >= low
-        if high < np.inf:
-            inside &= values < high
-    return frame if inside.all() else frame.take(inside)
+    rows = rows_within(frame.position, box)
+    return frame if len(rows) == len(frame) else frame.take(rows)

@@ -18,6 +18,7 @@ from glmbx.errors import InputError
 from glmbx.files.atomic import PathLike
 from glmbx.io.formats.blocks.cell_order import order_by_cell
 from glmbx.io.formats.blocks.cells import Box, CellGrid
+from glmbx.io.formats.blocks.coordinates import encode
 from glmbx.io.formats.blocks.header import Header, dataset_name, nulls_name
 from glmbx.io.formats.blocks.reader import BlockReader
 from glmbx.io.formats.hdf5 import NewFile, create_file, open_file
@@ -85,9 +86,9 @@ class BlockWriter:
         encoded = self._encode(frame)
         if self._grid:
             region, side = self._grid.region, self._grid.side
-            order, starts = order_by_cell(encoded["x"], encoded["y"], self._origin, region, side)
-            encoded = {name: values.take(order) for name, values in encoded.items()}
-            self._held_cells.append(starts)
+            order = order_by_cell(encoded["x"], encoded["y"], self._origin, region, side)
+            encoded = {name: order.arrange(values) for name, values in encoded.items()}
+            self._held_cells.append(order.starts)
         if len(frame):
             self._held.append(encoded)
         elif len(encoded) > len(self._empty):
@@ -104,10 +105,9 @@ class BlockWriter:
             raise ValueError(f"frame {frame.time} is not {len(self._origin)}-D")
         real = np.float32 if self._compact else np.float64
         stored = {"f": real, "U": h5py.string_dtype(), "O": h5py.string_dtype()}
-        encoded: Arrays = {
-            AXES[axis]: np.subtract(frame.position[:, axis], start, out=np.empty(len(frame), real))
-            for axis, start in enumerate(self._origin)
-        }
+        axes = np.empty(frame.position.shape[::-1], real)
+        encode(np.ascontiguousarray(frame.position, np.float64), self._origin, axes)
+        encoded: Arrays = dict(zip(AXES, axes, strict=False))
         for name, values in frame.columns.items():
             if self._wanted is None or name in self._wanted:
                 is_typed = not isinstance(values, np.ndarray)

@@ -1,1 +1,0 @@
-"""glmbx beside Stone Soup, trackpy and laptrack: see docs/peers.md."""

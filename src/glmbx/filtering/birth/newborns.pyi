@@ -1,6 +1,0 @@
-from glmbx.core.frame import Floats
-from glmbx.filtering.birth.intensity import BirthIntensity
-from glmbx.filtering.density.product import Density
-
-def weigh_detections(density: Density, births: BirthIntensity, places: Floats) -> None: ...
-def add_births(density: Density, births: BirthIntensity, present: float) -> None: ...

@@ -1,0 +1,3 @@
+from glmbx.filtering.density.product import Density
+
+def gate_faint(density: Density) -> None: ...

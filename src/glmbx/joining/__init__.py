@@ -1,0 +1,1 @@
+"""Joining the ends of tracks to later starts, over the whole recording."""

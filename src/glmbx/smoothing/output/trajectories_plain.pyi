@@ -1,0 +1,1 @@
+from glmbx.smoothing.output.trajectories import emit as emit

@@ -1,0 +1,3 @@
+from glmbx.smoothing.window.links import LagWindow
+
+def relink(lag: LagWindow, horizon: int, sweeps: int) -> int: ...

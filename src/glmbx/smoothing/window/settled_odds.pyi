@@ -1,0 +1,3 @@
+from glmbx.smoothing.window.links import LagWindow
+
+def settle_odds(lag: LagWindow, first_new: int, least_odds: float) -> None: ...

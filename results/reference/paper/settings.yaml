@@ -98,6 +98,7 @@ smooth: true
 covariance: false
 features: []
 keep_unlinked: false
+measured: false
 divisions: false
 tiling:
   tiles: [4, 4]

@@ -94,6 +94,7 @@ smooth: false
 covariance: false
 features: []
 keep_unlinked: false
+measured: false
 divisions: false
 tiling:
   tiles: [19, 11]

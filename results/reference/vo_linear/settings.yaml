@@ -121,6 +121,7 @@ model:
   mode_persistence: null
   velocity_persistence: null
   wander: null
+  local_drift: null
   outlier_share: null
   outlier_noise: null
   time_noise: null
@@ -129,6 +130,7 @@ model:
   detection_persistence: null
   longest_gap: null
   clutter_patches: null
+  clutter_variation: null
   score_odds: null
   recurring_clutter: null
   features: null

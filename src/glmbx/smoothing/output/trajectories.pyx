@@ -46,8 +46,9 @@ cdef int find_trajectories(const Window* window, int32_t ready, vector[Trajector
     """List the carried tracks and those that start in a ready scan, in order of first detection."""
     cdef vector[vector[Trajectory]] found
     cdef int32_t scan
+    cdef int threads = threads_for(window.detections, window.threads)
     found.resize(window.last + 1)
-    for scan in prange(window.last + 1, nogil=True, num_threads=window.threads, schedule="dynamic"):
+    for scan in prange(window.last + 1, nogil=True, num_threads=threads, schedule="dynamic"):
         find_starts(window, scan, ready, &found[scan])
     for scan in range(window.last + 1):
         trajectories.insert(trajectories.end(), found[scan].begin(), found[scan].end())
@@ -380,7 +381,8 @@ cdef dict keep_living(const Window* window, int32_t ready, const Output* out, di
     cdef double[::1] existence = arrays["existence"]
     cdef uint8_t[::1] dirty = np.empty(out.trajectories, np.uint8)
     cdef const StepModel* model = &window.scans.model
-    for scan in prange(ready + 1, window.last + 1, nogil=True, num_threads=window.threads):
+    cdef int threads = threads_for(window.detections, window.threads)
+    for scan in prange(ready + 1, window.last + 1, nogil=True, num_threads=threads):
         for index in range(window.scans[scan].count):
             own = &window.scans[scan].detection_nodes[index]
             if own.earlier != NONE and scan - own.earlier_gap <= ready:

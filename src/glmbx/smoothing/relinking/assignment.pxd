@@ -18,6 +18,7 @@ cdef struct Row:
     int32_t last_edge
     int wave
     double slack  # the weight of staying unassigned, over that of its column at the auction's price
+    double leaving  # the same for all its moves that displace no other row
     double value  # the log weight of its column or its division
     int32_t division  # the index of its division, or NONE
     double division_odds  # the summed odds of the rejected divisions that would displace it
@@ -57,4 +58,5 @@ cdef cppclass Revision:
 
 cdef int index_edges(Revision* revision) except -1 nogil
 cdef void assign(Revision* revision) noexcept nogil
+cdef void rank_edges(Revision* revision) noexcept nogil
 cdef double odds_against(const Revision* revision, int32_t row) noexcept nogil

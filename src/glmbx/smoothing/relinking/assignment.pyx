@@ -2,6 +2,8 @@
 
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport int32_t
+from libcpp cimport bool as cbool
+from libcpp.algorithm cimport sort
 
 from glmbx.models.records cimport NONE
 
@@ -102,6 +104,37 @@ cdef void assign(Revision* revision) noexcept nogil:
             columns[best].last_edge += 1
 
 
+cdef inline cbool heavier(const Edge& a, const Edge& b) noexcept nogil:
+    if a.slack != b.slack:
+        return a.slack > b.slack
+    return a.row < b.row if a.row != b.row else a.column < b.column
+
+
+cdef void rank_edges(Revision* revision) noexcept nogil:
+    """Write each row's `leaving`, and put the edges that displace a row or fill a column heaviest first.
+
+    A search for paths can then stop at the first edge that is too light.
+    """
+    cdef Edge* edges = revision.by_row.data()
+    cdef Row* row
+    cdef Column column
+    cdef size_t index
+    cdef int32_t k
+    for index in range(revision.rows.size()):
+        row = &revision.rows[index]
+        row.leaving = row.slack if row.column != NONE else 0
+        for k in range(row.first_edge, row.last_edge):
+            if revision.columns[edges[k].column].holder == NONE:
+                row.leaving += edges[k].slack
+                edges[k].slack = 0
+        if row.last_edge - row.first_edge > 1:
+            sort(edges + row.first_edge, edges + row.last_edge, heavier)
+    edges = revision.by_column.data()
+    for column in revision.columns:
+        if column.last_edge - column.first_edge > 1:
+            sort(edges + column.first_edge, edges + column.last_edge, heavier)
+
+
 cdef struct Path:
     int32_t rows[2 * LONGEST_PATH + 1]
     int length
@@ -136,7 +169,9 @@ cdef void refills(
         vacant.first_edge, vacant.last_edge if depth < LONGEST_PATH and is_worth(path, weight) else 0
     ):
         edge = &revision.by_column[k]
-        if is_worth(path, weight * edge.slack) and not visits(path, edge.row):
+        if not is_worth(path, weight * edge.slack):
+            break
+        if not visits(path, edge.row):
             path.least *= RISE
             path.rows[path.length] = edge.row
             path.length += 1
@@ -149,7 +184,6 @@ cdef void moves(const Revision* revision, Path* path, int32_t row, double weight
     cdef const Row* mover = &revision.rows[row]
     cdef const Edge* edge
     cdef int32_t k, holder
-    cdef double open_ended = mover.slack if mover.column != NONE else 0
     path.rows[path.length] = row
     path.length += 1
     for k in range(mover.first_edge, mover.last_edge):
@@ -157,16 +191,16 @@ cdef void moves(const Revision* revision, Path* path, int32_t row, double weight
         holder = revision.columns[edge.column].holder
         if path.length == 1:
             path.least = LEAST_PATH
-        if holder == NONE:
-            open_ended += edge.slack
-        elif holder == path.rows[0]:
+        if not is_worth(path, weight * edge.slack):
+            break
+        if holder == path.rows[0]:
             path.found += weight * edge.slack
-        elif path.length < LONGEST_PATH and is_worth(path, weight * edge.slack) and not visits(path, holder):
+        elif path.length < LONGEST_PATH and not visits(path, holder):
             path.least *= RISE
             moves(revision, path, holder, weight * edge.slack)
     if path.length == 1:
         path.least = LEAST_PATH
-    refills(revision, path, revision.rows[path.rows[0]].column, weight * open_ended, 0)
+    refills(revision, path, revision.rows[path.rows[0]].column, weight * mover.leaving, 0)
     path.length -= 1
 
 

@@ -28,7 +28,9 @@ from libcpp.vector cimport vector
 from glmbx.models.contract cimport predict, start_at, term_count
 from glmbx.models.records cimport NONE, Component, Prediction, StepModel
 from glmbx.native.odds cimport packed_odds
-from glmbx.smoothing.relinking.assignment cimport ABSENT, Column, Division, Edge, Revision, Row, odds_against
+from glmbx.smoothing.relinking.assignment cimport (
+    ABSENT, Column, Division, Edge, Revision, Row, odds_against, rank_edges
+)
 from glmbx.smoothing.relinking.discovery cimport NewTrack, discover_tracks
 from glmbx.smoothing.relinking.options cimport (
     Proposals, ProposedDivision, ProposedEdge, looks_forward, propose_detections, propose_heads, propose_tails
@@ -126,7 +128,7 @@ cdef int32_t add_row(Relinker* state, Place head, Place own, Place tail, int wav
     cdef DetectionNode* key = node_at(state.window, head if head.index != NONE else tail)
     if key.slot == NONE and not is_bound(state, head, own, tail):
         key.slot = state.revision.rows.size()
-        state.revision.rows.push_back(Row(head, tail, own, NONE, 0, 0, wave, 0, 0, NONE, 0))
+        state.revision.rows.push_back(Row(head, tail, own, NONE, 0, 0, wave, 0, 0, 0, NONE, 0))
         if own.index != NONE:
             hold(state, key.slot, own)
         if is_mother(state.window, head):
@@ -407,6 +409,7 @@ cdef int revise(Relinker* state, int32_t scan, bint is_cut) except -1 nogil:
         return 0
     gather(state)
     assign_with_divisions(revision)
+    rank_edges(revision)
     count = revision.rows.size()
     for index in prange(count, num_threads=max(1, min(window.threads, count // (4 * ITEMS_A_THREAD)))):
         note_odds(state, index)

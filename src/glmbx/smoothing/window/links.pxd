@@ -73,6 +73,7 @@ cdef struct Window:
     int head_memory  # the same before it, which is more where a part of a track cannot start afresh
     int scans_a_frame  # at most
     int threads
+    Py_ssize_t detections
     bint divides
     int64_t* narrowed  # a count of the gates that held too many detections
 

@@ -40,6 +40,7 @@ cdef class LagWindow:
         cdef const WindowScan* earlier
         cdef const double[:, ::1] grid
         cdef int a, in_frame = 0, most_in_frame = 1
+        cdef Py_ssize_t detections = 0
         if len(scans) > MOST_SCANS:
             raise InputError(f"the smoother holds {MOST_SCANS:,} scans at most: lower filter.smoothing_lag")
         self.carried, self.past = carried, list(scans)
@@ -62,6 +63,7 @@ cdef class LagWindow:
             own.cells.starts = <int32_t*>address(scan.cell_starts)
             own.measurements = <double*>address(scan.measurements)
             own.count, own.width = scan.measurements.shape
+            detections += own.count
             own.crowded, own.crowded_count = <int32_t*>address(scan.crowded), len(scan.crowded)
             own.rows = <int64_t*>address(scan.rows)
             own.detection_nodes = <DetectionNode*>address(scan.detection_nodes)
@@ -69,7 +71,7 @@ cdef class LagWindow:
         self.set_models(records)
         self.window = Window(
             self.scans.data(), len(scans), <Component*>address(carried.states), gate, memory, head_memory,
-            most_in_frame, threads, divides(&own.model), &self.narrowed,
+            most_in_frame, threads, detections, divides(&own.model), &self.narrowed,
         )
 
     @property

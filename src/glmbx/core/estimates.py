@@ -35,7 +35,9 @@ class Estimates:
 
 def track_frame(time: int | float, estimates: Estimates, names: Sequence[str]) -> Frame:
     """As a frame of a table of tracks. `names` are those of the state's entries."""
-    columns: Arrays = {"track": estimates.track, **dict(zip(VELOCITIES, estimates.velocity.T, strict=False))}
+    columns: Arrays = {"track": estimates.track}
+    for axis in range(estimates.velocity.shape[1]):
+        columns[VELOCITIES[axis]] = estimates.velocity[:, axis]
     if estimates.further is not None:
         columns |= zip(further_names(names), estimates.further.T, strict=True)
     columns |= {"existence": estimates.existence, "detection": estimates.detection}

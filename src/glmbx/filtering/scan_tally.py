@@ -23,11 +23,15 @@ class ScanTally:
         """By sensor, in the first scans and then in the settled ones: SCANS, DETECTIONS and UNUSED."""
 
     def add_innovations(self, density: Density, sensor: int) -> None:
-        add_innovations(density, self._core, self.sums[sensor : sensor + 1])
+        add_innovations(density, self._core, self.sums, sensor)
 
     def add_unused(self, density: Density, sensor: int, scans: float, is_settled: bool) -> None:
         """A sector is a share of one of a rotating radar's `scans`."""
-        self.counts[sensor, int(is_settled)] += scans, *count_unused(density, self._core)
+        detections, unused = count_unused(density, self._core)
+        own = self.counts[sensor, int(is_settled)]
+        own[SCANS] += scans
+        own[DETECTIONS] += detections
+        own[UNUSED] += unused
 
     def table(self) -> Floats:
         """All its numbers, in a row for each sensor."""

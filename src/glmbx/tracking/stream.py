@@ -203,7 +203,7 @@ class TrackStream:
         filtered.append(track_frame(frame.time, estimates, glmb.object_model.names))
 
     def _note_shift(self, time: int | float) -> None:
-        if self.glmb.scans.shift.any() and "shifts" not in self._told:
+        if np.count_nonzero(self.glmb.scans.shift) and "shifts" not in self._told:
             self.shifts[time] = self.glmb.scans.shift
 
     def state(self) -> Arrays:

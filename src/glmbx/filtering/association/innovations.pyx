@@ -86,20 +86,21 @@ cdef void judge_label(
             )
 
 
-def add_innovations(Density density, const double[:, ::1] core, sums):
-    """Add a sample of the tracks in the box `core` to one record of SUMS, once beliefs have been propagated.
+def add_innovations(Density density, core, sums, int sensor):
+    """Add a sample of the tracks in the box `core` to a sensor's SUMS, once beliefs have been propagated.
 
     Each association counts by its marginal probability.
     """
     cdef const FilterStep* step = &density.step
-    cdef Sums* own = <Sums*>address(sums)
+    cdef const double* box = <const double*>address(core)
+    cdef Sums* own = <Sums*>address(sums) + sensor
     cdef Py_ssize_t count = step.sure.live + step.label_count, stride = 1 + count // <Py_ssize_t>SAMPLE
     cdef Py_ssize_t item = step.seed % stride
     while item < count:
         if item < step.sure.live:
-            judge_sure(step, item, &core[0, 0], own)
+            judge_sure(step, item, box, own)
         else:
-            judge_label(step, item - step.sure.live, &core[0, 0], own)
+            judge_label(step, item - step.sure.live, box, own)
         item += stride
 
 
@@ -121,10 +122,10 @@ cdef inline bint is_unused(const FilterStep* step, Py_ssize_t contest) noexcept 
     return step.scan.contests[contest].reports == 0
 
 
-def count_unused(Density density, const double[:, ::1] core):
+def count_unused(Density density, core):
     """Return the detections in the box, and those that no reported track took or started from."""
     cdef const FilterStep* step = &density.step
-    cdef const double* box = &core[0, 0]
+    cdef const double* box = <const double*>address(core)
     cdef Py_ssize_t k, detections = 0, unused = 0
     for k in prange(step.scan.count, nogil=True, num_threads=step.threads, schedule="static"):
         detections += lies_in(step, box, measurement_at(step, k))

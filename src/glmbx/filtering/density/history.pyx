@@ -6,7 +6,7 @@ from libcpp.algorithm cimport copy
 from libcpp.vector cimport vector
 
 from glmbx.filtering.density.product cimport LOOK_AHEAD, ComponentPointer, Density, detection_of, look_ahead
-from glmbx.filtering.density.records cimport Contest, FilterStep, Label, Merge
+from glmbx.filtering.density.records cimport Contest, FilterStep, Label, Merge, Node
 from glmbx.filtering.estimation.columns cimport address
 from glmbx.filtering.estimation.estimate cimport LIKELY
 from glmbx.models.contract cimport store_start
@@ -39,29 +39,28 @@ cdef inline double odds_against(const Label* label, const Component* component) 
 def ancestry(Density density):
     """Return (parent, detection) for each component, and the packed odds against it."""
     cdef const FilterStep* step = &density.step
-    cdef int32_t[:, ::1] nodes = np.empty((density.node_count, 2), np.int32)
-    cdef uint16_t[::1] odds = np.empty(density.node_count, np.uint16)
+    arrays = np.empty((density.node_count, 2), np.int32), np.empty(density.node_count, np.uint16)
+    cdef Node* nodes = <Node*>address(arrays[0])
+    cdef uint16_t* odds = <uint16_t*>address(arrays[1])
     cdef const Label* label
     cdef Component* component
     cdef Py_ssize_t index
     cdef int c
     for index in prange(step.sure.count, nogil=True, num_threads=step.threads, schedule="static"):
-        nodes[index, 0], nodes[index, 1] = step.sure.labels[index].parent, step.sure.labels[index].detection
+        nodes[index] = Node(step.sure.labels[index].parent, step.sure.labels[index].detection)
         odds[index] = packed_odds(odds_beside(1 - step.sure.labels[index].doubt))
     for index in prange(step.faint.count, nogil=True, num_threads=step.threads, schedule="static"):
         component = component_at(&step.model, step.faint.components, index)
-        nodes[step.first_faint_node + index, 0] = component.parent
-        nodes[step.first_faint_node + index, 1] = component.detection
+        nodes[step.first_faint_node + index] = Node(component.parent, component.detection)
         odds[step.first_faint_node + index] = packed_odds(odds_beside(component.weight))
     for index in prange(step.label_count, nogil=True, num_threads=step.threads, schedule="static"):
         look_ahead(step, index + 2 * LOOK_AHEAD)
         label = &step.labels[index]
         for c in range(label.count):
             component = component_at(&step.model, label.components, c)
-            nodes[label.first_node + c, 0] = component.parent
-            nodes[label.first_node + c, 1] = component.detection
+            nodes[label.first_node + c] = Node(component.parent, component.detection)
             odds[label.first_node + c] = packed_odds(odds_against(label, component))
-    return np.asarray(nodes), np.asarray(odds)
+    return arrays
 
 
 def merges_made(Density density):
@@ -84,7 +83,8 @@ def crowded_detections(Density density, int least):
     cdef const FilterStep* step = &density.step
     cdef const Contest* contest
     cdef Py_ssize_t k, shared = 0, count = 0, contested = density.contested.size()
-    cdef int32_t[::1] detections = np.empty(step.scan.contest_count + 1, np.int32)
+    listed = np.empty(step.scan.contest_count + 1, np.int32)
+    cdef int32_t* detections = <int32_t*>address(listed)
     cdef int rivals
     for k in range(step.scan.contest_count):
         contest, rivals = &step.scan.contests[k], 0
@@ -92,7 +92,7 @@ def crowded_detections(Density density, int least):
             rivals, shared = density.rivals[shared].count, shared + 1
         detections[count] = detection_of(step, k)
         count += (rivals >= least) | ((contest.birth_share >= LIKELY) & (contest.reports == 0))
-    return np.asarray(detections)[:count].copy()
+    return listed[:count].copy()
 
 
 def likely_tentative_tracks(Density density, double least):
@@ -103,13 +103,14 @@ def likely_tentative_tracks(Density density, double least):
     cdef const FilterStep* step = &density.step
     cdef const Label* label
     cdef Py_ssize_t index, count = 0
-    cdef int32_t[::1] nodes = np.empty(step.label_count, np.int32)
+    listed = np.empty(step.label_count, np.int32)
+    cdef int32_t* nodes = <int32_t*>address(listed)
     for index in range(step.label_count):
         label = &step.labels[index]
         if (label.existence >= least) & (label.track == NONE) and label.components.weight >= least:
             nodes[count] = label.first_node
             count += label.components.detection != NONE and label.components.parent != NONE
-    return np.asarray(nodes)[:count].copy()
+    return listed[:count].copy()
 
 
 def start_as_filtered(Density density, double[:, ::1] measurements, const float[:] birth_shares):

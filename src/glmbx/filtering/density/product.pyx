@@ -1,5 +1,7 @@
 """The multi-object density, a product of GLMBs, and the buffers that its update works in."""
 
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from cython.parallel cimport prange
 from libc.stdint cimport INT32_MAX, int32_t, uint64_t
 from libcpp.vector cimport vector
@@ -78,8 +80,11 @@ cdef class Density:
         return cuts
 
     def set_field(self, field):
-        cdef const double[::1] values = field
-        self.field, self.step.model.motion.field = field, <size_t>&values[0] if len(values) else 0
+        cdef const double[::1] values
+        self.field, self.step.model.motion.field = field, 0
+        if len(field):
+            values = field
+            self.step.model.motion.field = <size_t>&values[0]
 
     def set_limits(self, limits):
         self.step.limits = limits
@@ -153,11 +158,12 @@ cdef class Density:
 
     def sorted_points(self):
         """The sorted points of the loaded scan, as a view that is valid until the next is loaded."""
-        cdef Py_ssize_t count = self.step.scan.count, width = sizeof(Point) // sizeof(double)
+        cdef Py_ssize_t count = self.step.scan.count
         if not count:
             return np.empty((0, box_columns(&self.step.model)))
-        points = np.asarray(<double[:count, :width]><double*>self.grid.cells.points)
-        return points[:, :box_columns(&self.step.model)]
+        memory = PyMemoryView_FromMemory(<char*>self.grid.cells.points, count * sizeof(Point), PyBUF_WRITE)
+        shape = count, box_columns(&self.step.model)
+        return np.ndarray(shape, float, memory, 0, (sizeof(Point), sizeof(double)))
 
     def sorted_rows(self):
         return self.grid.rows()

@@ -133,6 +133,12 @@ cdef struct Gate:
     int32_t outcome_count
 
 
+cdef struct Node:
+    # All that the smoother keeps of a component.
+    int32_t parent
+    int32_t detection
+
+
 cdef struct Merge:
     # A component took in a lighter one that ended on the same detection. No later scan can tell them apart.
     int32_t detection

@@ -33,11 +33,12 @@ cdef inline int first_further(const StepModel* model) noexcept nogil:
 
 cdef inline dict make_columns(const StepModel* model, Py_ssize_t rows, bint covariance, Columns* columns):
     """Allocate the arrays, point `columns` into them, and return them by name."""
-    from numpy import empty
+    import numpy as np
 
+    empty = np.empty
     made = dict(
-        track=empty(rows, "i4"), position=empty((rows, model.dimensions)),
-        velocity=empty((rows, model.dimensions)), existence=empty(rows), detection=empty(rows, "i8"),
+        track=empty(rows, np.int32), position=empty((rows, model.dimensions)),
+        velocity=empty((rows, model.dimensions)), existence=empty(rows), detection=empty(rows, np.int64),
         link_probability=empty(rows),
     )
     columns.track, columns.detection = <int32_t*>address(made["track"]), <int64_t*>address(made["detection"])

@@ -25,6 +25,8 @@ def follow_view(density: Density, detection_probability: float, extents: Floats)
     """Give the density the likeliest shift for its loaded scan, which is mostly none, and return it."""
     none = np.zeros(len(extents))
     density.set_field(NO_FIELD)
+    if len(density) < LEAST_TRACKS:
+        return none
     unshifted = match_view(density, SAMPLE)
     too_few = len(unshifted) < LEAST_TRACKS or len(unshifted) * detection_probability < LEAST_TRACKS / 2
     if too_few or is_in_place(unshifted, LEAST_FOUND * detection_probability, MOST_SDS):

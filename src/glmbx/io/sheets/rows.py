@@ -116,13 +116,14 @@ class SheetRows:
         for batch in self._sorted.batches(time_span(self.times, start, stop)):
             rows = self._sorted.between(self.times[batch.start], self.times[batch.stop - 1])
             columns, edges = self._columns(rows), np.cumsum([0, *self.counts[batch.start : batch.stop]])
-            for begin, end in pairwise(edges.tolist()):
-                yield self._frame(rows.numbers[begin:end], {k: v[begin:end] for k, v in columns.items()})
+            times, positions = rows.numbers["frame"][edges[:-1]].tolist(), self._positions(rows)
+            for time, (begin, end) in zip(times, pairwise(edges.tolist()), strict=True):
+                yield self._frame(time, positions[begin:end], {k: v[begin:end] for k, v in columns.items()})
 
     def between(self, first: float, last: float) -> Frame:
         """The rows from one time to another, both included, as one frame."""
         rows = self._sorted.between(first, last)
-        return self._frame(rows.numbers, self._columns(rows))
+        return self._frame(rows.numbers["frame"][0].item(), self._positions(rows), self._columns(rows))
 
     def no_values(self, name: str) -> Any:
         """An empty column of the type that its frames have."""
@@ -155,11 +156,14 @@ class SheetRows:
     def _typed(self, name: str, values: pa.Array) -> pa.Array:
         return self._inferred[name].typed(values) if name in self._inferred else values
 
-    def _frame(self, records: NDArray[Any], columns: Arrays) -> Frame:
+    def _positions(self, rows: Records) -> Floats:
+        """Sensors place their own rows, so those have no axes here."""
         if self._sensors:
-            return self._sensors.placed(records["frame"][0].item(), columns)
-        position = np.stack([records[axis] for axis in self._axes], axis=1)
-        return Frame(records["frame"][0].item(), position, columns)
+            return np.empty((len(rows.numbers), 0))
+        return np.stack([rows.numbers[axis] for axis in self._axes], axis=1)
+
+    def _frame(self, time: int | float, position: Floats, columns: Arrays) -> Frame:
+        return self._sensors.placed(time, columns) if self._sensors else Frame(time, position, columns)
 
     def _separate_branches(self) -> None:
         repeated = [repeated_ids(frame.columns["track"]) for frame in self.frames()]

@@ -1,6 +1,7 @@
 """What can be said of tracks without the truth."""
 
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 
@@ -32,9 +33,7 @@ class LinkTally:
         return cls(len(tracks), taken, len(chances), len(chances) - float(chances.sum()))
 
     def __add__(self, other: "LinkTally") -> "LinkTally":
-        return LinkTally(
-            *(own + added for own, added in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return LinkTally(*map(add, vars(self).values(), vars(other).values()))
 
     def summary(self, detections: int, sensors: int = 1, with_missed: bool = False) -> str:
         """Of several sensors' detections a row names only one, so those in no track cannot be counted."""

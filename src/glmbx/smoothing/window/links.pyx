@@ -25,6 +25,7 @@ LINEAGE = np.dtype(
     + [("parent", "i4"), ("age", "f4")]
 )
 NO_LINEAGE = np.array((NONE, NONE, 0, 0, NONE, np.inf), LINEAGE)
+NO_LINEAGES = NO_LINEAGE.repeat(0)
 
 # A node counts the scans to its neighbours in 16 bits.
 MOST_SCANS = 2**16 - 1
@@ -124,20 +125,21 @@ cdef object widen_cells(Cells* cells):
     """Join the cells of each strip in runs, to save memory. Returns their starts."""
     cdef Py_ssize_t strip, cell, strips = cells.count[1] * cells.count[2], narrow = cells.count[0]
     cdef Py_ssize_t wide = (narrow + CELLS_JOINED - 1) // CELLS_JOINED
-    cdef int32_t[::1] starts = np.empty(strips * wide + 1, np.int32)
+    widened = np.empty(strips * wide + 1, np.int32)
+    cdef int32_t* starts = <int32_t*>address(widened)
     for strip in range(strips):
         for cell in range(wide):
             starts[strip * wide + cell] = cells.starts[strip * narrow + cell * CELLS_JOINED]
     starts[strips * wide] = cells.starts[strips * narrow]
     cells.count[0], cells.per_unit[0] = wide, cells.per_unit[0] / CELLS_JOINED
-    return np.asarray(starts)
+    return widened
 
 
 cdef object aligned_nodes(Py_ssize_t count):
     """Allocate nodes so that none straddles two cache lines, as half would with NumPy's alignment."""
     memory = np.empty((count + 1) * sizeof(DetectionNode), np.uint8)
     cdef size_t start = -<size_t>address(memory) % sizeof(DetectionNode)
-    return memory[start : start + count * sizeof(DetectionNode)].view(DETECTION_NODE)
+    return np.ndarray(count, DETECTION_NODE, memory, start)
 
 
 def last_scan(Density density, const int64_t[::1] input_rows):
@@ -148,27 +150,28 @@ def last_scan(Density density, const int64_t[::1] input_rows):
     cdef bint has_flow = step.model.sensor.flow_column != 0
     cdef int width = step.model.sensor.width + 2 * step.model.dimensions * has_flow
     cdef int a
-    cdef double[:, ::1] measurements = np.empty((count, width))
-    cdef int64_t[::1] rows = np.empty(count, np.int64)
+    arrays = {
+        "measurements": np.empty((count, width)), "rows": np.empty(count, np.int64),
+        "detection_nodes": aligned_nodes(count), "dirty": np.zeros(count, np.uint8), "grid": np.empty((3, 3)),
+        "lineage": NO_LINEAGE.repeat(count) if divides(&step.model) else NO_LINEAGES,
+        "cell_starts": widen_cells(&cells), "field": density.field,
+        "wide_uncertainty": np.float64(step.model.sensor.wide_uncertainty),
+    }
+    cdef double* measurements = <double*>address(arrays["measurements"])
+    cdef int64_t* rows = <int64_t*>address(arrays["rows"])
+    cdef double* grid = <double*>address(arrays["grid"])
     cdef const Detection* detection
     cdef double unit = unit_of(&step.model)
-    detection_nodes = aligned_nodes(count)
-    cdef DetectionNode* own = <DetectionNode*>address(detection_nodes)
+    cdef DetectionNode* own = <DetectionNode*>address(arrays["detection_nodes"])
     for index in prange(count, nogil=True, num_threads=step.threads, schedule="static"):
         rows[index] = input_rows[step.scan.sieve.cells.points[index].row]
         for a in range(width):
-            measurements[index, a] = step.scan.measurements[index * step.scan.width + a]
+            measurements[index * width + a] = step.scan.measurements[index * step.scan.width + a]
         detection = &step.scan.detections[index]
         own[index] = DetectionNode(
             NONE, NONE, 0, 0, NONE, min(detection.inverse_intensity * unit, 1e30), detection.birth_share,
             0, 0, 0, 0,
         )
-    cell_starts = widen_cells(&cells)
-    return {
-        "measurements": np.asarray(measurements), "rows": np.asarray(rows),
-        "detection_nodes": detection_nodes, "dirty": np.zeros(count, np.uint8), "cell_starts": cell_starts,
-        "lineage": NO_LINEAGE.repeat(count if divides(&step.model) else 0),
-        "field": density.field,
-        "wide_uncertainty": np.float64(step.model.sensor.wide_uncertainty),
-        "grid": np.array([(cells.low[a], cells.per_unit[a], cells.count[a]) for a in range(3)]),
-    }
+    for a in range(3):
+        grid[3 * a], grid[3 * a + 1], grid[3 * a + 2] = cells.low[a], cells.per_unit[a], cells.count[a]
+    return arrays

@@ -9,7 +9,7 @@ from glmbx.core.frame import Floats
 from glmbx.models.step_model import Step
 
 
-@dataclass(frozen=True)
+@dataclass
 class PastScan:
     """A scan's sensor and step, the filter's history for each component, and the sorted detections."""
 

@@ -8,7 +8,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, uint16_t
 from libcpp.vector cimport vector
 
-from glmbx.filtering.density.records cimport Merge
+from glmbx.filtering.density.records cimport Merge, Node
 from glmbx.filtering.estimation.columns cimport address
 from glmbx.models.records cimport NONE
 from glmbx.native.atomic cimport atomic_raise_to
@@ -20,11 +20,6 @@ from glmbx.smoothing.window.links cimport LagWindow, Place, Window, before, node
 cdef enum:
     MOST_LINKS = 6  # two histories are followed back over so many, to find where they parted
     LOOK_AHEAD = 8
-
-
-cdef struct Node:
-    int32_t parent
-    int32_t detection
 
 
 ctypedef const Node* Nodes

@@ -5,9 +5,11 @@ import pytest
 from support.links import tight_crowd
 
 from glmbx.config.filter import Filter
+from glmbx.config.scenario import Scenario
 from glmbx.filtering.density.history import ancestry
 from glmbx.filtering.glmb import GlmbFilter
 from glmbx.filtering.limits import limits_of
+from glmbx.simulation.simulate import simulate
 
 SETTINGS = Filter(learning_memory=0, follow_view=False)
 LIMITS = limits_of(SETTINGS, 2)
@@ -121,3 +123,25 @@ def test_the_lanes_close_when_their_thresholds_are_zero():
         ours, exact = usual.step(frame.position), closed.step(frame.position)
     assert min(usual.density.lane_sizes) > 0 and closed.density.lane_sizes[::2] == (0, 0)
     assert len(set(ours.detection) ^ set(exact.detection)) <= 2 < len(exact) / 10
+
+
+def test_releasing_the_buffers_after_a_full_start_changes_nothing():
+    """A filter that is restored in each frame has never been larger, so it releases none."""
+    scenario = Scenario(
+        frames=11,
+        region=((0, 2000), (0, 2000)),
+        birth_layout="uniform",
+        initial_objects=60_000,
+        births=(),
+        clutter_rate=10_000,
+    )
+    model = scenario.nominal_model().model_copy(update={"birth_rate": 100})
+    steady, state, sizes = GlmbFilter(model), None, []
+    for _, detections in simulate(scenario, 1):
+        fresh = GlmbFilter(model)
+        if state:
+            fresh.restore(state)
+        np.testing.assert_equal(*(vars(own.step(detections.position)) for own in (steady, fresh)))
+        state = fresh.state()
+        sizes.append(steady.density.node_count)
+    assert 3 * sizes[-5] + 100_000 < max(sizes)

@@ -11,8 +11,11 @@ cdef extern from * nogil:
     #ifdef __linux__
     #include <sys/mman.h>
     #endif
+    #ifdef __GLIBC__
+    #include <malloc.h>
+    #endif
 
-    // Buffers never shrink, so that no frame pays to clear them again. Growing discards the contents.
+    // A buffer keeps its size, so that no frame pays to clear it again. Growing discards the contents.
     template <typename T> static T* glmbx_at_least(std::vector<T>& items, size_t count) {
         if (items.capacity() <= count) {
             items = std::vector<T>();
@@ -41,6 +44,15 @@ cdef extern from * nogil:
         return (T*)(((uintptr_t)glmbx_at_least(items, count + 64 / sizeof(T) + 1) + 63) & -(uintptr_t)64);
     }
 
+    template <typename T> static void glmbx_release(std::vector<T>& items) { items = std::vector<T>(); }
+
+    // glibc keeps freed blocks of up to 32 MB unless it is asked.
+    static inline void glmbx_return_freed_memory() {
+    #ifdef __GLIBC__
+        malloc_trim(0);
+    #endif
+    }
+
     // A vector would otherwise fill a large record with zeros, of which most models use only the start.
     template <typename T> struct glmbx_blank { T value; glmbx_blank() {} };
     """
@@ -49,4 +61,6 @@ cdef extern from * nogil:
     T* at_least "glmbx_at_least"[T](vector[T]& items, size_t count) except +
     T* grown "glmbx_grown"[T](vector[T]& items, size_t count) except +  # the same, but it keeps the contents
     T* aligned "glmbx_aligned"[T](vector[T]& items, size_t count) except +  # it starts a cache line
+    void release "glmbx_release"[T](vector[T]& items) noexcept
+    void return_freed_memory "glmbx_return_freed_memory"() noexcept
     void prefetch "__builtin_prefetch"(const void* address) noexcept

@@ -50,6 +50,8 @@ cdef class Density:
     cdef vector[FaintBatch] faint_batches
     cdef vector[float] sieve_places, contest_places
     cdef int scans_since_sorting
+    cdef Py_ssize_t most_nodes  # since the buffers were last released
+    cdef int releases_due
     cdef vector[Arena] posterior_arenas, prior_arenas, pair_arenas
     cdef vector[Merges] merges
     cdef vector[Gate] gates
@@ -64,6 +66,7 @@ cdef class Density:
     cdef vector[Rivals] rivals  # for each of `contested`
 
     cdef int make_room(self, uint64_t seed) except -1
+    cdef void release_buffers(self) noexcept
     cdef int widen_general_lane(self, Py_ssize_t count) except -1
     cdef int widen_sure_lane(self, Py_ssize_t slots) except -1
     cdef int refuse_wide_gates(self) except -1

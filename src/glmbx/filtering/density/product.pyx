@@ -13,7 +13,7 @@ from glmbx.models.states cimport States
 from glmbx.native.arena cimport allocate, clear_arena
 from glmbx.native.buckets cimport share_start, threads_for
 from glmbx.native.grid cimport Cells, Grid, Point
-from glmbx.native.memory cimport aligned, at_least, grown
+from glmbx.native.memory cimport aligned, at_least, grown, release, return_freed_memory
 from glmbx.native.sieve cimport SIFTED_AT_ONCE
 
 import numpy as np
@@ -28,6 +28,10 @@ cdef enum:
     FRAME_BUDGET = 100_000_000
     LABEL_BUDGET = 20_000
     SCANS_A_SORTING = 4  # in so few, objects seldom move far from their neighbours in memory
+    # The buffers are released once the density has shrunk by this factor, and by so many components more.
+    SHRINKAGE = 3
+    LEAST_RELEASED = 100_000
+    RELEASES = 4  # scans in a row, since the storage of the lanes and the arenas is in use by turns
 
 
 cdef class Density:
@@ -188,6 +192,7 @@ cdef class Density:
         cdef Py_ssize_t items = step.sure.live + step.label_count + step.faint.count
         cdef Py_ssize_t slots = step.sure.live
         cdef int thread
+        self.release_buffers()
         step.scan.sieve.cells = self.grid.cells
         step.scan.sieve.xs = at_least(self.sieve_places, 2 * self.grid.size + SIFTED_AT_ONCE)
         step.scan.sieve.ys = step.scan.sieve.xs + self.grid.size
@@ -211,6 +216,26 @@ cdef class Density:
             clear_arena(&self.pair_arenas[thread])
         step.pair_arenas = self.pair_arenas.data()
         return 0
+
+    cdef void release_buffers(self) noexcept:
+        """Once the density has shrunk, free the large buffers that hold nothing between scans."""
+        if SHRINKAGE * self.node_count + LEAST_RELEASED < self.most_nodes:
+            self.most_nodes, self.releases_due = 0, RELEASES
+        self.most_nodes = max(self.most_nodes, self.node_count)
+        if not self.releases_due:
+            return
+        self.releases_due -= 1
+        release(self.spare_labels)
+        release(self.sure_stores[1].labels)
+        release(self.sure_stores[1].components)
+        release(self.faint_stores[1].components)
+        release(self.faint_stores[1].origins)
+        release(self.gates)
+        release(self.contests)
+        release(self.contest_points)
+        release(self.rivals)
+        release(self.partition_scratch)
+        return_freed_memory()
 
     cdef int widen_general_lane(self, Py_ssize_t count) except -1:
         """Give the general lane `count` labels for this scan. Those that it has, and their gates, stay."""

@@ -115,6 +115,8 @@ class LagBuffer:
             ends[max(frames - UNSETTLED_FRAMES * self._frames_a_turn, 0)] if ready == frames else len(scans)
         )
         self._backtrack(window, anchors, entries["node"], last_settled)
+        for scan in scans[: ends[ready]]:
+            scan.forget_history()
         # The newest frames wait for the next batch, when more is known of what follows them.
         horizon = ends[frames - min(self._memory * self._frames_a_turn, (frames - ready) // 2)]
         relink = (revision_plain if window.is_plain else revision).relink

@@ -33,6 +33,10 @@ class PastScan:
     field: Floats
     wide_uncertainty: float
 
+    def forget_history(self) -> None:
+        """Free what only backtracking reads."""
+        self.nodes, self.odds_against = self.nodes[:0].copy(), self.odds_against[:0].copy()
+
 
 @dataclass(frozen=True)
 class Carried:

@@ -11,6 +11,7 @@ from glmbx.files.background import ahead, behind
 from glmbx.filtering.scan_tally import ScanTally
 from glmbx.io.formats.arrays import load_arrays, save_arrays
 from glmbx.io.formats.blocks import BlockReader
+from glmbx.io.formats.bundles import bundled, unbundled
 from glmbx.joining.tags import with_tag_feature, with_tag_values
 from glmbx.tracking.stream import TrackStream
 from glmbx.tracking.subsets import GroupedStream, stream_for
@@ -63,11 +64,12 @@ def track(job: Job) -> None:
             tracker.warn()
     job.meter.notes["tally"] = tally.table().tolist()
     state = {} if is_last else tracker.state() | {ROWS_BEFORE: np.array([rows_before + reader.counts.sum()])}
-    save_arrays(run.files.checkpoint(job.block, job.tile), KIND, state, run.keys["tracks"])
+    save_arrays(run.files.checkpoint(job.block, job.tile), KIND, bundled(state), run.keys["tracks"])
 
 
 def _restore(job: Job, tracker: TrackStream | GroupedStream) -> int:
-    state = load_arrays(job.run.files.checkpoint(job.block - 1, job.tile), KIND, job.run.keys["tracks"])
+    path = job.run.files.checkpoint(job.block - 1, job.tile)
+    state = unbundled(load_arrays(path, KIND, job.run.keys["tracks"]))
     rows_before = int(state.pop(ROWS_BEFORE)[0])
     tracker.restore(state)
     return rows_before

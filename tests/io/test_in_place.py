@@ -28,17 +28,25 @@ def block_of(folder, number, seed=0, text=False):
     ), frames
 
 
-def write(shared, number, **options):
+def reserve(shared, rooms, **options):
+    """Complete a list of the first blocks' rooms."""
+    for number in range(len(rooms), len(COUNTS)):
+        block, _ = block_of(shared.path.parent, number, **options)
+        rooms = [*rooms, shared.reserve(block, rooms[-1] if rooms else None)]
+    return rooms
+
+
+def write(shared, rooms, number, **options):
     block, frames = block_of(shared.path.parent, number, **options)
-    previous = shared.path.with_name(f"{number - 1}.h5") if number else None
-    shared.write_block(block, (frame for frame in frames if len(frame["x"])), previous)
+    shared.write_block(block, (frame for frame in frames if len(frame["x"])), rooms[number].places)
     return block.path, frames
 
 
-def written(folder, **options):
+def written(folder, order=(0, 1, 2, 3, 4, 5), **options):
     shared = SharedRows(folder / "rows.h5", 1000)
-    blocks = [write(shared, number, **options) for number in range(len(COUNTS))]
-    return shared, [path for path, _ in blocks], [frame for _, frames in blocks for frame in frames]
+    rooms = reserve(shared, [], **options)
+    blocks = sorted((write(shared, rooms, number, **options) for number in order), key=lambda own: own[0])
+    return shared, rooms, [path for path, _ in blocks], [frame for _, frames in blocks for frame in frames]
 
 
 def assert_holds(paths, frames):
@@ -49,7 +57,7 @@ def assert_holds(paths, frames):
 
 
 def test_the_file_is_completed_without_a_copy_and_stands_alone(tmp_path):
-    shared, paths, frames = written(tmp_path)
+    shared, _, paths, frames = written(tmp_path)
     assert_holds(paths, frames)
     shared.assemble(paths, tmp_path / "all.h5", "%Y", "")
     assert (tmp_path / "all.h5").samefile(shared.path)
@@ -63,28 +71,23 @@ def test_the_file_is_completed_without_a_copy_and_stands_alone(tmp_path):
 
 
 def test_any_job_can_run_again(tmp_path):
-    shared, paths, frames = written(tmp_path)
-    write(shared, 1)
+    shared, rooms, paths, frames = written(tmp_path)
+    write(shared, rooms, 1)
     for _ in range(2):
         shared.assemble(paths, tmp_path / "all.h5", "", "")
-        write(shared, 3)
+        write(shared, rooms, 3)
         assert_holds(tmp_path / "all.h5", frames)
 
 
-def test_a_block_needs_only_the_one_before(tmp_path):
-    shared, paths, frames = written(tmp_path)
-    for path in paths[:3]:
-        path.rename(path.with_suffix(".away"))
-    write(shared, 4)
-    for path in paths[:3]:
-        path.with_suffix(".away").rename(path)
+def test_blocks_are_written_in_any_order(tmp_path):
+    shared, _, paths, frames = written(tmp_path, order=[4, 1, 5, 0, 3, 2])
     shared.assemble(paths, tmp_path / "all.h5", "", "")
     assert (tmp_path / "all.h5").samefile(shared.path)
     assert_holds(tmp_path / "all.h5", frames)
 
 
 def test_a_new_run_leaves_the_last_result_alone(tmp_path):
-    shared, paths, frames = written(tmp_path)
+    shared, _, paths, frames = written(tmp_path)
     shared.assemble(paths, tmp_path / "all.h5", "", "")
     written(tmp_path, seed=1)
     assert_holds(tmp_path / "all.h5", frames)
@@ -96,23 +99,28 @@ def refuse(*_):
 
 @pytest.mark.parametrize("obstacle", ["text", "no links", "another layout", "another layout midway"])
 def test_rows_are_copied_where_they_must_be(tmp_path, monkeypatch, obstacle):
-    shared, paths, frames = written(tmp_path, text=obstacle == "text")
+    shared, rooms, paths, frames = written(tmp_path, text=obstacle == "text")
     if obstacle == "no links":
         monkeypatch.setattr(os, "link", refuse)
     elif obstacle != "text":
         shared = SharedRows(shared.path, 5e6)
         for number in range(3, len(COUNTS)) if "midway" in obstacle else ():
-            write(shared, number)
+            write(shared, reserve(shared, rooms[:3]), number)
     shared.assemble(paths, tmp_path / "all.h5", "", "")
     assert not (tmp_path / "all.h5").samefile(shared.path)
     assert_holds(tmp_path / "all.h5", frames)
 
 
+def test_a_block_does_not_start_a_lost_file_afresh(tmp_path):
+    shared, rooms, _, _ = written(tmp_path)
+    shared.path.unlink()
+    with pytest.raises(InputError, match="rows are missing"):
+        write(shared, rooms, 4)
+
+
 @pytest.mark.parametrize("damage", [os.unlink, lambda path: os.truncate(path, 20_000)])
 def test_lost_rows_are_not_taken_for_zeros(tmp_path, damage):
-    shared, paths, _ = written(tmp_path)
+    shared, _, paths, _ = written(tmp_path)
     damage(shared.path)
-    with pytest.raises(InputError, match="rows are missing"):
-        write(shared, 4)
     with pytest.raises(InputError, match="rows are missing"):
         shared.assemble(paths, tmp_path / "all.h5", "", "")

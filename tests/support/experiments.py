@@ -84,8 +84,10 @@ def run_directly(path, threads=1):
         for block in run.blocks:
             do("track", block=block, tile=tile)
     for stream, assemble in zip(run.streams, ("assemble", "assemble_smoothed"), strict=False):
-        for block in run.blocks if len(run.tiles) > 1 else ():
+        blocks = run.blocks if len(run.tiles) > 1 else ()
+        for block in blocks:
             do("join_seams", stream=stream, block=block)
+        for block in reversed(blocks):
             do("merge", stream=stream, block=block)
         early = [block for block in run.score_blocks if run.early_tracks(stream, block)]
         for block in early:

@@ -151,14 +151,14 @@ def scene_input(wildcards):
 def seam_input(wildcards):
     run, stream, block = run_of(wildcards), wildcards.stream, int(wildcards.block)
     state = [run.files.seam_state(stream, block - 1)] if block else []
-    return [*state, *(run.files.seam_rows(stream, block, tile) for tile in run.tiles)]
+    parts = (run.files.seam_rows, run.files.inner_rows)
+    return [*state, *(rows(stream, block, tile) for rows in parts for tile in run.tiles)]
 
 
 def merge_input(wildcards):
     run, place = run_of(wildcards), (wildcards.stream, wildcards.block)
     inner = [run.files.inner_rows(*place, tile) for tile in run.tiles]
-    previous = [run.files.merged_rows(wildcards.stream, block - 1)] if (block := int(wildcards.block)) else []
-    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place), *previous]
+    return [*inner, run.files.joined_rows(*place), run.files.swaps(*place)]
 
 
 def track_input(wildcards):

@@ -2,7 +2,8 @@
 
 Each block is a small file of its own, whose datasets are HDF5's external storage in one shared file of rows.
 At the end that file gets its metadata, in the gaps that were left for it. HDF5 chooses the places: it lays
-out a sparse file of the same shape. No job overwrites what another wrote, so any can be killed and run again.
+out a sparse file of the same shape. No job overwrites what another wrote, so the blocks can be written
+in any order or at once, and any job can be killed and run again.
 """
 
 import hashlib
@@ -13,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress, pairwise
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
@@ -25,7 +26,7 @@ from glmbx.files.atomic import atomic_path, flush, flushing
 from glmbx.io.formats.blocks.header import Header, dataset_name
 from glmbx.io.formats.blocks.reader import BlockReader
 from glmbx.io.formats.blocks.writer import concatenate, describe, joined_header
-from glmbx.io.formats.hdf5 import NewFile, create_file, open_file, text_attribute
+from glmbx.io.formats.hdf5 import NewFile, create_file, open_file
 
 Extents = list[tuple[int, int]]
 """Runs of bytes: the start and the length of each."""
@@ -35,27 +36,42 @@ Places = dict[str, Extents]
 CHUNKS_A_COLUMN, FEWEST_CHUNK_ROWS, MOST_CHUNK_ROWS = 1000, 1 << 10, 1 << 20
 
 
+class Room(NamedTuple):
+    """What is reserved for a block in the shared file."""
+
+    places: Places
+    """Empty if the block holds its rows itself."""
+    counts: list[int]
+    """The rows of each block up to this one."""
+    digest: str
+    """Of the places of all those."""
+
+
 @dataclass(frozen=True)
 class SharedRows:
     path: Path
     expected_rows: float
 
-    def write_block(self, block: Header, parts: Iterable[Arrays], previous: Path | None) -> None:
-        """Write the file that `block` describes, from the stored values of its rows, part after part."""
+    def reserve(self, block: Header, previous: Room | None) -> Room:
+        """Find the places of a block's rows, after those of the block before. The first starts the file."""
         if previous is None:
             self.path.unlink(missing_ok=True)  # it may also be an earlier run's result
             self.path.touch()
-        counts, digest = _so_far(previous) if previous else ([], _digest([]))
-        counts.append(block.rows)
-        laid_out: list[Places] = []
+        _, counts, digest = previous or Room({}, [], _digest([]))
+        counts = [*counts, block.rows]
+        if not block.rows:
+            return Room({}, counts, digest)
         # HDF5 keeps text in a heap of its own, so such a block holds its rows itself.
-        if block.rows and not any(dtype.hasobject for dtype in block.dtypes.values()):
+        if not any(dtype.hasobject for dtype in block.dtypes.values()):
             with self._scratch() as scratch, create_file(scratch, block.kind) as file:
                 laid_out = self._lay_out(file, block.dtypes, counts)
-            if _digest(laid_out[:-1]) != digest:
-                laid_out = []
-        self._check_whole(laid_out[:-1])
-        places = laid_out[-1] if laid_out else {}
+            if _digest(laid_out[:-1]) == digest:
+                return Room(laid_out[-1], counts, _digest(laid_out))
+        return Room({}, counts, "")
+
+    def write_block(self, block: Header, parts: Iterable[Arrays], places: Places) -> None:
+        """Write the file that `block` describes, from the stored values of its rows, part after part."""
+        self._check_whole([])
         with create_file(block.path, block.kind) as file, open(self.path, "r+b") as rows, flushing(self.path):
             columns = {name: self._column(file, rows, block, name, places) for name in block.dtypes}
             end = 0
@@ -69,8 +85,6 @@ class SharedRows:
             rows.flush()
             flush(self.path)
             describe(file, block)
-            file["block_rows"] = counts
-            file.attrs["places"] = _digest(laid_out) if block.rows else digest
 
     def assemble(self, blocks: Sequence[Path], path: Path, dates: str, projection: str) -> None:
         """Make one file that needs none of the blocks. Where that cannot be done in place, copy them."""
@@ -204,12 +218,6 @@ def _part(extents: Extents, begin: int, end: int) -> Extents:
 
 def _digest(blocks: Sequence[Places]) -> str:
     return hashlib.sha256(repr([places for places in blocks if places]).encode()).hexdigest()
-
-
-def _so_far(block: Path) -> tuple[list[int], str]:
-    """Of all blocks up to this one: the rows of each, and the digest of their places."""
-    with open_file(block) as file:
-        return file["block_rows"][()].tolist(), text_attribute(file, "places")
 
 
 def _stored_places(block: Header) -> Places:

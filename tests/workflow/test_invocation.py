@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import re
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from support.experiments import SMALL, SNAKEFILE, write_experiment
 
 from glmbx.config.loading import load_experiment
 from glmbx.native.threads import has_openmp, usable_cores
+from glmbx.workflow.survey import LIGHT_BYTES
 
 ONE_PIECE = {"smooth": False, "tiling": {"tiles": [1, 1], "block_frames": 40}}
 STORAGE_PLUGIN = """
@@ -112,6 +114,32 @@ def test_a_slurm_dry_run_shows_the_threads_that_jobs_will_ask_for(tmp_path):
     assert set(re.findall(r"rule track:\n(?:    .*\n)*? +threads: (\d+)", output)) == {"5"}
     assert output.count("Group job tile") == 16
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.slow
+def test_on_a_login_node_a_large_table_is_read_through_srun(tmp_path, monkeypatch):
+    srun = tmp_path / "srun"
+    srun.write_text(
+        '#!/bin/sh\necho "$@" >> calls\necho Welcome\n'
+        'while [ "${1#--}" != "$1" ]; do shift; done\nexec "$@"\n'
+    )
+    srun.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    rows = "".join(f"{row % 7},{row},1,{'a' * 1000}\n" for row in range(LIGHT_BYTES // 1000))
+    (tmp_path / "large.csv").write_text("frame,x,y,note\n" + rows)
+    (tmp_path / "faulty.csv").write_text("frame,a,b,note\n" + rows)
+    (tmp_path / "small.csv").write_text("frame,x,y\n1,2,3\n")
+    profile = ["--dry-run", "--profile", SNAKEFILE.parent / "workflow/profiles/slurm"]
+    profile += ["--default-resources", "slurm_account=my_project", "slurm_partition='short'", "--config"]
+    for table in ("small", "large", "large"):
+        output = snakemake(tmp_path, *profile, f"detections={table}.csv")
+    assert "7 frames of up to about 2,900 detections" in output
+    (call,) = (tmp_path / "calls").read_text().splitlines()
+    assert "--account=my_project --partition=short " in call
+    output = snakemake(tmp_path, *profile, "detections=faulty.csv", succeeds=False)
+    assert "could not be read through `srun" in output
+    assert "Traceback" not in output
 
 
 def test_the_slurm_profile_trusts_squeue_only_if_jobs_outlast_the_longest_pause():

@@ -9,10 +9,11 @@ import gc
 import io
 import os
 import re
+import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from snakemake.cli import parse_args
 from snakemake.common.workdir_handler import WorkdirHandler
@@ -37,6 +38,10 @@ from glmbx.workflow.plan import Plan
 
 JOB_SLOTS = "job_slots"
 START_VARIABLE = "GLMBX_START_FOLDER"
+# Tables are read in bounded memory, so one size of job serves for all.
+SURVEY_LAUNCHER = ("srun", "--job-name=glmbx-survey", "--ntasks=1", "--mem=4000", "--time=60")
+SITE_OPTIONS = {"slurm_account": "account", "slurm_partition": "partition", "qos": "qos"}
+QUOTES = "'\""
 COMPRESSION = re.compile(r"\.(gz|bz2|xz|zst|lz4|zip)$", re.IGNORECASE)
 
 
@@ -66,13 +71,13 @@ def requested_plan(workflow: Workflow, config: Tree, shipped: Path) -> Plan:
         for key in NAMING_KEYS:
             if name := tree.pop(key, None):
                 source = find_experiment(_located(str(name), folder, Path(), start), shipped)
-    results = _results_folder(workflow)
+    results, launcher = _results_folder(workflow), _launcher(workflow)
     changed = [(origin, tree) for origin, tree, _ in changes if tree]
     # A table has nothing to take from the paper's experiment, nor has a module that is given a whole scene.
     if not source and (keys.get("detections") or (is_module(workflow) and keys.get("scenario"))):
         table = COMPRESSION.sub("", keys.get("detections") or "scenario")
-        return Plan(None, results, changed, name=Path(table).stem)
-    return Plan(source or find_experiment("paper", shipped), results, changed)
+        return Plan(None, results, changed, Path(table).stem, launcher)
+    return Plan(source or find_experiment("paper", shipped), results, changed, launcher=launcher)
 
 
 def local_cores(workflow: Workflow) -> int | None:
@@ -83,7 +88,7 @@ def local_cores(workflow: Workflow) -> int | None:
     """
     if not workflow.is_main_process:
         return None
-    is_local, asked = _executor_and_cores(workflow)
+    _, is_local, asked = _execution(workflow)
     cores = min(asked or sys.maxsize, usable_cores()) if is_local else None
     if is_module(workflow):
         return cores
@@ -113,19 +118,37 @@ def _check_storage(workflow: Workflow) -> None:
         )
 
 
-def _executor_and_cores(workflow: Workflow) -> tuple[bool, int | None]:
-    """Whether jobs run here, and on how many cores. A dry run hides both, and --jobs may mean either."""
+def _launcher(workflow: Workflow) -> list[str]:
+    """How Slurm's login node starts a command on a compute node. Empty anywhere else."""
+    is_login = workflow.is_main_process and "SLURM_JOB_ID" not in os.environ and shutil.which("srun")
+    if not (is_login and _execution(workflow).executor == "slurm"):
+        return []
+    defaults = workflow.resource_settings.default_resources or {}
+    # Snakemake keeps each default as an expression, whose text is in `raw`.
+    given = {option: getattr(defaults.get(key), "raw", None) for key, option in SITE_OPTIONS.items()}
+    options = [f"--{option}={str(value).strip(QUOTES)}" for option, value in given.items() if value]
+    return [*SURVEY_LAUNCHER, *options]
+
+
+class Execution(NamedTuple):
+    executor: str
+    is_local: bool
+    cores: int | None
+
+
+def _execution(workflow: Workflow) -> Execution:
+    """Where jobs run, and on how many cores. A dry run hides both, and --jobs may mean either."""
     cores, jobs = workflow.resource_settings.cores, workflow.nodes
     if jobs is None:
-        return True, cores
+        return Execution("local", True, cores)
     try:
         with contextlib.chdir(_start_folder(workflow)), contextlib.redirect_stderr(io.StringIO()):
             arguments = parse_args(sys.argv[1:])[1]
     except SystemExit:  # another program is calling Snakemake
-        return False, cores
-    executor = ExecutorPluginRegistry().get_plugin(arguments.executor or "local")
-    is_local = executor.common_settings.local_exec
-    return is_local, arguments.cores or (jobs if is_local else None)
+        return Execution("", False, cores)
+    executor = arguments.executor or "local"
+    is_local = ExecutorPluginRegistry().get_plugin(executor).common_settings.local_exec
+    return Execution(executor, is_local, arguments.cores or (jobs if is_local else None))
 
 
 def _command_line_keys(workflow: Workflow) -> Tree:

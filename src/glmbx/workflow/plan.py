@@ -47,8 +47,13 @@ class Plan:
         results: Path = Path("results"),
         changes: Sequence[tuple[str, Tree]] = (),
         name: str = "",
+        launcher: Sequence[str] = (),
     ) -> None:
-        """`changes` are laid over the file's keys. An experiment that has no file needs a `name`."""
+        """`changes` are laid over the file's keys. An experiment that has no file needs a `name`.
+
+        `launcher` is as for `table_size`.
+        """
+        self._launcher = launcher
         self.name = file.stem if file else name
         self.source = source = " with ".join([*([str(file)] if file else []), *dict(changes)])
         if self.name.lower() in (REFERENCE.name, ".", "..") or set(self.name) & set(RESERVED_LETTERS):
@@ -117,7 +122,8 @@ class Plan:
         if experiment.scenario:
             size = scenario_size(experiment.scenario)
         else:
-            size = table_size(experiment, Files(self.folder, keys, False).stage("detections") / "size")
+            cache = Files(self.folder, keys, False).stage("detections") / "size"
+            size = table_size(experiment, cache, self._launcher)
         with _named_errors(source):
             _check_axes(experiment, size)
         if command:

@@ -1,5 +1,9 @@
 """How large a run is, found before any job starts."""
 
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,12 +12,17 @@ import numpy as np
 from glmbx.config.experiment import Experiment
 from glmbx.config.model import Model
 from glmbx.config.scenario import Scenario
+from glmbx.errors import InputError
 from glmbx.files.text import write_text
 from glmbx.models.parts import motion_of, sensors_of
 from glmbx.models.sensors.rotation import rotation_of
+from glmbx.workflow.fingerprint import file_stamp
+from glmbx.workflow.messages import plain_messages
 from glmbx.workflow.run import Run, Size
 
 VIEW_SAMPLES = 1000
+# A table of this size is read in a second or two, which is not worth a wait in a cluster's queue.
+LIGHT_BYTES = 20_000_000
 
 
 def scenario_size(scenario: Scenario) -> Size:
@@ -68,10 +77,35 @@ def state_entries(model: Model, has_catalogue: bool) -> int:
     return len(motion_of(model).names)
 
 
-def table_size(experiment: Experiment, cache: Path) -> Size:
-    """Read a user's detections once, and keep the answer in `cache` for the jobs that plan again."""
+def table_size(experiment: Experiment, cache: Path, launcher: Sequence[str] = ()) -> Size:
+    """Read a user's detections once, and keep the answer in `cache` for the jobs that plan again.
+
+    `launcher` starts a command on a compute node. A large table is then read there.
+    """
     with suppress(OSError, ValueError):
         return Size.model_validate_json(cache.read_bytes())
+    assert experiment.detections
+    stored_bytes = sum(size for _, size, _ in file_stamp(experiment.detections)[1]) if launcher else 0
+    size = _size_from_afar(experiment, launcher) if stored_bytes > LIGHT_BYTES else _read_size(experiment)
+    write_text(cache, size.model_dump_json())
+    return size
+
+
+def _size_from_afar(experiment: Experiment, launcher: Sequence[str]) -> Size:
+    """The answer comes back as output, since a shared file system may be slow to show a new file."""
+    print(f"{experiment.detections} is read on a compute node, to plan the jobs", file=sys.stderr)
+    command = [*launcher, sys.executable, "-P", "-m", __name__]
+    done = subprocess.run(command, input=experiment.model_dump_json(), stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        raise InputError(
+            f"{experiment.detections} could not be read through `{shlex.join(launcher)}`, for the reason "
+            "above. The same command with --dry-run, on a compute node, would read it there"
+        )
+    # A site's prologue may print too.
+    return Size.model_validate_json(next(line for line in done.stdout.splitlines() if line.startswith("{")))
+
+
+def _read_size(experiment: Experiment) -> Size:
     # pandas would slow every start.
     from glmbx.io import degrees
     from glmbx.io.columns.storage import type_name
@@ -80,7 +114,7 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
 
     with open_detections(experiment) as table:
         peak, rows = table.counts.max(initial=0), table.counts.sum()
-        size = Size(
+        return Size(
             frames=len(table.times),
             dimensions=table.dimensions,
             peak_objects=peak,
@@ -94,5 +128,8 @@ def table_size(experiment: Experiment, cache: Path) -> Size:
             epoch=table.calendar.epoch if table.calendar else None,
             projection=degrees.as_text(table.projection),
         )
-    write_text(cache, size.model_dump_json())
-    return size
+
+
+if __name__ == "__main__":
+    with plain_messages():
+        print(_read_size(Experiment.model_validate_json(sys.stdin.read())).model_dump_json())

@@ -23,7 +23,7 @@ def random_tracks(seed):
         "frame", kind="stable"
     )
     table[["x", "y"]] = random.uniform(0, 50, (len(table), 2))
-    listed = FragmentList(Model(**given(50, 1)), 2)
+    listed = FragmentList(Model(**given(50, 1)), 2, 1)
     for time, own in table.groupby("frame"):
         listed.add(Frame(time, own[["x", "y"]].to_numpy(), {"track": own["track"].to_numpy()}))
     return table.reset_index(drop=True), listed.finish()
@@ -86,3 +86,17 @@ def test_a_kind_of_break_is_a_density_over_gaps_and_offsets():
     gap, *offset = np.array(np.meshgrid(np.arange(1, 30), *[np.arange(-50, 50)] * 2)).reshape(3, -1)
     pairs = Pairs(gap, gap, gap, np.transpose(offset), np.ones((len(gap), 2)), np.empty((len(gap), 0)), 1)
     assert kind.densities(pairs).sum() == pytest.approx(0.7, rel=0.005)
+
+
+def test_fragments_do_not_depend_on_the_threads():
+    random, found = np.random.default_rng(0), []
+    frames = [
+        Frame(time, random.uniform(0, 50, (5000, 2)), {"track": random.permutation(7000)[:5000]})
+        for time in range(6)
+    ]
+    for threads in (1, 3):
+        listed = FragmentList(Model(**given(50, 1)), 1, threads)
+        for frame in frames:
+            listed.add(frame)
+        found.append(vars(listed.finish()))
+    np.testing.assert_equal(*found)

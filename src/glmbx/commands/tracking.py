@@ -36,8 +36,10 @@ from glmbx.io.tables import Table, open_table
 from glmbx.joining.fragments import FragmentList
 from glmbx.joining.recording import Joining, breaks_among
 from glmbx.joining.tags import check_can_be_tagged, check_tags, with_tag_feature, with_tag_values
+from glmbx.joining.unused import UnusedLinks
 from glmbx.metrics.identity.tally import LinkTally
 from glmbx.models.parts import missing_keys, needs_fit, sensors_of
+from glmbx.models.scales import scales_of
 from glmbx.native.threads import usable_threads
 from glmbx.tracking.diagnosis import Diagnosis
 from glmbx.tracking.diagnostics import Diagnostics, described, diagnostics_of
@@ -227,34 +229,40 @@ class TableTracking:
     def _joined(self) -> Iterator[Frame]:
         """Smoothed frames wait until all have been made. Filtered ones are handed out at once."""
         settings, detections, step = self._settings, self._detections, self._clock.step
-        threads = usable_threads(self._threads)
+        threads, unused = usable_threads(self._threads), UnusedLinks(detections.times, detections.counts)
         if settings.smooth:
             with closing(Spool(self._tracks())) as spool:
                 joining = Joining(spool.frames, detections.frames, settings, self.model, step)
-                yield from joining.frames(threads)
-            self.tally += LinkTally(unmade_links=joining.missed)
-            return
-        listed = FragmentList(self.model.model_copy(update={"features": None}), step)
-        unused = len(detections)
-        for frame in self._tracks():
-            listed.add(frame)
-            unused -= int(np.count_nonzero(frame.columns["detection"] >= 0))
-            yield frame
-        unmade = breaks_among(listed.finish(), self.model, step, threads) + self._unconfirmed(unused)
-        self.tally += LinkTally(unmade_links=unmade)
+                for frame in joining.frames(threads):
+                    unused.add(frame)
+                    yield frame
+            breaks = joining.missed
+        else:
+            listed = FragmentList(self.model.model_copy(update={"features": None}), step, threads)
+            for frame in self._tracks():
+                listed.add(frame)
+                unused.add(frame)
+                yield frame
+            breaks = breaks_among(listed.finish(), self.model, step, threads)
+        self.tally += LinkTally(unmade_links=breaks + self._links_to(unused))
 
-    def _unconfirmed(self, unused: int) -> float:
-        """The unused detections beyond the clutter, which are those from before a track was confirmed."""
+    def _links_to(self, unused: UnusedLinks) -> float:
+        """The true links that unused detections have. A track names only one of several sensors' rows."""
         sensors, detections = sensors_of(self.model), self._detections
-        if len(sensors) > 1:
+        if len(sensors) > 1 or not sensors[0].can_locate:
             return 0
+        scales = scales_of(self._stream.glmb.object_model, self._clock.step)
+        persisting = unused.expected(detections.recording().between, scales.measurement + scales.process)
+        if self._settings.smooth:
+            return persisting
+        # Filtered tracks also lack the detections from before they were confirmed.
         clutter = (
             sensors[0].clutter_rate
             * sensors[0].scan_share
             * len(detections.times)
             * (len(detections.group_values) or 1)
         )
-        return max(unused - clutter, 0)
+        return max(unused.count - clutter, persisting)
 
     def _tracks(self) -> Iterator[Frame]:
         detections, settings = self._detections, self._settings

@@ -53,20 +53,22 @@ def with_room(values: NDArray[Any], length: int, fill: Any = 0) -> NDArray[Any]:
     """The array, or a longer copy if it is shorter than `length`."""
     if length <= len(values):
         return values
-    longer = np.full((length + length // 2, *values.shape[1:]), fill, values.dtype)
+    longer = np.zeros((length + length // 2, *values.shape[1:]), values.dtype)
     longer[: len(values)] = values
+    if fill:
+        longer[len(values) :] = fill
     return longer
 
 
 class FragmentList:
     """Is shown each frame of tracks in turn."""
 
-    def __init__(self, model: Model, step: float) -> None:
+    def __init__(self, model: Model, step: float, threads: int) -> None:
         region = np.array(model.region)
         self._periods = np.diff(region)[:, 0] * (model.periodic or 0)
         self._bounds = np.tile([np.inf, -np.inf], (len(region), 1))
         self._features = {FEATURE + name: feature.log for name, feature in used_features(model).items()}
-        self._model = model
+        self._model, self._threads = model, threads
         self._step, self._count, self._rows = step, 0, 0
         self._origin: float | None = None
         self._frame_times: dict[float, float] = {}
@@ -82,13 +84,15 @@ class FragmentList:
         ids = tracks.columns["track"].astype(np.int64)
         self._origin = tracks.time if self._origin is None else self._origin
         self._slot_of = with_room(self._slot_of, int(ids.max()) + 1, NONE)
-        slots, new = give_slots(ids, self._slot_of, self._count)
+        slots, new = give_slots(ids, self._slot_of, self._count, self._threads)
         if len(new):
             self._start(tracks, new)
         time, positions = (tracks.time - self._origin) / self._step, np.ascontiguousarray(tracks.position)
         if self._model.has_own_class:
             self._frame_times[time] = tracks.time
-        extend_tracks(self._starts, self._ends, slots, positions, time, self._periods, self._bounds)
+        extend_tracks(
+            self._starts, self._ends, slots, positions, time, self._periods, self._bounds, self._threads
+        )
         if self._features and detections is not None:
             self._add_features(slots, tracks.columns["detection"], detections)
         self._rows += len(tracks)

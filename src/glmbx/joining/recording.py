@@ -50,7 +50,8 @@ class Joining:
 
     def joins(self, threads: int) -> Joins | None:
         """None if nothing is to change."""
-        settings, model, listed = self._settings, self._model, FragmentList(self._model, self._step)
+        settings, model = self._settings, self._model
+        listed = FragmentList(model, self._step, threads)
         features = self._detections() if self._detections and used_features(model) else ()
         for frame, seen in side_by_side(self.fragments(), features):
             listed.add(frame, seen)

@@ -14,7 +14,8 @@ def extend_tracks(
     time: float,
     periods: Floats,
     bounds: Floats,
+    threads: int,
 ) -> None: ...
 def give_slots(
-    tracks: NDArray[np.int64], slot_of: NDArray[np.int32], count: int
+    tracks: NDArray[np.int64], slot_of: NDArray[np.int32], count: int, threads: int
 ) -> tuple[NDArray[np.int32], NDArray[np.int64]]: ...

@@ -80,7 +80,8 @@ def _link_and_relabel(job: Job) -> None:
     _link(run, SMOOTHED)
     if path.exists():
         relabelled = Joins(**load_arrays(path, JOINS_KIND, key)).relabelled
-        edit_columns(run.files.tracks(SMOOTHED), ["track", "parent", "link_probability"], relabelled)
+        names = ["track", "parent", "link_probability"]
+        edit_columns(run.files.tracks(SMOOTHED), names, relabelled, job.threads)
 
 
 def _rewrite(run: Run, stream: str, tracks: Iterator[Frame]) -> None:

@@ -62,6 +62,7 @@ model:
   mode_persistence: null
   velocity_persistence: null
   wander: null
+  local_drift: null
   outlier_share: null
   outlier_noise: null
   time_noise: null
@@ -70,6 +71,7 @@ model:
   detection_persistence: null
   longest_gap: null
   clutter_patches: null
+  clutter_variation: null
   score_odds: null
   recurring_clutter: null
   features: null
@@ -107,3 +109,6 @@ evaluation: {cutoff: 2.0, order: 1.0, window: 50, convention: paper, annotated: 
 figures:
   density_frames: [3, 30, 60]
   density_cell: 400.0
+  style: null
+  unit: null
+caps: {seconds: 3600.0, memory_mb: 4000.0}

@@ -15,8 +15,9 @@ from glmbx.smoothing.relinking.gates cimport list_about
 from glmbx.smoothing.relinking.options cimport (
     HYSTERESIS, LEAST_OPTION, Proposals, ProposedDivision, ProposedEdge, looks_forward
 )
+from glmbx.smoothing.relinking.recall cimport Recall, recall_head
 from glmbx.smoothing.relinking.replay cimport (
-    LEAST_RATIO, Head, coast, finish, head_at, tail_weight, take, weight_if_last
+    LEAST_RATIO, Head, coast, finish, tail_weight, take, weight_if_last
 )
 from glmbx.smoothing.window.links cimport (
     Place, Window, after, before, daughter_at, is_daughter, is_mother, lineage_at, measurement_at, node_at,
@@ -240,7 +241,7 @@ cdef int propose_divisions(
     cdef int32_t present = daughter_at(window, last, 0).scan if is_mother(window, last) else NONE
     cdef Mother mother
     cdef Head head
-    head_at(window, last, &head)
+    recall_head(window, last, &head, &proposals.recall)
     cdef double single = weight_if_last(window, &head), alive = head.alive
     cdef double age = age_at(window, last) - window.scans[last.scan].time
     cdef Place later = after(window, last)
@@ -267,7 +268,7 @@ cdef int propose_divisions(
     return 0
 
 
-cdef bint may_be_mother(const Window* window, Place last, Place tail) noexcept nogil:
+cdef bint may_be_mother(const Window* window, Place last, Place tail, Recall* recall) noexcept nogil:
     """True if `tail` and the successor of `last` could be its two daughters.
 
     If `last` has no successor in the scan of `tail`, this is true unless `last` is a mother and `tail` a
@@ -279,7 +280,7 @@ cdef bint may_be_mother(const Window* window, Place last, Place tail) noexcept n
     cdef const StepModel* model = &window.scans[tail.scan].model
     cdef Prediction ahead
     cdef Head head
-    head_at(window, last, &head)
+    recall_head(window, last, &head, recall)
     predict(model, &head.state, &ahead)
     cdef double density = pair_density(
         model, &ahead, measurement_at(window, tail), measurement_at(window, sister), window.gate
@@ -308,7 +309,9 @@ cdef int propose_mothers(const Window* window, int32_t cut, Place tail, Proposal
     list_about(window, cut, &reach, &proposals.gated)
     for index in proposals.gated:
         last = Place(cut, index)
-        if tail.scan == cut + 1 and looks_forward(window, last) and may_be_mother(window, last, tail):
+        if tail.scan != cut + 1 or not looks_forward(window, last):
+            continue
+        if may_be_mother(window, last, tail, &proposals.recall):
             proposals.found.push_back(ProposedEdge(last, tail, 0, False))
             is_explained |= after(window, last).index != NONE
     if is_explained:

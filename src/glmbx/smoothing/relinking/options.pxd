@@ -12,9 +12,9 @@ from glmbx.models.contract cimport (
 )
 from glmbx.models.records cimport NO_GATE, NONE, Component, Prediction, StepModel
 from glmbx.smoothing.relinking.gates cimport density_at, gate_prediction, reversed_state, step_back
+from glmbx.smoothing.relinking.recall cimport Recall, recall_head, recalled_tail_weight
 from glmbx.smoothing.relinking.replay cimport (
-    Head, Weight, coast, copy_head, head_at, is_in_flow, over, tail_weight, weight_alone, weight_if_last,
-    weight_with
+    Head, Weight, coast, copy_head, is_in_flow, over, weight_alone, weight_if_last, weight_with
 )
 from glmbx.smoothing.window.links cimport (
     DetectionNode, Place, Window, after, before, has_flow, in_division, measurement_at, node_at, nowhere, same
@@ -54,6 +54,7 @@ cdef cppclass Proposals:
     vector[ProposedEdge] found
     vector[ProposedDivision] divisions
     vector[int32_t] gated
+    Recall recall
     char own_cache_line[128]
 
 
@@ -100,10 +101,10 @@ cdef inline int propose_tails(
     cdef Head head, guide
     cdef Place tail, own = after(window, last), rival
     cdef int32_t index, scan
-    cdef double present = 1, least = 0, peak = 0
+    cdef double weight, present = 1, least = 0, peak = 0
     cdef const StepModel* model
     cdef Prediction ahead
-    head_at(window, last, &head)
+    recall_head(window, last, &head, &proposals.recall)
     copy_head(window, &guide, &head)
     if is_in_flow(window, &head):
         join_flow(&window.scans[last.scan].model, measurement_at(window, last), &guide.state)
@@ -112,7 +113,8 @@ cdef inline int propose_tails(
         coast(window, &guide)
     cdef double single = weight_if_last(window, &head)
     if own.index != NONE:
-        present = propose_present(proposals, last, own, tail_weight(window, &head, own, NO_GATE) / single)
+        weight = recalled_tail_weight(window, &head, own, NO_GATE, &proposals.recall)
+        present = propose_present(proposals, last, own, weight / single)
         if own.scan == cut + 1 and present > 1:
             least = LEAST_PLAUSIBLE * guide.alive * density_at(window, &guide.state, own)
     if not looks_forward(window, last):
@@ -129,9 +131,8 @@ cdef inline int propose_tails(
             if (rival.index != NONE and rival.scan > cut) or same(tail, own):
                 continue
             if not (peak and rival.index != NONE and is_far(window, model, &ahead, peak, tail)):
-                propose(
-                    proposals, last, tail, tail_weight(window, &head, tail, window.gate) / single, present
-                )
+                weight = recalled_tail_weight(window, &head, tail, window.gate, &proposals.recall)
+                propose(proposals, last, tail, weight / single, present)
         if (own.index != NONE and scan > own.scan) or coast(window, &guide) < LEAST_ALIVE:
             break
         if guide.alive < LEAST_ALIVE * guide.ended:
@@ -149,7 +150,7 @@ cdef inline int propose_heads(
     cdef Head head
     cdef Place last, rival
     cdef int32_t index, scan
-    cdef double missed = 1, single, peak
+    cdef double missed = 1, weight, peak
     cdef Prediction ahead
     cdef const StepModel* model
     if reversed_state(window, tail, &state) == 1 and window.scans.model.motion.has_velocity:
@@ -167,9 +168,10 @@ cdef inline int propose_heads(
                     continue
                 if rival.index != NONE and is_far(window, model, &ahead, peak, last):
                     continue
-                head_at(window, last, &head)
-                single = weight_if_last(window, &head)
-                propose(proposals, last, tail, tail_weight(window, &head, tail, window.gate) / single, 1)
+                recall_head(window, last, &head, &proposals.recall)
+                weight = recalled_tail_weight(window, &head, tail, window.gate, &proposals.recall)
+                if weight:
+                    propose(proposals, last, tail, weight / weight_if_last(window, &head), 1)
         missed *= miss_probability(model, &ahead)
         # An object that hides is seldom missed, but then for long.
         if missed < LEAST_MISSED * (LEAST_ALIVE if model.attributes.detection_modes > 1 else 1):
@@ -201,7 +203,7 @@ cdef inline int propose_detections(
     cdef Weight without = Weight(0, 0)
     cdef int32_t index, later
     cdef double present = 1, least = 0
-    head_at(window, last, &head)
+    recall_head(window, last, &head, &proposals.recall)
     while head.detections and head.scan < scan - 1:
         coast(window, &head)
     if own.index != NONE:

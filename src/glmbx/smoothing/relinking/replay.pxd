@@ -211,14 +211,19 @@ cdef inline double weight_alone(const Window* window, Place place) noexcept nogi
     return finish(window, &track)
 
 
+cdef inline Weight weight_afresh(const Window* window, Place tail) noexcept nogil:
+    """Return the weight of the tail as a new track."""
+    cdef Head nothing
+    nothing.scan, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
+    return weight_with(window, &nothing, nowhere(), tail, NO_GATE)
+
+
 cdef inline double tail_weight(
     const Window* window, const Head* head, Place tail, double gate
 ) noexcept nogil:
     """Return the weight of the head and the tail joined, over that of the tail as a new track."""
     cdef Weight weight = weight_with(window, head, nowhere(), tail, gate)
-    cdef Head nothing
-    nothing.scan, nothing.detections, nothing.alive, nothing.ended, nothing.first = 0, 0, 0, 0, nowhere()
-    return over(weight, weight_with(window, &nothing, nowhere(), tail, NO_GATE)) if weight.value else 0
+    return over(weight, weight_afresh(window, tail)) if weight.value else 0
 
 
 cdef inline Place real_start(const Window* window, Place first) noexcept nogil:

@@ -35,6 +35,7 @@ from glmbx.smoothing.relinking.discovery cimport NewTrack, discover_tracks
 from glmbx.smoothing.relinking.options cimport (
     Proposals, ProposedDivision, ProposedEdge, looks_forward, propose_detections, propose_heads, propose_tails
 )
+from glmbx.smoothing.relinking.recall cimport start_recall
 from glmbx.smoothing.relinking.replay cimport odds_of_reality, real_start
 from glmbx.smoothing.relinking.division_options cimport propose_divisions, propose_mothers
 from glmbx.smoothing.relinking.division_assignment cimport assign_with_divisions
@@ -46,6 +47,7 @@ from glmbx.smoothing.window.links cimport (
 cdef enum:
     WAVES = 4  # rounds that bring in the competitors of the rows, then their competitors, and so on
     ITEMS_A_THREAD = 64
+    RECALLED_SCANS = 16  # of each sensor, whose dirty detections' heads and tails are remembered
     DISCOVERY_SWEEP = 2  # after this sweep, the free detections are searched for tracks
     DISCOVERY_ROUNDS = 2
     # A dirty detection takes part in the revisions within so many scans of it, and one more once it has
@@ -495,6 +497,7 @@ def relink(LagWindow lag, int32_t horizon, int sweeps):
     cdef const Window* window = &lag.window
     cdef int32_t scan, index, turn, kept, sweep
     cdef uint8_t* dirty
+    cdef Py_ssize_t most_dirty = 0
     state.window, state.changes, lag.narrowed = window, 0, 0
     state.dirty.resize(window.last + 1)
     state.crowded.resize(window.last + 1)
@@ -503,6 +506,9 @@ def relink(LagWindow lag, int32_t horizon, int sweeps):
         for index in range(window.scans[scan].count):
             if window.scans[scan].dirty[index]:
                 state.dirty[scan].push_back(index)
+        most_dirty = max(most_dirty, <Py_ssize_t>state.dirty[scan].size())
+    for index in range(window.threads if sweeps else 0):
+        start_recall(window, RECALLED_SCANS * window.scans_a_frame * most_dirty, &state.proposals[index].recall)
     for sweep in range(1, sweeps + 1):
         state.sweep, state.changes = sweep, 0
         for turn in range(horizon + 1):

@@ -47,7 +47,7 @@ def fit_model(
     clock: Clock | None = None,
     attributes: Sequence[str] = (),
 ) -> Model:
-    """Return `given` with every key that it lacks estimated. `frames` is called twice, for a pass each.
+    """Return `given` with every key that it lacks estimated. `frames` is called for each pass.
 
     Without a `clock`, that of the frames is inferred if anything is to be fitted. `attributes` are those of
     `glmbx.core.attributes` that the frames have.
@@ -80,7 +80,9 @@ def fit_model(
         filter = (filter or Filter()).model_copy(update={"partition": "association"})
         # Agreeing on a flat axis is no evidence of a link, so its noise fills the width that it was given.
         least_noise = np.where(table.flat & (given.region is None), np.diff(region)[:, 0] / 4, 0)
-        search = Search(known.counted(in_region()), table, known, motions, least_noise, filter, threads)
+        search = Search(
+            lambda: known.counted(in_region()), table, known, motions, least_noise, filter, threads
+        )
         keys, detections = search.run(), max(search.detections, 1)
     keys = _ignoring(given.undescribed(attributes), keys or _fallbacks(table, given, known, detections))
     lacking = [key for key in given.missing_keys() if key.startswith("divisions.")]

@@ -12,9 +12,8 @@ scores, features and divisions add, less the BIC penalties of all but the featur
 The parts are fitted in turn. The penalties of the motion and the noises apply only within noises.py.
 """
 
-import logging
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +36,8 @@ from glmbx.fitting.estimators.noises import FreeParameters
 from glmbx.fitting.first_guess import Excess, shows_local_drift
 from glmbx.fitting.given import Given, changed
 from glmbx.fitting.model_estimate import FirstGuesses, ModelEstimate
-from glmbx.fitting.sample.clips import Clip, draw_clips, shortened
+from glmbx.fitting.sample.clips import Clip, draw_clips, is_cropped, sensor_columns, shortened
+from glmbx.fitting.sample.peaks import peak_clips
 from glmbx.fitting.sample.survey import Survey, possible_links
 from glmbx.models.clutter import score_odds
 from glmbx.smoothing.effort import is_crowded
@@ -52,13 +52,11 @@ LONG_CLIP = 300
 LEAST_LOOSE_ODDS = 0.3
 ADVICE = "model.motion, model.process_noise and model.measurement_noise"
 
-log = logging.getLogger("glmbx")
-
 
 class Search:
     def __init__(
         self,
-        frames: Iterable[Frame],
+        frames: Callable[[], Iterable[Frame]],
         table: Survey,
         given: Given,
         motions: Sequence[Any],
@@ -68,10 +66,9 @@ class Search:
     ) -> None:
         self._given, self._motions, region = given, motions, np.array(given.model.region)
         self._clips = draw_clips(
-            frames, table, region, given.sensors, bool(given.model.sensors), given.frames_a_turn
+            frames(), table, region, given.sensors, bool(given.model.sensors), given.frames_a_turn
         )
-        if given.is_free("clutter_patches") and any(np.isfinite(clip.cut).any() for clip in self._clips):
-            log.info("The fit sees a part of so large a scene, so it seeks no model.clutter_patches")
+        self._frames = frames
         self._may_drift = given.is_free("local_drift") and has_one_view(given.model) and filter.follow_view
         self._rows = sum(len(frame) for clip in self._clips for frame in clip.frames)
         self._guesses = FirstGuesses(self._clips, given, region)
@@ -106,7 +103,7 @@ class Search:
         if not trials:
             return None
         best = max(trials, key=lambda trial: trial.score)
-        best = self._refined(self._shaped(best))
+        best = self._refined(self._shaped(self._with_local_patches(best)))
         if not best.links:
             _warn(f"no tracks stood out in the detections, so the model is only a first guess: give {ADVICE}")
             return self._estimation.keys(best)
@@ -126,6 +123,16 @@ class Search:
 
     def _gains(self, current: ModelEstimate, before: ModelEstimate, least: float = LEAST_GAIN) -> bool:
         return current.score > before.score + least * self._rows
+
+    def _with_local_patches(self, current: ModelEstimate) -> ModelEstimate:
+        """A cropped sample may miss the patches of clutter, so they are sought where detections pile up."""
+        given = self._given
+        if not (is_cropped(self._clips) and self._estimation.may_have_patches):
+            return current
+        measured = sensor_columns(given.sensors, bool(given.model.sensors))
+        peaks, clips = peak_clips(self._frames, np.array(given.model.region), measured)
+        patched = self._estimation.with_local_patches(current, peaks, clips) if peaks else None
+        return self._round(patched, FreeParameters.AXES) if patched else current
 
     def _shaped(self, current: ModelEstimate) -> ModelEstimate:
         """Repeat model selection until the log-likelihood stops rising quickly.

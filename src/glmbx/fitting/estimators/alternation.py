@@ -20,17 +20,21 @@ from glmbx.fitting.estimators.densities import LinkDensities
 from glmbx.fitting.estimators.detection import DetectionFit, in_view, is_seldom
 from glmbx.fitting.estimators.divisions import fit_divisions
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_tail
+from glmbx.fitting.estimators.local_patches import LocalPatch, as_settings, fit_local_patches, uniform_rate
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.estimators.patches import fit_patches
 from glmbx.fitting.estimators.ranges import Curve, fit_clutter_shape, fit_fading
 from glmbx.fitting.estimators.rates import count_events, inner_parts, middle_steps
 from glmbx.fitting.given import Given, changed, completed, with_sensor_keys
 from glmbx.fitting.model_estimate import ModelEstimate
-from glmbx.fitting.sample.clips import Clip
+from glmbx.fitting.sample.clips import Clip, is_cropped
+from glmbx.fitting.sample.peaks import Peak
 from glmbx.fitting.sample.tracklets import Tracklets, link
 from glmbx.models.attributes.parameters import detection_mode_table, usual_gap
 from glmbx.models.clutter import Clutter
 from glmbx.models.sensors.range_bearing import RangeBearingSensor
+
+PATCH_ROUNDS, MOST_PATCHES = 2, 100
 
 
 class Estimation:
@@ -53,6 +57,7 @@ class Estimation:
         )
         self._spacing, self._least_noise, self._column_units = spacing, least_noise, column_units
         self.volume = float(np.diff(self._region).prod())
+        self._local_patches: list[LocalPatch] = []
 
     def keys(self, estimate: ModelEstimate) -> dict[str, Any]:
         """The estimate's keys, without those that it has no use for, and with its modes in order."""
@@ -110,11 +115,13 @@ class Estimation:
         model, score = self._with_evidence(model, tracklets, clips, gap)
         sensors = given.sensor_models(model)
         events = count_events(tracklets, clips, sensors, gap, inner=True)
-        rates = events.clutter_rates(sensors)
-        model = changed(model, birth_rate=events.birth_rate(self.volume), clutter_rate=rates[0])
-        model = with_sensor_keys(
-            model, "clutter_rate", {k: rates[k] for k in given.free_sensors("clutter_rate")}
-        )
+        rates, uniform = events.clutter_rates(sensors), None
+        if self._local_patches:
+            is_counted = inner_parts(tracklets, clips)[0]
+            is_counted &= tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
+            mean = float(np.mean(rates))
+            uniform = uniform_rate(self._local_patches, tracklets.place[is_counted], mean, self.volume)
+        model = self._with_clutter(changed(model, birth_rate=events.birth_rate(self.volume)), rates, uniform)
         score += count_events(tracklets, clips, given.sensors, gap, inner=False).log_likelihood()
         if given.is_free("clutter_variation"):
             variation, gain = fit_bursts(tracklets, gap)
@@ -147,6 +154,34 @@ class Estimation:
             score += gain + np.log(seen).sum()
         return ModelEstimate(model, score, tracklets)
 
+    def with_local_patches(
+        self, current: ModelEstimate, peaks: list[Peak], clips: list[Clip]
+    ) -> ModelEstimate | None:
+        """Fit patches in the clips about these peaks, and hold them from now on. None if there are none."""
+        rates = [sensor.clutter_rate for sensor in self._given.sensor_models(current.model)]
+        gap = usual_gap(self.model(current), 1) * self._given.frames_a_turn
+        # A narrower patch could be a still object.
+        least_sd = PROBING_SDS * self._given.innovation_sd(current.model)
+        self._local_patches = list(map(LocalPatch.filling, peaks))
+        for _ in range(PATCH_ROUNDS):
+            model = self._with_clutter(current.model, rates, float(np.mean(rates)))
+            tracklets = self.link(ModelEstimate(model), clips).tracklets
+            assert tracklets
+            is_counted = middle_steps(tracklets.time_steps, gap)
+            self._local_patches = fit_local_patches(tracklets, is_counted, clips, least_sd)[:MOST_PATCHES]
+            if not self._local_patches:
+                return None
+        return ModelEstimate(self._with_clutter(current.model, rates, float(np.mean(rates))))
+
+    def _with_clutter(self, model: Model, rates: list[float], uniform: float | None) -> Model:
+        """Give each sensor its rate. Beside local patches, the mean of those becomes the `uniform` rate."""
+        if uniform is not None:
+            patches, total = as_settings(self._local_patches, uniform)
+            rates = (np.divide(rates, np.mean(rates)) * total).tolist()
+            model = changed(model, clutter_patches=patches)
+        own = {index: rates[index] for index in self._given.free_sensors("clutter_rate")}
+        return with_sensor_keys(changed(model, clutter_rate=rates[0]), "clutter_rate", own)
+
     def _with_fading(self, model: Model, tracklets: Tracklets) -> tuple[Model, float]:
         """Fit each radar's `detection_by_range`. Also returns their penalty."""
         if not (radars := self._given.radars_free_by_range("detection_probability", "detection_by_range")):
@@ -177,7 +212,7 @@ class Estimation:
         keys: dict[str, Any] = {"clutter_patches": None, "score_odds": None, "recurring_clutter": None}
         features, total = dict(given.features or {}), 0.0
         unused = tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
-        if self._may_have_patches(clips):
+        if self.may_have_patches and not is_cropped(clips):
             volumes = np.array([sensor.clutter_volume for sensor in self._given.sensors])[
                 tracklets.sensor[unused]
             ]
@@ -220,11 +255,11 @@ class Estimation:
             if isinstance(radar := self._given.sensors[index], RangeBearingSensor) and radar.can_locate
         }
 
-    def _may_have_patches(self, clips: list[Clip]) -> bool:
+    @property
+    def may_have_patches(self) -> bool:
         """Patches are shares of each sensor's clutter, so all the sensors must see and locate them."""
         sensors = self._given.sensors
-        is_whole = all((clip.window == self._region).all() for clip in clips)
         are_shared = len(sensors) == 1 or not any(
             sensor.has_view or not sensor.can_locate for sensor in sensors
         )
-        return is_whole and are_shared and self._given.is_free("clutter_patches")
+        return are_shared and self._given.is_free("clutter_patches")

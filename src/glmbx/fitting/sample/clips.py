@@ -10,6 +10,7 @@ import numpy as np
 from glmbx.core.attributes import GROUP, attributes_of
 from glmbx.core.frame import Floats, Frame
 from glmbx.fitting.sample.survey import Survey
+from glmbx.io.formats.blocks.coordinates import rows_within
 from glmbx.models.attributes.parameters import preference_keys
 from glmbx.models.sensors.base import SensorModel
 from glmbx.models.sensors.frames import measured_columns, timing_columns
@@ -34,6 +35,19 @@ class Clip:
     """The same bounds, but infinite at the sides that were not cropped."""
 
 
+def cropped(frames: list[Frame], window: Floats, region: Floats) -> Clip:
+    return Clip(frames, window, np.where(window == region, (-np.inf, np.inf), window))
+
+
+def is_cropped(clips: list[Clip]) -> bool:
+    return any(np.isfinite(clip.cut).any() for clip in clips)
+
+
+def sensor_columns(sensors: Sequence[SensorModel], are_named: bool) -> list[str]:
+    """`are_named` says that the model lists its `sensors`, so that the frames have their columns."""
+    return ["sensor", *measured_columns(sensors), *timing_columns(sensors)] * are_named
+
+
 def draw_clips(
     frames: Iterable[Frame],
     survey: Survey,
@@ -42,8 +56,7 @@ def draw_clips(
     are_named: bool,
     frames_a_turn: int = 1,
 ) -> list[Clip]:
-    """`are_named` says that the model lists its `sensors`, so that the frames have their columns."""
-    measured = ["sensor", *measured_columns(sensors), *timing_columns(sensors)] * are_named
+    measured = sensor_columns(sensors, are_named)
     may_crop = all(sensor.can_locate for sensor in sensors)
     runs = _runs(survey, frames_a_turn)
     budget = MAX_ROWS / len(runs)
@@ -58,16 +71,18 @@ def draw_clips(
                 window = _window(frame.position[: len(frame) * (frames_a_turn == 1)], region, share)
             # If the box later holds too many rows, the clip ends early.
             if index >= start and (rows < 2 * budget or len(kept) < 3 * frames_a_turn):
-                kept.append(_within(frame, window, measured))
+                kept.append(within(frame, window, measured))
                 rows += len(kept[-1])
             if index == stop - 1:
                 break
-        clips.append(Clip(kept, window, np.where(window == region, (-np.inf, np.inf), window)))
-    return _by_group(clips) if GROUP in clips[0].frames[0].columns else clips
+        clips.append(cropped(kept, window, region))
+    return by_group(clips)
 
 
-def _by_group(clips: list[Clip]) -> list[Clip]:
+def by_group(clips: list[Clip]) -> list[Clip]:
     """Make a clip of each group in each clip, from its first row to its last, up to about `MAX_FRAMES`."""
+    if not clips or GROUP not in clips[0].frames[0].columns:
+        return clips
     parts = []
     for clip in clips:
         frames: dict[int, list[Frame]] = defaultdict(list)
@@ -106,14 +121,14 @@ def _runs(survey: Survey, frames_a_turn: int) -> list[tuple[int, int]]:
     return runs[1:]
 
 
-def _within(frame: Frame, window: Floats, measured: list[str]) -> Frame:
+def within(frame: Frame, window: Floats, measured: Sequence[str]) -> Frame:
     """Return the distinct detections of each group inside the box, sorted, with their attributes."""
     own = [key for key in (*measured, GROUP) if key in frame.columns]
     frame = Frame(
         frame.time, frame.position, attributes_of(frame.columns) | {k: frame.columns[k] for k in own}
     )
-    inside = (frame.position >= window[:, 0]) & (frame.position <= window[:, 1])
-    frame = frame.take(np.flatnonzero(inside.all(axis=1)))
+    rows = rows_within(np.ascontiguousarray(frame.position), np.nextafter(window, window + (0, np.inf)))
+    frame = frame.take(rows)
     keys = np.column_stack([frame.position, *(np.nan_to_num(frame.columns[key]) for key in own)])
     order = np.lexsort([*preference_keys(frame.columns), *keys.T[::-1]])
     return frame.take(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])

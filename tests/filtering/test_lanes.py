@@ -145,3 +145,21 @@ def test_releasing_the_buffers_after_a_full_start_changes_nothing():
         state = fresh.state()
         sizes.append(steady.density.node_count)
     assert 3 * sizes[-5] + 100_000 < max(sizes)
+
+
+def test_in_heavy_clutter_the_faint_lane_finds_fast_newborns_as_labels_would():
+    scenario = Scenario(
+        frames=40,
+        region=((0, 520), (0, 520)),
+        birth_layout="uniform",
+        initial_objects=0,
+        births=({"first": 1, "last": 40, "rate": 6},),
+        speed=(7, 8),
+        clutter_rate=1500,
+    )
+    model = scenario.nominal_model().model_copy(update={"birth_speed": 3.5})
+    filters = GlmbFilter(model), GlmbFilter(model, filter=Filter(candidate_threshold=1e-4))
+    found = np.sum(
+        [[len(own.step(seen.position)) for own in filters] for _, seen in simulate(scenario, 1)], 0
+    )
+    assert found[0] > 0.9 * found[1] > 1000

@@ -12,18 +12,23 @@ CANDIDATE_THRESHOLD = 0.02
 # Each lane's threshold is a multiple of a setting, so that the lane closes when that is 0.
 DOUBT_OVER_COMPONENT, MOST_DOUBT = 5, 0.1
 FAINT_OVER_CANDIDATE, MOST_FAINT, FAINT_PRUNE_FACTOR = 5, 0.1, 3
+# A fast or missed newborn's next history is about this much lighter than its first, and must be kept.
+FAINT_OVER_NEWBORN = 0.08
 # A Poisson intensity forgets that a label's components exclude each other, so it takes only weaker mixtures.
 FAINT_MIXTURE_SHARE = 0.3
 # A tentative track brings many light hypotheses to a group, so it needs a stronger link to join one.
 TENTATIVE_LINK_FACTOR = 5
 
 
-def limits_of(filter: Filter, measured: int) -> Record:
-    """Return the fields of `Limits` for a sensor that measures `measured` values."""
-    given = filter.candidate_threshold
+def limits_of(filter: Filter, measured: int, birth_share: float = 1) -> Record:
+    """Return the fields of `Limits` for a sensor that measures `measured` values.
+
+    `birth_share` is the share of new objects among them and the clutter, which is a newborn's weight.
+    """
+    given, prune = filter.candidate_threshold, filter.prune_threshold
     candidate = CANDIDATE_THRESHOLD if given is None else given
     faint = min(FAINT_OVER_CANDIDATE * candidate, MOST_FAINT, filter.confirm_existence)
-    faint *= filter.prune_threshold > 0
+    faint *= prune > 0
     return dict(filter) | {
         "gate": _gate(measured, 1 - filter.gate_probability),
         "candidate_threshold": candidate,
@@ -36,7 +41,7 @@ def limits_of(filter: Filter, measured: int) -> Record:
         ),
         "faint_existence": faint,
         "faint_mixture_existence": FAINT_MIXTURE_SHARE * faint,
-        "least_faint": FAINT_PRUNE_FACTOR * filter.prune_threshold,
+        "least_faint": min(max(FAINT_OVER_NEWBORN * birth_share, prune), FAINT_PRUNE_FACTOR * prune),
     }
 
 

@@ -66,7 +66,11 @@ class ScanPreparation:
         self._known_density = len(catalogue or ()) / np.diff(settings.region or ()).prod()
         self._clutter = [Clutter(settings, sensor) for sensor in model.sensors]
         self._undetected, self._clutter_level = PoissonIntensity(model), ClutterLevel(model)
-        self._limits = [limits_of(filter, len(sensor.columns)) for sensor in model.sensors]
+        births = (settings.birth_rate or 0) * (settings.time_step or 1)
+        self._limits = [
+            limits_of(filter, len(own.columns), births / (births + own.clutter_rate) if births else 1)
+            for own in model.sensors
+        ]
         self._mixture = PlacedBirths(model, model.mixture, filter.prune_threshold)
         self._follows_view = filter.follow_view and has_one_view(settings)
         self.shift = np.zeros(model.axes)

@@ -116,7 +116,8 @@ class Estimation:
         sensors = given.sensor_models(model)
         events = count_events(tracklets, clips, sensors, gap, inner=True)
         rates, uniform = events.clutter_rates(sensors), None
-        if self._local_patches:
+        # Still objects that report only now and then pass for patches in a short clip.
+        if self._local_patches and not is_seldom(model):
             is_counted = inner_parts(tracklets, clips)[0]
             is_counted &= tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
             mean = float(np.mean(rates))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, xlogy
 
+from glmbx.filtering.scan_tally import SETTLING_SCANS
 from glmbx.fitting.estimators.maximum import bic_penalty
 from glmbx.fitting.estimators.rates import middle_steps
 from glmbx.fitting.sample.tracklets import Tracklets
@@ -22,7 +23,8 @@ def fit_bursts(tracklets: Tracklets, gap: float) -> tuple[float | None, float]:
     Objects that the tracker has lost also leave many unused, but they do not make a frame any fuller.
     """
     steps = tracklets.time_steps
-    middle = middle_steps(steps, gap)
+    # In a clip's first frames, the objects that are not yet tracked would look like a burst.
+    middle = middle_steps(steps, gap) & (steps.since_start >= np.minimum(SETTLING_SCANS, steps.until_end))
     unused, sizes = (
         np.bincount(tracklets.step_index, own, len(middle))[middle] for own in (tracklets.lone, None)
     )

@@ -127,8 +127,8 @@ def within(frame: Frame, window: Floats, measured: Sequence[str]) -> Frame:
     frame = Frame(
         frame.time, frame.position, attributes_of(frame.columns) | {k: frame.columns[k] for k in own}
     )
-    rows = rows_within(np.ascontiguousarray(frame.position), np.nextafter(window, window + (0, np.inf)))
-    frame = frame.take(rows)
+    half_open = [(low, math.nextafter(high, math.inf)) for low, high in window.tolist()]
+    frame = frame.take(rows_within(np.ascontiguousarray(frame.position), half_open))
     keys = np.column_stack([frame.position, *(np.nan_to_num(frame.columns[key]) for key in own)])
     order = np.lexsort([*preference_keys(frame.columns), *keys.T[::-1]])
     return frame.take(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])

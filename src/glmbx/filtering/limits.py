@@ -20,15 +20,12 @@ FAINT_MIXTURE_SHARE = 0.3
 TENTATIVE_LINK_FACTOR = 5
 
 
-def limits_of(filter: Filter, measured: int, birth_share: float = 1) -> Record:
-    """Return the fields of `Limits` for a sensor that measures `measured` values.
-
-    `birth_share` is the share of new objects among them and the clutter, which is a newborn's weight.
-    """
-    given, prune = filter.candidate_threshold, filter.prune_threshold
+def limits_of(filter: Filter, measured: int) -> Record:
+    """Return the fields of `Limits` for a sensor that measures `measured` values."""
+    given = filter.candidate_threshold
     candidate = CANDIDATE_THRESHOLD if given is None else given
     faint = min(FAINT_OVER_CANDIDATE * candidate, MOST_FAINT, filter.confirm_existence)
-    faint *= prune > 0
+    faint *= filter.prune_threshold > 0
     return dict(filter) | {
         "gate": _gate(measured, 1 - filter.gate_probability),
         "candidate_threshold": candidate,
@@ -41,8 +38,14 @@ def limits_of(filter: Filter, measured: int, birth_share: float = 1) -> Record:
         ),
         "faint_existence": faint,
         "faint_mixture_existence": FAINT_MIXTURE_SHARE * faint,
-        "least_faint": min(max(FAINT_OVER_NEWBORN * birth_share, prune), FAINT_PRUNE_FACTOR * prune),
+        "least_faint": FAINT_PRUNE_FACTOR * filter.prune_threshold,
     }
+
+
+def for_newborns(limits: Record, births: float, clutter: float) -> Record:
+    """Lower the faint lane's bar where a scan's `births` are few beside its `clutter`, and so are light."""
+    bar = FAINT_OVER_NEWBORN * births / (births + clutter) if births else math.inf
+    return limits | {"least_faint": min(max(bar, limits["prune_threshold"]), limits["least_faint"])}
 
 
 def _gate(measured: int, outside: float) -> float:

@@ -18,7 +18,7 @@ from glmbx.filtering.birth.places import PlacedBirths, mixture_births, site_prob
 from glmbx.filtering.birth.poisson_intensity import PoissonIntensity
 from glmbx.filtering.birth.weighing import weigh_detections
 from glmbx.filtering.density.product import Density
-from glmbx.filtering.limits import limits_of
+from glmbx.filtering.limits import for_newborns, limits_of
 from glmbx.filtering.scans.beams import Beams
 from glmbx.filtering.scans.clutter_level import ClutterLevel
 from glmbx.filtering.scans.inputs import Catalogued, ReadyScan, Scan, Timing
@@ -66,11 +66,7 @@ class ScanPreparation:
         self._known_density = len(catalogue or ()) / np.diff(settings.region or ()).prod()
         self._clutter = [Clutter(settings, sensor) for sensor in model.sensors]
         self._undetected, self._clutter_level = PoissonIntensity(model), ClutterLevel(model)
-        births = (settings.birth_rate or 0) * (settings.time_step or 1)
-        self._limits = [
-            limits_of(filter, len(own.columns), births / (births + own.clutter_rate) if births else 1)
-            for own in model.sensors
-        ]
+        self._limits = [limits_of(filter, len(sensor.columns)) for sensor in model.sensors]
         self._mixture = PlacedBirths(model, model.mixture, filter.prune_threshold)
         self._follows_view = filter.follow_view and has_one_view(settings)
         self.shift = np.zeros(model.axes)
@@ -161,7 +157,8 @@ class ScanPreparation:
         model, has_own_class = self._model, self._has_own_class
         if has_own_class or self._loaded != (density, sensor, step):
             density.set_model(model.record(sensor, step))
-            density.set_limits(self._limits[sensor])
+            births = (model.settings.birth_rate or 0) * step.usual_step
+            density.set_limits(for_newborns(self._limits[sensor], births, model.sensors[sensor].clutter_rate))
             self._loaded = density, sensor, step
         if not has_own_class:
             return Atlases()

@@ -8,7 +8,9 @@ from libcpp.vector cimport vector
 
 from glmbx.models.records cimport NONE, is_one_gaussian, stride_of
 from glmbx.native.splitmix cimport scramble
-from glmbx.smoothing.relinking.replay cimport Head, Weight, copy_head, head_at, over, weight_afresh, weight_with
+from glmbx.smoothing.relinking.replay cimport (
+    Head, Weight, copy_head, head_at, over, weight_afresh, weight_with
+)
 from glmbx.smoothing.window.links cimport Place, Window, after, before, is_daughter, is_mother, nowhere
 
 cdef enum:
@@ -28,7 +30,9 @@ cdef inline Py_ssize_t head_doubles(const Window* window) noexcept nogil:
 
 cdef inline int start_recall(const Window* window, Py_ssize_t dirty, Recall* recall) except -1 nogil:
     """Make room for about so many entries. One per-axis Gaussian is filtered as fast as it is looked up."""
-    cdef Py_ssize_t entries = 0 if is_one_gaussian(&window.scans.model) else min(dirty, <Py_ssize_t>MOST_RECALLED)
+    if is_one_gaussian(&window.scans.model):
+        return 0
+    cdef Py_ssize_t entries = min(dirty, <Py_ssize_t>MOST_RECALLED)
     recall.head_keys.resize(entries)
     recall.tail_keys.resize(entries)
     recall.heads.resize(entries * head_doubles(window))

@@ -508,7 +508,9 @@ def relink(LagWindow lag, int32_t horizon, int sweeps):
                 state.dirty[scan].push_back(index)
         most_dirty = max(most_dirty, <Py_ssize_t>state.dirty[scan].size())
     for index in range(window.threads if sweeps else 0):
-        start_recall(window, RECALLED_SCANS * window.scans_a_frame * most_dirty, &state.proposals[index].recall)
+        start_recall(
+            window, RECALLED_SCANS * window.scans_a_frame * most_dirty, &state.proposals[index].recall
+        )
     for sweep in range(1, sweeps + 1):
         state.sweep, state.changes = sweep, 0
         for turn in range(horizon + 1):

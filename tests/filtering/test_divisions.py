@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from support.density import OpenTracker, joint_tables, small_model
+from scipy.stats import multivariate_normal
+from support.density import NO_TRUNCATION, OpenTracker, joint_tables, small_model
 from support.naive_divisions import NaiveDividingGlmb
 
 import glmbx
+from glmbx.config.filter import Filter
+from glmbx.core.attributes import FEATURE
+from glmbx.filtering.glmb import GlmbFilter
 
 DIVISIONS = {"rate": 0.3, "maturity": 0, "separation": 1.5, "separation_spread": 0.4, "centre_noise": 0.3}
 CELLS = {
@@ -62,6 +66,25 @@ def test_weights_and_states_equal_the_brute_force_filter(dimensions, motion, cou
         for group in factor_weights(tracker.state):
             joint = np.sort(np.outer(joint, group).ravel())[-200:]
         np.testing.assert_allclose(joint, sorted(naive.hypotheses.values())[-200:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("sizes", [(0.7, 0.8), (0.2, 0.9)])
+def test_the_features_of_two_sisters_are_weighed_by_their_joint_gaussian(sizes):
+    def odds_of_division(correlation):
+        size = {"mean": 0, "spread": 1, "noise": 0.1, "outlier_share": 0, "split_noise": 0.5}
+        features = {"size": size | {"split_correlation": correlation}}
+        model = small_model(2, "random_walk", **CELLS, features=features)
+        tracker = GlmbFilter(model, filter=Filter(**NO_TRUNCATION))
+        tracker.step([[0, 0]], attributes={FEATURE + "size": [0.5]})
+        tracker.step([[-2, 0], [2, 0]], attributes={FEATURE + "size": sizes})
+        state = tracker.state()
+        mother = np.repeat(state["labels"][:, 0] > 1, state["labels"][:, 0])
+        weight = state["components"][mother, 0].max()
+        return weight / (1 - weight)
+
+    own, mean = 0.01 / 1.01 + 0.25 + 0.01, [0.5 / 1.01] * 2
+    joint, apart = (multivariate_normal.pdf(sizes, mean, [[own, c], [c, own]]) for c in (0.2, 0))
+    assert odds_of_division(0.8) / odds_of_division(None) == pytest.approx(joint / apart, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))

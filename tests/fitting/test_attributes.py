@@ -48,6 +48,28 @@ def test_a_feature_settles_what_positions_cannot(random):
     assert f1 > 0.99 > tracked(table)[1] + 0.03
 
 
+def test_the_tails_of_a_feature_that_leaps_are_found(random):
+    table = table_of(random, walks(random, 80, 40, 900, 1), 0.1, seen=1)
+    sizes = random.normal(0, 3, 40) + 0.05 * random.standard_t(2, (80, 40)).cumsum(axis=0)
+    model, _, _ = tracked(table.assign(size=sizes[table["frame"], table["id"]]), feature="size")
+    assert model["features"]["size"]["degrees_of_freedom"] == pytest.approx(2, rel=0.3)
+
+
+@pytest.mark.parametrize("highest", [np.inf, 0], ids=["spread out", "saturated"])
+def test_a_score_that_objects_keep_is_a_feature_unless_it_piles_up(random, highest):
+    table = table_of(random, walks(random, 25, 60, 40, 1), 0.1, seen=1)
+    scores = random.normal(random.normal(0.5, 1, 60)[table["id"]], 0.02)
+    model, f1, _ = tracked(table.assign(score=np.minimum(scores, highest)))
+    assert ("score_feature" in model) == (f1 > 0.99) == bool(highest)
+
+
+def test_short_tracks_that_the_filter_misses_do_not_count_as_clutter(random):
+    ages = np.arange(12)[:, None] - random.integers(-3, 12, 900)
+    table = table_of(random, flights(random, 12, 900, 300, 6), 0.05, seen=1.0 * ((ages >= 0) & (ages < 4)))
+    model, _, _ = tracked(table)
+    assert model["clutter_rate"] < 0.1 * len(table) / 12
+
+
 def test_the_scale_of_the_uncertainties_is_found(random):
     table = table_of(random, flights(random, 40, 25, 600, 2), 0)
     sds = np.exp(random.normal(-1, 0.8, len(table)))

@@ -27,6 +27,17 @@ def test_the_rate_the_geometry_and_the_inherited_share_of_an_area_are_found():
     assert division_f1(table, tracks) > 0.97
 
 
+def test_sisters_that_are_alike_are_found_to_be():
+    random, table = np.random.default_rng(1), cells(5, **SPARSE)[0]
+    sizes, shared = {}, {}
+    for track, parent in table.sort_values("frame").groupby("track", sort=False)["parent"].first().items():
+        own = shared.setdefault(parent, random.normal(0, 0.3)) + random.normal(0, 0.15)
+        sizes[track] = sizes[parent] + own if parent >= 0 else random.normal()
+    table["size"] = random.normal(table["track"].map(sizes), 0.02)
+    size = glmbx.fit(table.drop(columns=["track", "parent"]), divisions=True, feature="size").features["size"]
+    assert size.split_correlation == pytest.approx(0.8, abs=0.1)
+
+
 def test_a_key_that_is_given_stays_on_any_clock():
     table = cells(5, **SPARSE | {"frames": 20})[0][["frame", "x", "y"]]
     plain = glmbx.fit(table, {"divisions": {"separation": 7}}).divisions

@@ -5,13 +5,14 @@ from support.density import small_model
 from support.full_models import COUPLED, RADAR, TURNING, Glide
 from support.naive_models import NaiveMotion, naive_sensors
 
+from glmbx.config.model_parts import FeatureModel
 from glmbx.core.clock import Clock
 from glmbx.fitting.estimators.densities import LinkDensities
 from glmbx.fitting.estimators.likelihood import detection_likelihood, feature_likelihood
 from glmbx.fitting.estimators.maximum import maximise
 from glmbx.fitting.given import Given
 from glmbx.fitting.sample.tracklets import TimeSteps, Tracklets
-from glmbx.models.attributes.parameters import mode_transitions
+from glmbx.models.attributes.parameters import feature_record, mode_transitions
 
 DT = np.array([1, 3, 2, 1, 4, 2])
 NOISES = np.array([0.3, 0.8]), np.array([0.2, 0.5]), np.array([1.0, 2.0])
@@ -153,5 +154,6 @@ def test_a_feature_without_outliers_equals_the_joint_gaussian():
     values, times = np.array([0.5, 0.7, 0.4, 0.9]), np.array([0.0, 1, 4, 5])
     covariance = 1 + 0.02 * np.minimum.outer(times, times) + 0.1 * np.eye(4)
     expected = multivariate_normal(cov=covariance).logpdf(values) - norm.logpdf(values[0], scale=1.1**0.5)
-    found = feature_likelihood(values, times, times == 0, 0.1, 0.02, 0)
+    feature = FeatureModel(mean=0, spread=1, noise=0.1**0.5, drift=0.02**0.5, outlier_share=0)
+    found = feature_likelihood(values, times, times == 0, feature_record(feature, 1))
     assert found.sum() == pytest.approx(expected - norm.logpdf(values[1:]).sum())

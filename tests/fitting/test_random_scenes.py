@@ -15,6 +15,10 @@ def test_most_scenes_come_out_whole():
     assert np.count_nonzero(np.array(scores) >= WHOLE) >= 10, scores
 
 
+def test_a_few_breaks_are_mended_where_nearly_every_end_is_one():
+    assert outcome(solvable_scene(2143)[0])["identity_f1"] >= WHOLE
+
+
 @pytest.mark.parametrize("variation", [None, 0.8, 3])
 def test_the_variation_of_clutter_is_recovered(variation):
     random = np.random.default_rng(0)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 from support.density import NO_TRUNCATION, small_model
+from support.field_scenes import table_of, walks
 from support.full_models import RADAR
 from support.links import run, tight_crowd
 from support.naive_attributes import NaiveObject, Seen
@@ -36,14 +37,16 @@ ATTRIBUTES = HIDING | {
 SPARSE = {"region": ((0, 100),) * 2, "process_noise": 0.02, "measurement_noise": 0.1, "clutter_rate": 0.01}
 
 
+@pytest.mark.parametrize("freedom", [None, 1.5])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_weights_of_an_objects_histories_equal_those_of_a_naive_filter(seed):
-    random, model = np.random.default_rng(seed), small_model(**ATTRIBUTES)
+def test_the_weights_of_an_objects_histories_equal_those_of_a_naive_filter(seed, freedom):
+    keys = ATTRIBUTES | {"features": {"size": SIZE | {"degrees_of_freedom": freedom}}}
+    random, model = np.random.default_rng(seed), small_model(**keys)
     rows = [Seen(random.normal(size=2), random.random(), random.normal(10, 1)) for _ in range(5)]
     tracker = GlmbFilter(model, filter=Filter(**NO_TRUNCATION))
     histories = [(1.0, NaiveObject(model, rows[0]))]
     # Only the first detection may be a birth, so that one label holds all histories.
-    later = small_model(**ATTRIBUTES, birth_rate=0)
+    later = small_model(**keys, birth_rate=0)
     for number, seen in enumerate(rows):
         attributes = {UNCERTAINTY: [seen.uncertainty], FEATURE + "size": [seen.size]}
         tracker.step([seen.point], attributes=attributes)
@@ -74,6 +77,26 @@ def test_a_score_and_a_patch_set_the_odds_of_a_new_object():
     clutter = 9 * (0.5 / 64 + 0.5 * norm.pdf(point, 1, 2).prod()) / 10**0.5
     newborn = 0.8 * 0.4 / 64
     assert tracker.state()["existence"] == pytest.approx([newborn / (newborn + clutter)])
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_score_that_objects_keep_acts_as_a_feature_does_and_may_be_absent(smooth):
+    random = np.random.default_rng(0)
+    table = table_of(random, walks(random, 12, 10, 8, 1), 0.1, seen=1)
+    table["score"] = random.normal(random.normal(10, 3, 10)[table["id"]], 0.5)
+    plain, table = {"motion": "random_walk", "process_noise": 1, "score_odds": []}, table.drop(columns="id")
+    kept, named = small_model(**plain, score_feature=SIZE), small_model(**plain, features={"size": SIZE})
+    scored, unscored = (glmbx.track(own, kept, smooth) for own in (table, table.drop(columns="score")))
+    assert not scored.equals(unscored)
+    for found, sizes in ((scored, table["score"]), (unscored, np.nan)):
+        pd.testing.assert_frame_equal(found, glmbx.track(table.assign(size=sizes), named, smooth))
+
+
+def test_a_score_feature_must_be_whole_and_have_room():
+    with pytest.raises(ValueError, match=r"give score_feature\.noise"):
+        small_model(score_feature=SIZE | {"noise": None})
+    with pytest.raises(ValueError, match="cannot go with 6 features"):
+        small_model(score_feature=SIZE, features=dict.fromkeys("abcdef", SIZE))
 
 
 def test_the_plain_kernels_give_the_bits_of_the_general_ones(monkeypatch):

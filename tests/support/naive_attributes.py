@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import multivariate_normal, norm, t
 from support.naive_models import NaiveMotion, diagonal
 
 
@@ -90,9 +90,13 @@ class NaiveObject:
 
     def size_ratio(self, value):
         feature, mean, variance = self.feature, self.size[0][0], self.size[1][0, 0]
-        own = norm.pdf(value, mean, np.sqrt(variance + feature.noise**2))
+        sd, freedom = np.sqrt(variance + feature.noise**2), feature.degrees_of_freedom
+        own = t.pdf(value, freedom, mean, sd) if freedom else norm.pdf(value, mean, sd)
+        corrected, spread = self.sized(mean, variance, value)
+        if freedom:
+            spread *= max((freedom + ((value - mean) / sd) ** 2) / (freedom + 1), 1)
         own *= (1 - feature.outlier_share) / norm.pdf(value, feature.mean, feature.spread)
         jumped = self.sized(feature.mean, feature.spread**2, value)
         astray = [(feature.outlier_share / 2, *each) for each in (self.size, jumped)]
-        ratio, *self.size = matched([(own, *self.sized(mean, variance, value)), *astray])
+        ratio, *self.size = matched([(own, corrected, spread), *astray])
         return ratio

@@ -29,7 +29,7 @@ def groups_of(attributes: Mapping[str, str], values: Any, model: Model) -> Group
 
 def announce_attributes(model: Model, attributes: Mapping[str, str], source: object) -> None:
     """Say which of the columns the model uses."""
-    uses = {SCORE: model.score_odds, UNCERTAINTY: model.uncertainty_scale}
+    uses = {SCORE: model.score_odds or model.score_feature, UNCERTAINTY: model.uncertainty_scale}
     for key, name in attributes.items():
         if uses.get(key):
             role = key[1:-1]
@@ -40,9 +40,7 @@ def announce_attributes(model: Model, attributes: Mapping[str, str], source: obj
                 role,
                 role,
             )
-        elif key in uses or (
-            key.startswith(FEATURE) and key.removeprefix(FEATURE) not in used_features(model)
-        ):
+        elif key in uses or (key.startswith(FEATURE) and key not in used_features(model)):
             log.info("%s: the model makes no use of the column %r", source, name)
 
 

@@ -238,7 +238,8 @@ class TableTracking:
                     yield frame
             breaks = joining.missed
         else:
-            listed = FragmentList(self.model.model_copy(update={"features": None}), step, threads)
+            plain = self.model.model_copy(update={"features": None, "score_feature": None})
+            listed = FragmentList(plain, step, threads)
             for frame in self._tracks():
                 listed.add(frame)
                 unused.add(frame)

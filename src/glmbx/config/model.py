@@ -18,7 +18,15 @@ from glmbx.config.base import (
 )
 from glmbx.config.births import BirthSite, BirthTerm
 from glmbx.config.classes import as_name, built_in_or_class
-from glmbx.config.model_parts import ClutterPatch, DetectionMode, Divisions, Features, ScoreOdds
+from glmbx.config.model_parts import (
+    MAX_FEATURES,
+    ClutterPatch,
+    DetectionMode,
+    Divisions,
+    FeatureModel,
+    Features,
+    ScoreOdds,
+)
 from glmbx.config.parameters import LENGTH_KEYS, PARAMETERS, power_of_time
 from glmbx.config.sensors import SENSOR_KINDS, Sensors
 from glmbx.core.attributes import FEATURE, SCORE, UNCERTAINTY, is_attribute
@@ -100,6 +108,8 @@ class Model(PublicSettings):
     """Sd of a frame's own clutter rate over `clutter_rate`, for clutter in bursts. 0 if absent."""
     score_odds: ScoreOdds | None = None
     """Pairs of a score and how much likelier it is for an object than for clutter. [] ignores scores."""
+    score_feature: FeatureModel | None = None
+    """For an object that keeps its score from frame to frame: how that varies, in the keys of a feature."""
     recurring_clutter: Annotated[Probability, Field(lt=1)] | None = None
     """The share of tracks that follow a false detection which recurs. Their scores give them away."""
     features: Features | None = None
@@ -174,6 +184,10 @@ class Model(PublicSettings):
             )
         if self.divisions and any(self.periodic or ()):
             raise ValueError("divisions cannot go with periodic axes")
+        if self.score_feature and (lacking := self.score_feature.missing_keys()):
+            raise ValueError(f"give score_feature.{lacking[0]}, or leave out score_feature and score_odds")
+        if self.score_feature and sum(map(bool, (self.features or {}).values())) == MAX_FEATURES:
+            raise ValueError(f"score_feature cannot go with {MAX_FEATURES} features")
         if self.divisions and self.recurring_clutter:
             raise ValueError("divisions cannot go with recurring_clutter")
         for key, value in self.divisions or ():
@@ -303,11 +317,13 @@ class Model(PublicSettings):
             changes["divisions"] = self.divisions.model_copy(update=timed)
         changes |= {key: (getattr(self, key) or 1) / unit for key in ("time_step", "probability_interval")}
         if self.features:
-            changes["features"] = {
-                name: feature and feature.model_copy(update={"drift": feature.drift * unit**0.5})
-                for name, feature in self.features.items()
-            }
+            changes["features"] = {name: _drifting(own, unit) for name, own in self.features.items()}
+        changes["score_feature"] = _drifting(self.score_feature, unit)
         return self.model_copy(update=changes)
+
+
+def _drifting(feature: FeatureModel | None, unit: float) -> FeatureModel | None:
+    return feature and feature.model_copy(update={"drift": feature.drift * unit**0.5})
 
 
 def _in_unit(settings: Settings, powers: Mapping[str, float], unit: float) -> dict[str, Any]:

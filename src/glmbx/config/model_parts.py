@@ -45,12 +45,16 @@ class FeatureModel(Settings):
     """Sd of an object's change in a unit of time."""
     outlier_share: Annotated[Probability, Field(lt=1)] = 0.01
     """The chance that a value says nothing of its object, or that the object's has jumped."""
+    degrees_of_freedom: Annotated[Number, Field(ge=0.1, le=1e6)] | None = None
+    """For a value that often leaps: its change has Student's density, with those sds as scales."""
     log: StrictBool = False
     """For a size or a brightness, whose errors go with the value."""
     split_ratio: Positive = 1
     """With divisions: a daughter's value over her mother's, as in the column. 0.5 for an area that halves."""
     split_noise: NonNegative | None = None
     """The sd about that. If absent, `spread`: the feature then says little of descent."""
+    split_correlation: Annotated[Probability, Field(lt=1)] | None = None
+    """The share of that variance which two sisters have in common. 0 if absent."""
 
     def missing_keys(self) -> list[str]:
         return [key for key in ("mean", "spread", "noise") if getattr(self, key) is None]

@@ -53,6 +53,7 @@ REFINED_KEY = {
     **dict.fromkeys(("outlier_share", "time_noise"), "measurement_noise"),
     "detection_modes": "detection_probability",
     **dict.fromkeys(("clutter_patches", "clutter_variation"), "clutter_rate"),
+    "score_feature": "score_odds",
 }
 LENGTH_KEYS = tuple(key for key, parameter in PARAMETERS.items() if parameter.kind is Kind.LENGTH)
 LASTING_KEYS = tuple(key for key, parameter in PARAMETERS.items() if parameter.kind is Kind.LASTING)

@@ -55,6 +55,8 @@ def _rounded(key: str, value: Any) -> Any:
         return [_about("centre", "sd", patch) for patch in value]
     if key == "features":
         return {name: feature and _about("mean", "spread", feature) for name, feature in value.items()}
+    if key == "score_feature":
+        return _about("mean", "spread", value)
     if key == "divisions":
         return rounded(value)
     if key == "score_odds":

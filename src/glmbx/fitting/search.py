@@ -27,20 +27,20 @@ from glmbx.errors import InputWarning
 from glmbx.filtering.scans.preparation import has_one_view
 from glmbx.fitting.checks.fitted_model import are_short, broken_share, loose_steps
 from glmbx.fitting.estimators.alternation import Estimation
-from glmbx.fitting.estimators.attributes import guess_score_odds
 from glmbx.fitting.estimators.biases import with_guessed_biases
 from glmbx.fitting.estimators.bursts import fit_variation
 from glmbx.fitting.estimators.divisions import guess_divisions, seem_to_divide
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_livelier_mode
 from glmbx.fitting.estimators.noises import FreeParameters
+from glmbx.fitting.estimators.scores import guess_score_odds
 from glmbx.fitting.first_guess import Excess, shows_local_drift
 from glmbx.fitting.given import Given, changed
 from glmbx.fitting.model_estimate import FirstGuesses, ModelEstimate
 from glmbx.fitting.sample.clips import Clip, draw_clips, is_cropped, sensor_columns, shortened
 from glmbx.fitting.sample.peaks import peak_clips
 from glmbx.fitting.sample.survey import Survey, possible_links
+from glmbx.models.attributes.parameters import usual_gap
 from glmbx.models.clutter import score_odds
-from glmbx.smoothing.effort import is_crowded
 
 LEAST_LINKS = 4
 MAX_ROUNDS, MAX_DIVIDING_ROUNDS = 3, 8
@@ -50,6 +50,9 @@ LEAST_GAIN, UNSETTLED_GAIN = 0.01, 0.5
 LONG_CLIP = 300
 # An unused detection is no sign of a lost track if its score gives it lower odds than these.
 LEAST_LOOSE_ODDS = 0.3
+# The filter misses short tracks, which would then count as clutter. So if it leaves more than this share of
+# the detections unused, the last round has the smoother's links, unless long gaps would make those slow.
+MOST_UNUSED_SHARE, LONGEST_REVISED_GAP = 0.1, 4
 ADVICE = "model.motion, model.process_noise and model.measurement_noise"
 
 
@@ -153,12 +156,13 @@ class Search:
         return current
 
     def _refined(self, current: ModelEstimate, motions: Sequence[Any] = ()) -> ModelEstimate:
-        """Re-estimate the values until they settle. In a crowd, the last round uses the smoother's links."""
+        """Re-estimate the values until they settle."""
         for _ in range(MAX_ROUNDS):
             before, current = current, self._round(current, FreeParameters.SIZES, motions)
             if not self._gains(current, before):
                 break
-        if is_crowded(self._given.object_model(self._estimation.model(current)), self._given.tracker_step):
+        is_quick = usual_gap(self._estimation.model(current), 1) < LONGEST_REVISED_GAP
+        if is_quick and current.tracklets and current.tracklets.lone.mean() > MOST_UNUSED_SHARE:
             current = self._estimation.link(current, self._clips, revise=True)
         return self._estimation.estimate(current, self._clips, FreeParameters.LAST)
 

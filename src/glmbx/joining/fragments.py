@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmbx.config.model import Model
-from glmbx.core.attributes import FEATURE, GROUP
+from glmbx.core.attributes import GROUP
 from glmbx.core.frame import VELOCITIES, Floats, Frame
 from glmbx.core.ids import NO_PARENT
 from glmbx.joining.terminals import REMEMBERED, TERMINAL, extend_tracks, give_slots
@@ -67,7 +67,7 @@ class FragmentList:
         region = np.array(model.region)
         self._periods = np.diff(region)[:, 0] * (model.periodic or 0)
         self._bounds = np.tile([np.inf, -np.inf], (len(region), 1))
-        self._features = {FEATURE + name: feature.log for name, feature in used_features(model).items()}
+        self._features = {key: feature.log for key, feature in used_features(model).items()}
         self._model, self._threads = model, threads
         self._step, self._count, self._rows = step, 0, 0
         self._origin: float | None = None
@@ -110,6 +110,8 @@ class FragmentList:
     def _add_features(self, slots: NDArray[np.int32], taken: Indices, detections: Frame) -> None:
         slots, places = slots[taken >= 0], detections.places_of(taken[taken >= 0])
         for index, (key, is_log) in enumerate(self._features.items()):
+            if key not in detections.columns:  # a model with `score_feature` may be used without scores
+                continue
             values = detections.columns[key][places]
             is_known = values > 0 if is_log else ~np.isnan(values)
             own, values = slots[is_known], np.log(values[is_known]) if is_log else values[is_known]

@@ -28,6 +28,8 @@ SAMPLED_ENDS, MOST_KINDS = 3000, 3
 # The first guesses at a gap and a reach grow by this factor from these.
 LADDER, SHORTEST_GAP, SHORTEST_REACH = 5, 1.5, 2.0
 GUESSED_SHARE, GUESSED_SPREAD = 0.4, 0.45
+# In a closed scene nearly every end is a break, so the best guesses are also tried with this share.
+CLOSED_SHARE = 0.9
 TRIAL_ROUNDS, FULL_ROUNDS, BELIEF_ROUNDS = 3, 6, 6
 TRIALS, FINALISTS = 4, 2
 # A parameter costs this much beyond BIC, which asks too little of a few breaks, and so does a guess.
@@ -161,6 +163,10 @@ class Learner:
         screened = [rest.weigh((guess,), pairs, 0) for guess, pairs in guesses if len(pairs)]
         screened = sorted(screened, key=lambda own: -own.log_likelihood)[:TRIALS]
         trials = [rest.weigh(own.kinds, own.pairs, TRIAL_ROUNDS) for own in screened]
+        screened += [
+            rest.weigh((replace(own.kinds[0], share=CLOSED_SHARE),), own.pairs, 0) for own in screened
+        ]
+        screened.sort(key=lambda own: -own.log_likelihood)
         # A trial is dropped if it has not yet earned even a part of what its parameters will cost.
         trials = [own for own in trials if own.log_likelihood - least > (own.log_likelihood - own.score) / 2]
         cost = math.log(len(guesses)) + GUESS_COST

@@ -32,11 +32,13 @@ def check_can_be_tagged(model: Model) -> None:
 
 def with_tag_feature(model: Model) -> Model:
     if len(used_features(model)) == MAX_FEATURES:
+        model = model.model_copy(update={"score_feature": None})
+    if len(used_features(model)) == MAX_FEATURES:
         log.info(
             "Beside %d features, known identities mend the tracks but cannot guide the linking", MAX_FEATURES
         )
         return model
-    return model.model_copy(update={"features": used_features(model) | {KNOWN: TAG_FEATURE}})
+    return model.model_copy(update={"features": (model.features or {}) | {KNOWN: TAG_FEATURE}})
 
 
 def with_tag_values(detections: Frame) -> Frame:

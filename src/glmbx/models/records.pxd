@@ -143,9 +143,12 @@ cdef struct Feature:
     double drift  # the variance that this step adds
     double noise
     double outlier_share
+    double freedom  # of Student's density, or 0 for a Gaussian
+    double peak  # that density at its centre, over the Gaussian's
     double daughter_gain  # a daughter's value is this times her mother's, plus the shift
     double daughter_shift
     double daughter_variance
+    double sister_covariance  # the part of that which two sisters share
 
 
 cdef struct Division:

@@ -7,11 +7,13 @@ detected starts as any new object does, but at the age 0. All this is in space, 
 
 from libc.math cimport INFINITY, exp, hypot, log, pi, sqrt
 
-from glmbx.models.attributes.features cimport feature_ratio, highest_feature_ratio, inherit_feature
+from glmbx.models.attributes.features cimport (
+    feature_ratio, given_sister, highest_feature_ratio, inherit_feature
+)
 from glmbx.models.attributes.state cimport LEAST_READINESS, feature_in, gap_in, note_miss, readiness
 from glmbx.models.gaussian.moments cimport clear_box, predicted_position, slope_of, widen_box
 from glmbx.models.mixture cimport located_density, located_variance, place, predict
-from glmbx.models.records cimport NO_GATE, Attributes, Division, box_columns
+from glmbx.models.records cimport NO_GATE, Attributes, Division, Feature, box_columns
 from glmbx.models.sensors.local cimport located_at, own_variance, volume_at
 
 # In LOOSE_SHARE of divisions, `centre_noise` and `separation_spread` are LOOSENESS times as large.
@@ -78,6 +80,31 @@ cdef inline double daughter_factor(
     return ratio
 
 
+cdef inline double sisters_factor(
+    const StepModel* model, const Prediction* mother, const double* first, const double* second
+) noexcept nogil:
+    """The same for two daughters. Each in turn is taken as given, so that their order does not matter."""
+    cdef const Attributes* attributes = &model.attributes
+    cdef const Feature* feature
+    cdef double inherited[2]
+    cdef double other[2]
+    cdef double values[2]
+    cdef double both, ratio = volume_at(model, first) * volume_at(model, second)
+    cdef int k, given
+    for k in range(attributes.features):
+        feature = &attributes.feature[k]
+        both = 0
+        values[0], values[1] = first[model.sensor.feature_column + k], second[model.sensor.feature_column + k]
+        inherit_feature(feature, feature_in(attributes, mother.attributes, k), inherited)
+        for given in range(2):
+            given_sister(feature, inherited, values[given], other)
+            both += feature_ratio(feature, inherited, values[given]) * feature_ratio(
+                feature, other, values[1 - given]
+            )
+        ratio *= both / 2
+    return ratio
+
+
 cdef inline double mean_variance(const StepModel* model, const Prediction* mother, int a) noexcept nogil:
     """The variance of the daughters' midpoint along one axis."""
     return model.attributes.division.centre_variance[a] + located_variance(model, mother, a)
@@ -103,7 +130,7 @@ cdef double pair_density(
     )
     density += LOOSE_SHARE * placed_density(model, mother, midpoint, uncertainty, length, LOOSENESS, gate)
     density *= 2 * model.sensor.detection**2
-    return density * daughter_factor(model, mother, first) * daughter_factor(model, mother, second)
+    return density * sisters_factor(model, mother, first, second)
 
 
 cdef double single_density(
@@ -141,6 +168,7 @@ cdef Reach division_reach(const StepModel* model, const Prediction* mother, doub
     cdef const Attributes* attributes = &model.attributes
     cdef const Division* division = &attributes.division
     cdef double inherited[2]
+    cdef double sister[2]
     cdef double sds = sqrt(GATE_SHARE * gate), furthest = exp(min(sds * division.spread, 100.0)) / 2
     cdef Reach reach
     cdef int a
@@ -153,7 +181,9 @@ cdef Reach division_reach(const StepModel* model, const Prediction* mother, doub
     )
     for a in range(attributes.features):
         inherit_feature(&attributes.feature[a], feature_in(attributes, mother.attributes, a), inherited)
-        reach.highest *= highest_feature_ratio(&attributes.feature[a], inherited) ** 2
+        given_sister(&attributes.feature[a], inherited, 0, sister)
+        reach.highest *= highest_feature_ratio(&attributes.feature[a], inherited)
+        reach.highest *= highest_feature_ratio(&attributes.feature[a], sister)
     bound_daughters(model, mother, &reach)
     return reach
 

@@ -54,11 +54,6 @@ def link_memory(model: ObjectModel, usual_step: float) -> int:
     return int(min(round(steps * max(scales.scans, 1)), LONGEST_SHARED_MEMORY))
 
 
-def is_crowded(model: ObjectModel, usual_step: float) -> bool:
-    """True if the filter's links leave the smoother much to revise."""
-    return _effort(model, scales_of(model, usual_step), usual_step) > 1
-
-
 def _effort(model: ObjectModel, scales: Scales, usual_step: float) -> float:
     """Return the square root of the clutter and births expected in a new object's second gate, clipped."""
     settings = model.settings

@@ -82,7 +82,7 @@ def _commonest_offset(predicted: Floats, points: Floats) -> Floats:
 
     nearest = KDTree(points).query(predicted, list(range(1, min(NEAREST_DETECTIONS, len(points)) + 1)))[1]
     offsets = (points[nearest] - predicted[:, None]).reshape(-1, points.shape[1])
-    tree = KDTree(offsets)
+    tree = KDTree(offsets, compact_nodes=False, balanced_tree=False)
     # The true offset is among those of nearly any track, so a few tracks' are enough to try.
     tried = offsets.reshape(len(predicted), -1, points.shape[1])[:: max(len(predicted) // 8, 1)].reshape(
         -1, points.shape[1]

@@ -13,18 +13,19 @@ from glmbx.config.model import Model
 from glmbx.config.model_parts import ClutterPatch, Divisions, FeatureModel
 from glmbx.core.attributes import FEATURE, SCORE, attributes_of
 from glmbx.core.frame import Floats
-from glmbx.fitting.estimators.attributes import fit_feature, fit_scores
 from glmbx.fitting.estimators.biases import fit_biases
 from glmbx.fitting.estimators.bursts import fit_bursts
 from glmbx.fitting.estimators.densities import LinkDensities
 from glmbx.fitting.estimators.detection import DetectionFit, in_view, is_seldom
 from glmbx.fitting.estimators.divisions import fit_divisions
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_tail
+from glmbx.fitting.estimators.features import fit_feature, fit_score_feature
 from glmbx.fitting.estimators.local_patches import LocalPatch, as_settings, fit_local_patches, uniform_rate
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.estimators.patches import fit_patches
 from glmbx.fitting.estimators.ranges import Curve, fit_clutter_shape, fit_fading
 from glmbx.fitting.estimators.rates import count_events, inner_parts, middle_steps
+from glmbx.fitting.estimators.scores import fit_scores
 from glmbx.fitting.given import Given, changed, completed, with_sensor_keys
 from glmbx.fitting.model_estimate import ModelEstimate
 from glmbx.fitting.sample.clips import Clip, is_cropped
@@ -210,7 +211,7 @@ class Estimation:
     ) -> tuple[Model, float]:
         """Fit the patches, scores and features that are not given. Also returns their gain."""
         given = self._given.in_steps(model.motion)
-        keys: dict[str, Any] = {"clutter_patches": None, "score_odds": None, "recurring_clutter": None}
+        keys: dict[str, Any] = dict.fromkeys(("clutter_patches", "score_odds", "recurring_clutter"))
         features, total = dict(given.features or {}), 0.0
         unused = tracklets.lone & middle_steps(tracklets.time_steps, gap)[tracklets.step_index]
         if self.may_have_patches and not is_cropped(clips):
@@ -236,13 +237,12 @@ class Estimation:
                 may_recur = given.recurring_clutter is None and not given.divisions
                 scores, gain = fit_scores(tracklets.attributes[key], tracklets, may_recur)
                 keys |= scores
+                if self._given.is_free("score_feature"):
+                    keys["score_feature"], of_links = fit_score_feature(tracklets)
+                    gain += of_links
             elif key.startswith(FEATURE):
                 name = key.removeprefix(FEATURE)
-                feature, gain = fit_feature(tracklets.attributes[key], tracklets, features.get(name))
-                own = keys_of(features.get(name)) or {}
-                features[name] = (
-                    FeatureModel.model_construct(**feature | own) if feature else features.get(name)
-                )
+                features[name], gain = fit_feature(key, tracklets, features.get(name))
             total += gain
         return changed(model, **keys, features=features or None), total
 

@@ -18,7 +18,7 @@ from glmbx.models.states import States
 from glmbx.models.step_model import MODE_PERSISTENCE, Record, Step, step_entries
 
 # Their effects on a detection's weight are fitted apart. A periodic axis has been unwrapped.
-WITHOUT_ATTRIBUTES = dict.fromkeys(("features", "divisions", "longest_gap", "periodic"))
+WITHOUT_ATTRIBUTES = dict.fromkeys(("features", "score_feature", "divisions", "longest_gap", "periodic"))
 # These change no weight, but make one motion mode serve a whole gap, as any detection modes do.
 EQUAL_MODES = (DetectionMode(scale=1, share=0.5),) * 2
 # A detection that was made was in view.

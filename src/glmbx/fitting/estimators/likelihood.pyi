@@ -30,5 +30,5 @@ def detection_likelihood(
     shares: Floats,
 ) -> Floats: ...
 def feature_likelihood(
-    values: Floats, times: Floats, first: NDArray[np.bool_], noise: float, drift: float, outlier_share: float
+    values: Floats, times: Floats, first: NDArray[np.bool_], feature: dict[str, float]
 ) -> Floats: ...

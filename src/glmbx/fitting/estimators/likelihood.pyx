@@ -154,12 +154,9 @@ def detection_likelihood(
     return np.asarray(terms)
 
 
-def feature_likelihood(
-    const double[::1] values, const double[::1] times, first, double noise, double drift, double outlier_share
-):
-    """Return the log-likelihood ratio of each standardised value. `noise` and `drift` are variances."""
+def feature_likelihood(const double[::1] values, const double[::1] times, first, Feature feature):
+    """Return the log-likelihood ratio of each standardised value. The `feature` is that of a step of 1."""
     cdef const uint8_t[::1] starts = first.view(np.uint8)
-    cdef Feature feature = Feature(drift, noise, outlier_share, 1, 0, 0)
     cdef double state[2]
     cdef double[::1] terms = np.zeros(len(values))
     cdef Py_ssize_t row
@@ -168,7 +165,7 @@ def feature_likelihood(
             if row == 0 or starts[row]:
                 start_feature(&feature, values[row], state)
             else:
-                drift_feature(drift * (times[row] - times[row - 1]), state)
+                drift_feature(feature.drift * (times[row] - times[row - 1]), state)
                 terms[row] = log(feature_ratio(&feature, state, values[row]))
                 correct_feature(&feature, state, values[row])
     return np.asarray(terms)

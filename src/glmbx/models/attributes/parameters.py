@@ -19,7 +19,11 @@ COVERED_UNCERTAINTIES = 0.99
 LARGEST_UNCERTAINTY = 1e30
 
 NO_FEATURE = dict.fromkeys(
-    ("drift", "noise", "outlier_share", "daughter_gain", "daughter_shift", "daughter_variance"), 0
+    (
+        *("drift", "noise", "outlier_share", "freedom", "peak"),
+        *("daughter_gain", "daughter_shift", "daughter_variance", "sister_covariance"),
+    ),
+    0,
 )
 NO_DIVISION: dict[str, Any] = {
     **dict.fromkeys(("probability", "step", "maturity", "spread"), 0),
@@ -35,7 +39,9 @@ NO_ATTRIBUTES: dict[str, Any] = {
 
 
 def used_features(model: Model) -> dict[str, FeatureModel]:
-    return {name: feature for name, feature in (model.features or {}).items() if feature}
+    """By the keys of their columns in a frame. A score that objects keep is one of them."""
+    named = {FEATURE + name: feature for name, feature in (model.features or {}).items()}
+    return {key: feature for key, feature in (named | {SCORE: model.score_feature}).items() if feature}
 
 
 def has_attributes(model: Model) -> bool:
@@ -93,7 +99,7 @@ def attributes_record(
     """The fields of `Attributes` in models/records.pxd, for a scan with this mean detection probability."""
     if not has_attributes(model):
         return NO_ATTRIBUTES
-    features = [_feature_record(each, dt) for each in used_features(model).values()]
+    features = [feature_record(each, dt) for each in used_features(model).values()]
     probabilities, shares = detection_mode_table(model, detection)
     kept, drawn = mode_transitions(
         model.lasts(model.detection_persistence, dt), shares, detection_paces(model)
@@ -113,16 +119,21 @@ def attributes_record(
     }
 
 
-def _feature_record(feature: FeatureModel, dt: float) -> dict[str, float]:
+def feature_record(feature: FeatureModel, dt: float) -> dict[str, float]:
+    """The fields of `Feature` in models/records.pxd."""
     assert feature.mean is not None and feature.spread and feature.noise
-    ratio, spread = feature.split_ratio, feature.spread
+    ratio, spread, half = feature.split_ratio, feature.spread, (feature.degrees_of_freedom or 0) / 2
+    split_variance = 1 if feature.split_noise is None else (feature.split_noise / spread) ** 2
     return {
         "drift": dt * (feature.drift / spread) ** 2,
         "noise": max((feature.noise / spread) ** 2, LEAST_PROBABILITY),
         "outlier_share": max(feature.outlier_share, LEAST_PROBABILITY),
+        "freedom": 2 * half,
+        "peak": math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half) if half else 1,
         "daughter_gain": 1 if feature.log else ratio,
         "daughter_shift": (math.log(ratio) if feature.log else (ratio - 1) * feature.mean) / spread,
-        "daughter_variance": 1 if feature.split_noise is None else (feature.split_noise / spread) ** 2,
+        "daughter_variance": split_variance,
+        "sister_covariance": (feature.split_correlation or 0) * split_variance,
     }
 
 
@@ -144,9 +155,9 @@ def attribute_columns(model: Model, attributes: Arrays, count: int) -> Floats:
     missing, columns = np.full(count, np.nan), [np.empty((count, 0))]
     if model.uncertainty_scale:
         columns.append(own_variances(attributes.get(UNCERTAINTY, missing), model.uncertainty_scale))
-    for name, feature in used_features(model).items():
+    for key, feature in used_features(model).items():
         assert feature.mean is not None and feature.spread
-        values = attributes.get(FEATURE + name, missing)
+        values = attributes.get(key, missing)
         if feature.log:
             values = np.log(np.where(values > 0, values, np.nan))
         columns.append((values - feature.mean) / feature.spread)

@@ -10,6 +10,7 @@ from glmbx.files.background import ahead
 from glmbx.io.formats.arrays import load_arrays, save_arrays
 from glmbx.io.formats.blocks import BlockReader, BlockWriter, concatenate
 from glmbx.io.formats.blocks.editing import edit_columns
+from glmbx.models.attributes.parameters import used_features
 from glmbx.workflow.files import FILTERED, SMOOTHED
 from glmbx.workflow.run import Job, Run
 from glmbx.workflow.storage import shared_rows
@@ -54,7 +55,7 @@ def _joining(job: Job, columns: list[str] | None) -> "Joining":
 
     run, model = job.run, job.run.model()
     tracks = BlockReader(run.finished_blocks(SMOOTHED), "tracks")
-    has_features, names = any((model.features or {}).values()), tracks.column_names
+    has_features, names = bool(used_features(model)), tracks.column_names
     if has_features and "detection" not in names:
         log.info("Tracks are joined without their features, since storage.columns lacks `detection`")
     needs_detections = (has_features or run.experiment.known) and "detection" in names

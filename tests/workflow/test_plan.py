@@ -192,6 +192,9 @@ def test_the_paper_fits_its_budget_on_two_cores_and_fills_sixty_four(monkeypatch
     threads = np.reshape([needs.threads("track", run, 64, tile=tile) for tile in run.tiles], (4, 4))
     assert 56 <= threads.sum() <= 64
     assert threads[0, 0] < threads[0, 1] < threads[1, 1]
+    scoring = [needs.threads("evaluate", run, 64, block) for block in run.score_blocks]
+    assert scoring[0] > scoring[-1] and sum(scoring) <= 64
+    assert [needs.threads("assemble_smoothed", run, cores) for cores in (2, 64)] == [2, 16]
 
 
 def test_earlier_frames_go_first_but_many_cores_simulate_ahead():

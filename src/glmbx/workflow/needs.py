@@ -1,6 +1,7 @@
 """The threads, memory, time and disk that a run needs, from its size. The figures err on the high side."""
 
 import math
+import sys
 from dataclasses import dataclass
 
 from glmbx.native.threads import count_in_environment, has_openmp
@@ -17,6 +18,10 @@ OBJECTS_A_THREAD = 2000
 CLUSTER_OBJECTS_A_THREAD = 25_000
 MAX_CLUSTER_THREADS = 8
 BUSIEST_TILE = 2  # times the mean tile
+# Part of a job is serial, so a tile with more to do needs more than its share of threads to keep up.
+LOAD_POWER = 1.5
+# With more, the joining would wait longer for the last scores to free their cores than it would gain.
+MOST_JOINING_THREADS = 16
 SEAM_OVERHEAD = 1.2
 # A detection and a row of a track as CSV, and the latter again as it is stored.
 COMMAND_ROW_BYTES = 160
@@ -39,6 +44,7 @@ class Work:
     """How many jobs of the rule can run at once."""
     claim: float = 1
     """Its share of the cores, over the usual one."""
+    most_threads: int = sys.maxsize
 
     @property
     def memory_mb(self) -> int:
@@ -56,7 +62,7 @@ class Work:
         share = (
             min(round(self.claim * math.ceil(cores / self.siblings)), cores) if cores > self.siblings else 1
         )
-        return max(1, min(int(self.parallel_objects / OBJECTS_A_THREAD), share))
+        return max(1, min(int(self.parallel_objects / OBJECTS_A_THREAD), share, self.most_threads))
 
 
 def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
@@ -84,12 +90,13 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
             memory += share * size.state_entries**2 * FULL_COVARIANCE_BYTES[experiment.smooth] * objects
             seconds = (5e-5 if experiment.filter.partition == "rtree" else 2e-6) * detections * share
             seconds *= max(1, size.state_entries**2 / 2)
-            load = 1 if tile is None else tile_load(run, tile)
-            return Work(memory, seconds * block_frames, objects * share, len(run.tiles), load)
+            claim = 1 if tile is None else tile_load(run, tile) ** LOAD_POWER
+            return Work(memory, seconds * block_frames, objects * share, len(run.tiles), claim)
         case "join_seams" | "merge":
             return Work(max(400, 8 * _row_bytes(run)) * objects, 2e-7 * objects * block_frames)
         case "assemble_smoothed":
-            return Work(3e8 + 1500 * objects + 150 * detections, 1e-7 * size.object_rows, objects)
+            memory = 3e8 + 1500 * objects + 150 * detections
+            return Work(memory, 1e-7 * size.object_rows, objects, most_threads=MOST_JOINING_THREADS)
         case "evaluate" if experiment.evaluation:
             frames = min(experiment.evaluation.window, size.frames)
             # Only a frame that will leave the window keeps a distance for each object.
@@ -97,7 +104,9 @@ def work(rule: str, run: Run, block: int = 0, tile: int | None = None) -> Work:
             seconds = 5e-7 * size.object_rows / len(run.score_blocks)
             memory = (450 + 3 * frames + 9 * leaving) * objects
             siblings = 1 if memory > LONE_JOB_BYTES else min(len(run.score_blocks), 4) * len(run.streams)
-            return Work(memory, seconds, objects, siblings)
+            length = run.score_edges[block + 1] - run.score_edges[block]
+            claim = length * len(run.score_blocks) / run.score_edges[-1] if siblings > 1 else 1
+            return Work(memory, seconds, objects, siblings, claim)
         case "draw":
             return Work(1e9, 60, min(objects, len(FIGURES[RUN]) * OBJECTS_A_THREAD))
         case _:

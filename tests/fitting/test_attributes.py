@@ -87,6 +87,15 @@ def test_objects_that_hide_keep_their_tracks(random):
     assert model["detection_modes"][0]["scale"] < 0.05
 
 
+def test_objects_that_end_are_not_taken_to_hide_for_ever():
+    random, is_brief = np.random.default_rng(1), np.arange(150) % 5 > 0
+    ages = np.arange(320)[:, None] - random.integers(-50, 320, 150)
+    is_alive = (ages >= 0) & (ages <= random.geometric(np.where(is_brief, 0.2, 0.003)))
+    paths = walks(random, 320, 150, 2000, 1)
+    model, _, _ = tracked(table_of(random, paths, 0.1, seen=np.where(is_brief, 0.9, 1) * is_alive))
+    assert model["detection_probability"] > 0.5
+
+
 def test_patches_of_clutter_are_found(random):
     table = table_of(random, flights(random, 50, 15, 800, 3), 1)
     x, y = random.normal(random.choice([(200, 300), (600, 450)], 500), 15).T

@@ -33,7 +33,10 @@ def random_tracks(seed):
 def test_fragments_hold_the_ends_of_each_track(seed):
     table, fragments = random_tracks(seed)
     assert len(fragments) == table["track"].nunique()
-    for identity, start, end in zip(fragments.identity, fragments.starts, fragments.ends, strict=True):
+    speeds = np.exp(fragments.features[:, 0, -1])
+    for identity, start, end, speed in zip(
+        fragments.identity, fragments.starts, fragments.ends, speeds, strict=True
+    ):
         own = table[table["track"] == identity["track"]]
         places = own[["x", "y"]].to_numpy()
         steps, velocity = np.diff(places, axis=0), np.zeros(2)
@@ -47,6 +50,8 @@ def test_fragments_hold_the_ends_of_each_track(seed):
         assert np.array_equal([start["position"][:2], end["position"][:2]], places[[0, -1]])
         assert np.allclose(start["velocity"][:2], steps[:3].sum(axis=0) / max(len(steps[:3]), 1), atol=1e-4)
         assert np.allclose(end["velocity"][:2], velocity, atol=1e-4)
+        assert end["travel"] == pytest.approx(np.hypot(*steps.T).sum())
+        assert speed == pytest.approx(end["travel"] / len(steps) if len(own) >= 10 else np.nan, nan_ok=True)
     assert np.array_equal(fragments.bounds, table[["x", "y"]].agg(["min", "max"]).T)
 
 

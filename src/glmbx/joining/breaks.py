@@ -3,8 +3,8 @@
     f(start | end) = P(gap) t(offset / s - drift v; reach) / s^d  prod_c t(c; likeness_c) / t(c; 1)
 
 The gap is log-logistic, and s = (gap / its median) ** power. v is the mean of the two velocities, d counts
-the axes, and t is Student's density. c runs over the changes of the velocity's axes and the features, in
-units of those between unrelated neighbours.
+the axes, and t is Student's density. c runs over the changes of the velocity's axes, the features and
+the mean speed, in units of those between unrelated neighbours.
 """
 
 import math

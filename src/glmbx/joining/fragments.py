@@ -19,6 +19,8 @@ Indices = NDArray[np.int64]
 NONE = -1
 # An object that would be out of the scene after so many more steps is leaving it.
 LEAVING_STEPS = 3
+# A shorter fragment shows no speed of its own.
+LEAST_TIMED_ROWS = 10
 IDENTITY = np.dtype([("track", "i4"), ("parent", "i4"), ("group", "i4"), ("first_row", "i8")])
 
 
@@ -30,7 +32,7 @@ class Fragments:
     starts: NDArray[np.void]
     ends: NDArray[np.void]
     features: Floats
-    """By fragment, by start and end, and by feature. NaN where none was seen."""
+    """By fragment, by start and end, and by feature. NaN where none was seen. The last is its mean speed."""
     bounds: Floats
     """Of all rows, on each axis."""
     periods: Floats
@@ -58,6 +60,13 @@ def with_room(values: NDArray[Any], length: int, fill: Any = 0) -> NDArray[Any]:
     if fill:
         longer[len(values) :] = fill
     return longer
+
+
+def _log_speeds(starts: NDArray[np.void], ends: NDArray[np.void]) -> Floats:
+    """Some objects are livelier than others, which tells them apart as a feature does."""
+    is_known = (ends["rows"] >= LEAST_TIMED_ROWS) & (ends["travel"] > 0)
+    speeds = np.full(len(ends), np.nan)
+    return np.log(np.divide(ends["travel"], ends["time"] - starts["time"], out=speeds, where=is_known))
 
 
 class FragmentList:
@@ -125,6 +134,7 @@ class FragmentList:
         own = slice(self._count)
         features = np.where(self._means[own, 2:] > 0, self._means[own, :2], np.nan)
         starts, ends = self._starts[own], self._ends[own]
+        features = np.dstack([features, _log_speeds(starts, ends)[:, None].repeat(2, axis=1)])
         crosses = np.column_stack([self._are_out_of_view(starts, -1), self._are_out_of_view(ends, 1)])
         return Fragments(self._identity[own], starts, ends, features, self._bounds, self._periods, crosses)
 

@@ -1,6 +1,7 @@
 """Keep where and how each track starts, and where and how it has ended so far."""
 
 from cython.parallel cimport prange
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
@@ -20,8 +21,11 @@ cdef struct Terminal:
     double time
     float velocity[3]
     int32_t rows  # of the track, up to this terminal
+    double travel  # the length of its path that far
 
-TERMINAL = np.dtype([("position", "f8", 3), ("time", "f8"), ("velocity", "f4", 3), ("rows", "i4")])
+TERMINAL = np.dtype(
+    [("position", "f8", 3), ("time", "f8"), ("velocity", "f4", 3), ("rows", "i4"), ("travel", "f8")]
+)
 REMEMBERED = MEMORY
 
 
@@ -40,23 +44,25 @@ cdef void extend_share(
     cdef Terminal* end
     cdef Py_ssize_t row
     cdef int a
-    cdef double value, pace, gain
+    cdef double value, pace, gain, step, square
     for row in range(start, stop):
         if row + AHEAD < stop:
             prefetch(last + rows.slots[row + AHEAD])
-            prefetch(&last[rows.slots[row + AHEAD]].rows)
+            prefetch(&last[rows.slots[row + AHEAD]].travel)
         end = last + rows.slots[row]
         pace = 1 / (rows.time - end.time) if end.rows else 0
         gain = 1.0 / min(max(end.rows, 1), <int>MEMORY)
+        square = 0
         for a in range(rows.axes):
             value = rows.positions[row * rows.axes + a]
-            end.velocity[a] += gain * (
-                pace * wrapped(value - end.position[a], rows.periods[a]) - end.velocity[a]
-            )
+            step = wrapped(value - end.position[a], rows.periods[a]) if end.rows else 0
+            end.velocity[a] += gain * (pace * step - end.velocity[a])
+            square += step * step
             end.position[a] = value
             if not bounds[2 * a] <= value <= bounds[2 * a + 1]:
                 bounds[2 * a], bounds[2 * a + 1] = min(bounds[2 * a], value), max(bounds[2 * a + 1], value)
         end.time = rows.time
+        end.travel += sqrt(square)
         end.rows += 1
         if end.rows == 1:
             first[rows.slots[row]] = end[0]

@@ -19,7 +19,7 @@ from glmbx.fitting.estimators.densities import LinkDensities
 from glmbx.fitting.estimators.detection import DetectionFit, in_view, is_seldom
 from glmbx.fitting.estimators.divisions import fit_divisions
 from glmbx.fitting.estimators.dynamics import PROBING_SDS, with_tail
-from glmbx.fitting.estimators.features import fit_feature, fit_score_feature
+from glmbx.fitting.estimators.features import FeatureFit
 from glmbx.fitting.estimators.local_patches import LocalPatch, as_settings, fit_local_patches, uniform_rate
 from glmbx.fitting.estimators.noises import FreeParameters, NoiseFit
 from glmbx.fitting.estimators.patches import fit_patches
@@ -113,7 +113,7 @@ class Estimation:
         if not (tracklets and len(tracklets.steps())):
             return ModelEstimate(model)
         gap = usual_gap(self.model(linked), 1) * given.frames_a_turn
-        model, score = self._with_evidence(model, tracklets, clips, gap)
+        model, score = self._with_evidence(model, tracklets, clips, gap, free is FreeParameters.SHAPE)
         sensors = given.sensor_models(model)
         events = count_events(tracklets, clips, sensors, gap, inner=True)
         rates, uniform = events.clutter_rates(sensors), None
@@ -207,7 +207,7 @@ class Estimation:
         return rivals
 
     def _with_evidence(
-        self, model: Model, tracklets: Tracklets, clips: list[Clip], gap: float
+        self, model: Model, tracklets: Tracklets, clips: list[Clip], gap: float, reshape: bool
     ) -> tuple[Model, float]:
         """Fit the patches, scores and features that are not given. Also returns their gain."""
         given = self._given.in_steps(model.motion)
@@ -231,6 +231,7 @@ class Estimation:
             keys["clutter_patches"], total = None, by_range
         curves = {index: fit[0] if total == by_range else None for index, fit in shapes.items()}
         model = with_sensor_keys(model, "clutter_by_range", curves)
+        fit, previous = FeatureFit(tracklets, reshape), model.features or {}
         for key in given.undescribed(attributes_of(tracklets.attributes)):
             gain = 0.0
             if key == SCORE:
@@ -238,11 +239,11 @@ class Estimation:
                 scores, gain = fit_scores(tracklets.attributes[key], tracklets, may_recur)
                 keys |= scores
                 if self._given.is_free("score_feature"):
-                    keys["score_feature"], of_links = fit_score_feature(tracklets)
+                    keys["score_feature"], of_links = fit.of_score(model.score_feature)
                     gain += of_links
             elif key.startswith(FEATURE):
                 name = key.removeprefix(FEATURE)
-                features[name], gain = fit_feature(key, tracklets, features.get(name))
+                features[name], gain = fit.best(key, previous.get(name), features.get(name))
             total += gain
         return changed(model, **keys, features=features or None), total
 

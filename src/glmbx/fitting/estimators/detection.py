@@ -15,7 +15,12 @@ from glmbx.fitting.estimators.likelihood import detection_likelihood
 from glmbx.fitting.estimators.maximum import Parts, bic_penalty, maximise
 from glmbx.fitting.given import Given, changed, with_sensor_keys
 from glmbx.fitting.sample.tracklets import Tracklets
-from glmbx.models.attributes.parameters import detection_mode_table, detection_paces, mode_transitions
+from glmbx.models.attributes.parameters import (
+    detection_mode_table,
+    detection_paces,
+    mode_transitions,
+    usual_gap,
+)
 from glmbx.models.object_model import ObjectModel
 from glmbx.models.step_model import possible
 
@@ -26,6 +31,7 @@ PRIOR_HITS, PRIOR_MISSES, PRIOR_DEATHS, PRIOR_STEPS = 4, 1, 0.5, 20
 PROBING_STEPS = 20
 # To probe further, LONGER_SHARE of the objects are given gaps that are LONGER times as long.
 LONGER, LONGER_SHARE = 5, 0.3
+LONGEST_GAP_SHARE = 0.5
 # Below this chance of detection, a miss is the rule.
 SELDOM = 0.3
 LOWEST, HIGHEST = PARAMETERS["detection_probability"].bounds
@@ -140,7 +146,12 @@ class DetectionFit:
     def best(self, previous: Model, reshape: bool) -> tuple[Model, float]:
         """Return the best model and its penalised log-likelihood. `reshape` lets a mode come or go."""
         starts = [previous, *(self._other_modes(previous) if reshape else ())]
-        return max(map(self._maximise, starts), key=lambda fit: fit[1])
+        return max(map(self._maximise, starts), key=lambda fit: (self._shows_its_gaps(fit[0]), fit[1]))
+
+    def _shows_its_gaps(self, model: Model) -> bool:
+        """A mode in which objects hide for most of a clip is an end by another name, and keeps them alive."""
+        longest = LONGEST_GAP_SHARE * self._chains.time_steps.since_start.max() / self._given.frames_a_turn
+        return len(model.detection_modes or ()) < 2 or usual_gap(model, 1) < longest
 
     def _other_modes(self, model: Model) -> Iterator[Model]:
         if not self._given.is_free("detection_modes"):

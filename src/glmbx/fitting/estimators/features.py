@@ -1,10 +1,11 @@
 """Fit how a feature tells objects apart, and how it passes from a mother to her daughters."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import erf, expit
+from scipy.special import erf, expit, logit
 
 from glmbx.config.base import keys_of
 from glmbx.config.model_parts import MAX_FEATURES, FeatureModel
@@ -16,10 +17,11 @@ from glmbx.fitting.estimators.maximum import Blocks, Parts, bic_penalty, maximis
 from glmbx.fitting.sample.tracklets import Tracklets
 from glmbx.models.attributes.parameters import feature_record
 
-MAX_LINKS, LONGEST_PIECE = 5000, 200
+MAX_LINKS, LONGEST_PIECE = 3000, 100
 # A feature must add this much log-likelihood a link, or it is not worth its time.
 LEAST_GAIN = 0.05
-GUESSED_FREEDOM, FREEDOM_BOUNDS = 5, (0.5, 100)
+FIRST_GUESS = FeatureModel(spread=1, noise=0.05, drift=0.05, outlier_share=0.02, degrees_of_freedom=5)
+FREEDOM_BOUNDS = 0.5, 100
 # Between unrelated detections, a true likelihood ratio has the mean 1. Where scores pile up at one value it
 # is far higher, and would favour any link over an end.
 MOST_INFLATION, UNRELATED_PAIRS = 10, 10_000
@@ -34,82 +36,90 @@ class ScaleFit(NamedTuple):
     """The log-likelihood of the values without links. With the gain, it compares two scales."""
 
 
-def fit_feature(
-    key: str, tracklets: Tracklets, given: FeatureModel | None = None
-) -> tuple[FeatureModel | None, float]:
-    """Return the model of the attribute with this key, and the log-likelihood that it adds.
+class FeatureFit:
+    """Without `reshape`, a feature keeps the scale, linear or logarithmic, of its previous estimate."""
 
-    A feature that is partly `given`, with time in steps, is kept even if it adds little.
-    """
-    values = tracklets.attributes[key]
-    known = values[values > 0] if given and given.log else values[~np.isnan(values)]
-    if not len(known) or not np.ptp(known):
-        return given, 0.0
-    scales = [given.log] if given else [False, True] if known.min() > 0 else [False]
-    pieces = tracklets.thinned(MAX_LINKS, LONGEST_PIECE)
-    fits = [_fit_on_scale(key, tracklets, pieces, log, given) for log in scales]
-    keys, gain, _ = max(fits, key=lambda fit: fit.gain + fit.unlinked)
-    is_useful = given or gain > LEAST_GAIN * tracklets.links + bic_penalty(4, tracklets.links)
-    return (FeatureModel.model_construct(**keys), gain) if is_useful else (None, 0.0)
+    def __init__(self, tracklets: Tracklets, reshape: bool) -> None:
+        self._tracklets, self._reshape = tracklets, reshape
+
+    def best(
+        self, key: str, previous: FeatureModel | None, given: FeatureModel | None = None
+    ) -> tuple[FeatureModel | None, float]:
+        """Return the model of the attribute with this key, and the log-likelihood that it adds.
+
+        A feature that is partly `given`, with time in steps, is kept even if it adds little.
+        """
+        values, links = self._tracklets.attributes[key], self._tracklets.links
+        known = values[values > 0] if given and given.log else values[~np.isnan(values)]
+        if not len(known) or not np.ptp(known):
+            return given, 0.0
+        scales = [given.log] if given else [False, True] if known.min() > 0 else [False]
+        if previous and previous.log in scales and not self._reshape:
+            scales = [previous.log]
+        start = FIRST_GUESS if given or self._reshape else previous or FIRST_GUESS
+        fits = [self._on_scale(key, log, start, given) for log in scales]
+        keys, gain, _ = max(fits, key=lambda fit: fit.gain + fit.unlinked)
+        is_useful = given or gain > LEAST_GAIN * links + bic_penalty(4, links)
+        return (FeatureModel.model_construct(**keys), gain) if is_useful else (None, 0.0)
+
+    def of_score(self, previous: FeatureModel | None) -> tuple[FeatureModel | None, float]:
+        """The same for a score that objects keep. The user's own features have the first places."""
+        attributes = self._tracklets.attributes
+        if sum(key.startswith(FEATURE) for key in attributes) >= MAX_FEATURES:
+            return None, 0.0
+        feature, gain = self.best(SCORE, previous)
+        is_sound = feature and _inflation(attributes[SCORE], feature) < MOST_INFLATION
+        return (feature, gain) if is_sound else (None, 0.0)
+
+    @cached_property
+    def _pieces(self) -> Tracklets:
+        return self._tracklets.thinned(MAX_LINKS, LONGEST_PIECE)
+
+    def _on_scale(self, key: str, log: bool, start: FeatureModel, given: FeatureModel | None) -> ScaleFit:
+        tracklets, pieces, held = self._tracklets, self._pieces, keys_of(given) or {}
+        values, sample = (_scaled(rows.attributes[key], log) for rows in (tracklets, pieces))
+        known = values[~np.isnan(values)]
+        mean, spread = held.get("mean", float(known.mean())), held.get("spread", float(known.std()))
+
+        def decoded(parts: Parts) -> dict[str, Any]:
+            noise, drift = (spread * np.exp(parts["sds"])).tolist()
+            keys = {"mean": mean, "spread": spread, "noise": noise}
+            if given:
+                return keys | held
+            keys |= {"drift": drift, "log": log, "outlier_share": float(expit(parts["outliers"][0]))}
+            return keys | {"degrees_of_freedom": math.exp(parts["freedom"][0])}
+
+        def gains(parts: Parts, standard: Floats, rows: Tracklets) -> Floats:
+            record = feature_record(FeatureModel.model_construct(**decoded(parts)), 1)
+            return feature_likelihood(standard, rows.time, rows.first, record)
+
+        standard = (sample - mean) / spread
+        parts, _ = maximise(lambda parts: gains(parts, standard, pieces), _blocks(start), pieces.weight)
+        keys, gain = decoded(parts), float(gains(parts, (values - mean) / spread, tracklets).sum())
+        if not given:
+            keys |= _fit_inheritance(values[tracklets.divisions], log, keys["noise"])
+        return ScaleFit(keys, gain, -len(known) * (math.log(spread) + log * mean))
 
 
-def fit_score_feature(tracklets: Tracklets) -> tuple[FeatureModel | None, float]:
-    """As `fit_feature`, for a score that objects keep. The user's own features have the first places."""
-    if sum(key.startswith(FEATURE) for key in tracklets.attributes) >= MAX_FEATURES:
-        return None, 0.0
-    feature, gain = fit_feature(SCORE, tracklets)
-    is_sound = feature and _inflation(tracklets.attributes[SCORE], feature) < MOST_INFLATION
-    return (feature, gain) if is_sound else (None, 0.0)
+def _scaled(values: Floats, log: bool) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan)) if log else values
 
 
-def _fit_on_scale(
-    key: str, tracklets: Tracklets, pieces: Tracklets, log: bool, given: FeatureModel | None
-) -> ScaleFit:
-    """Fit on a linear or a log scale, to `pieces` of the tracklets."""
-
-    def scaled(rows: Tracklets) -> Floats:
-        own = rows.attributes[key]
-        return np.log(np.where(own > 0, own, np.nan)) if log else own
-
-    values, held = scaled(tracklets), keys_of(given) or {}
-    known = values[~np.isnan(values)]
-    mean, spread = held.get("mean", float(known.mean())), held.get("spread", float(known.std()))
-    standard = (scaled(pieces) - mean) / spread
-
-    def decoded(parts: Parts) -> dict[str, Any]:
-        noise, drift = (spread * np.exp(parts["sds"])).tolist()
-        keys = {"mean": mean, "spread": spread, "noise": noise}
-        if given:
-            return keys | held
-        keys |= {"drift": drift, "log": log, "outlier_share": float(expit(parts["outliers"][0]))}
-        return keys | {"degrees_of_freedom": math.exp(parts["freedom"][0])}
-
-    def gains(parts: Parts) -> Floats:
-        return feature_likelihood(standard, pieces.time, pieces.first, _record(decoded(parts)))
-
-    # Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds.
-    blocks: Blocks = {
-        "sds": ((-3, -3), (-5, -8), 0),
-        "outliers": (-4, -7, 0),
-        "freedom": (math.log(GUESSED_FREEDOM), *np.log(FREEDOM_BOUNDS)),
+def _blocks(start: FeatureModel) -> Blocks:
+    """Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds."""
+    assert start.spread and start.noise and start.degrees_of_freedom
+    return {
+        "sds": (np.log([start.noise / start.spread, start.drift / start.spread]), (-5, -8), 0),
+        "outliers": (logit(start.outlier_share), -7, 0),
+        "freedom": (math.log(start.degrees_of_freedom), *np.log(FREEDOM_BOUNDS)),
     }
-    keys = decoded(maximise(gains, blocks, pieces.weight)[0])
-    gain = feature_likelihood((values - mean) / spread, tracklets.time, tracklets.first, _record(keys)).sum()
-    if not given:
-        keys |= _fit_inheritance(values[tracklets.divisions], log, keys["noise"])
-    return ScaleFit(keys, float(gain), -len(known) * (math.log(spread) + log * mean))
-
-
-def _record(keys: dict[str, Any]) -> dict[str, float]:
-    return feature_record(FeatureModel.model_construct(**keys), 1)
 
 
 def _inflation(values: Floats, feature: FeatureModel) -> float:
     """The mean likelihood ratio of a link between two of these values, drawn at random."""
     assert feature.mean is not None and feature.spread
     drawn = np.random.default_rng(0).choice(np.sort(values[~np.isnan(values)]), 2 * UNRELATED_PAIRS)
-    standard = ((np.log(drawn) if feature.log else drawn) - feature.mean) / feature.spread
-    rows = np.arange(len(drawn))
+    standard, rows = (_scaled(drawn, feature.log) - feature.mean) / feature.spread, np.arange(len(drawn))
     terms = feature_likelihood(standard, rows.astype(float), rows % 2 == 0, feature_record(feature, 1))
     return float(np.exp(terms[1::2]).mean())
 

@@ -236,7 +236,9 @@ class Estimation:
             gain = 0.0
             if key == SCORE:
                 may_recur = given.recurring_clutter is None and not given.divisions
-                scores, gain = fit_scores(tracklets.attributes[key], tracklets, may_recur)
+                scores, gain = fit_scores(
+                    tracklets.attributes[key], tracklets, may_recur, bool(model.recurring_clutter)
+                )
                 keys |= scores
                 if self._given.is_free("score_feature"):
                     keys["score_feature"], of_links = fit.of_score(model.score_feature)

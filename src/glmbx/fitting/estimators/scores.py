@@ -56,8 +56,13 @@ def fit_score_odds(scores: Floats, is_real: NDArray[np.bool_]) -> tuple[Knots, f
     return (list(zip((sums / counts).tolist(), odds.tolist(), strict=True)), gain) if gain > 0 else ([], 0.0)
 
 
-def fit_scores(scores: Floats, tracklets: Tracklets, may_recur: bool) -> tuple[dict[str, Any], float]:
-    """Return `score_odds` and any `recurring_clutter`, and the log-likelihood that the odds add."""
+def fit_scores(
+    scores: Floats, tracklets: Tracklets, may_recur: bool, has_recurred: bool
+) -> tuple[dict[str, Any], float]:
+    """Return `score_odds` and any `recurring_clutter`, and the log-likelihood that the odds add.
+
+    Where clutter `has_recurred` in the last round, its odds have since kept most of it from being linked.
+    """
     odds, gain = fit_score_odds(scores, ~tracklets.lone)
     plain = {"score_odds": odds}
     track, known = np.cumsum(tracklets.first) - 1, ~np.isnan(scores)
@@ -72,6 +77,7 @@ def fit_scores(scores: Floats, tracklets: Tracklets, may_recur: bool) -> tuple[d
         odds, _ = fit_score_odds(scores, ~tracklets.lone & ~is_false[track])
     # Objects that are merely faint would last as long as the others.
     false, real = lengths[is_false], lengths[~is_false & (lengths > 1)]
-    if not odds or min(len(false), len(real)) < LEAST_RECURRING or false.mean() > real.mean() / 2:
+    are_few = len(real) < LEAST_RECURRING or len(false) < LEAST_RECURRING * (not has_recurred)
+    if not odds or are_few or false.sum() > len(false) * real.mean() / 2:
         return plain, gain
     return {"score_odds": odds, "recurring_clutter": RECURRING_SHARE}, gain

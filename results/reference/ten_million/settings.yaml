@@ -73,6 +73,7 @@ model:
   clutter_patches: null
   clutter_variation: null
   score_odds: null
+  score_feature: null
   recurring_clutter: null
   features: null
   divisions: null

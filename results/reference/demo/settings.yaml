@@ -68,6 +68,7 @@ model:
   mode_persistence: null
   velocity_persistence: null
   wander: null
+  local_drift: null
   outlier_share: null
   outlier_noise: null
   time_noise: null
@@ -76,7 +77,9 @@ model:
   detection_persistence: null
   longest_gap: null
   clutter_patches: null
+  clutter_variation: null
   score_odds: null
+  score_feature: null
   recurring_clutter: null
   features: null
   divisions: null
@@ -100,6 +103,7 @@ smooth: true
 covariance: false
 features: []
 keep_unlinked: false
+measured: false
 divisions: false
 tiling:
   tiles: [2, 1]
@@ -112,3 +116,6 @@ evaluation: {cutoff: 2.0, order: 1.0, window: 50, convention: paper, annotated: 
 figures:
   density_frames: [50, 200, 400, 600]
   density_cell: 100.0
+  style: null
+  unit: null
+caps: {seconds: 3600.0, memory_mb: 4000.0}

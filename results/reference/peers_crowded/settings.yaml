@@ -14,10 +14,10 @@ model: {motion: null, process_noise: null, measurement_noise: null, detection_pr
   clutter_rate: null, birth_rate: null, birth_speed: null, region: null, motion_modes: null, mode_persistence: null,
   velocity_persistence: null, wander: null, local_drift: null, outlier_share: null, outlier_noise: null,
   time_noise: null, uncertainty_scale: null, detection_modes: null, detection_persistence: null, longest_gap: null,
-  clutter_patches: null, clutter_variation: null, score_odds: null, recurring_clutter: null, features: null,
-  divisions: null, periodic: null, origin: null, time_step: null, probability_interval: null, motion_arguments: null,
-  turn_noise: null, birth_spread: null, process_covariance: null, measurement_covariance: null, sensors: null,
-  birth_sites: null, birth_mixture: null}
+  clutter_patches: null, clutter_variation: null, score_odds: null, score_feature: null, recurring_clutter: null,
+  features: null, divisions: null, periodic: null, origin: null, time_step: null, probability_interval: null,
+  motion_arguments: null, turn_noise: null, birth_spread: null, process_covariance: null, measurement_covariance: null,
+  sensors: null, birth_sites: null, birth_mixture: null}
 filter: {max_group_size: 20, partition: association, link_threshold: 0.01, gate_probability: 0.999999,
   max_pairs: 150, enumeration_limit: 1000, gibbs_sweeps: 60, prune_threshold: 0.0003, component_threshold: 0.001,
   candidate_threshold: null, max_hypotheses: 100, max_components: 80, merge_distance: 1.5, learning_memory: 20.0,

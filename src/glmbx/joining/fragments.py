@@ -11,7 +11,7 @@ from glmbx.core.attributes import GROUP
 from glmbx.core.frame import VELOCITIES, Floats, Frame
 from glmbx.core.ids import NO_PARENT
 from glmbx.joining.terminals import REMEMBERED, TERMINAL, extend_tracks, give_slots
-from glmbx.models.attributes.parameters import used_features
+from glmbx.models.attributes.parameters import feature_values, used_features
 from glmbx.models.parts import motion_of, sensors_of
 
 Indices = NDArray[np.int64]
@@ -121,9 +121,9 @@ class FragmentList:
         for index, (key, is_log) in enumerate(self._features.items()):
             if key not in detections.columns:  # a model with `score_feature` may be used without scores
                 continue
-            values = detections.columns[key][places]
-            is_known = values > 0 if is_log else ~np.isnan(values)
-            own, values = slots[is_known], np.log(values[is_known]) if is_log else values[is_known]
+            values = feature_values(detections.columns[key][places], is_log)
+            is_known = ~np.isnan(values)
+            own, values = slots[is_known], values[is_known]
             first, last, count = self._means[own, :, index].T
             last += (values - last) / np.minimum(count + 1, REMEMBERED)
             self._means[own, :, index] = np.transpose(

@@ -15,7 +15,7 @@ from glmbx.fitting.estimators.divisions import LEAST_DIVISIONS
 from glmbx.fitting.estimators.likelihood import feature_likelihood
 from glmbx.fitting.estimators.maximum import Blocks, Parts, bic_penalty, maximise
 from glmbx.fitting.sample.tracklets import Tracklets
-from glmbx.models.attributes.parameters import feature_record
+from glmbx.models.attributes.parameters import feature_record, feature_values
 
 MAX_LINKS, LONGEST_PIECE = 3000, 100
 # A feature must add this much log-likelihood a link, or it is not worth its time.
@@ -77,7 +77,7 @@ class FeatureFit:
 
     def _on_scale(self, key: str, log: bool, start: FeatureModel, given: FeatureModel | None) -> ScaleFit:
         tracklets, pieces, held = self._tracklets, self._pieces, keys_of(given) or {}
-        values, sample = (_scaled(rows.attributes[key], log) for rows in (tracklets, pieces))
+        values, sample = (feature_values(rows.attributes[key], log) for rows in (tracklets, pieces))
         known = values[~np.isnan(values)]
         mean, spread = held.get("mean", float(known.mean())), held.get("spread", float(known.std()))
 
@@ -101,10 +101,6 @@ class FeatureFit:
         return ScaleFit(keys, gain, -len(known) * (math.log(spread) + log * mean))
 
 
-def _scaled(values: Floats, log: bool) -> Floats:
-    return np.log(np.where(values > 0, values, np.nan)) if log else values
-
-
 def _blocks(start: FeatureModel) -> Blocks:
     """Sds are in units of the spread. Values that never change have no likeliest noise, hence the bounds."""
     assert start.spread and start.noise and start.degrees_of_freedom
@@ -119,7 +115,8 @@ def _inflation(values: Floats, feature: FeatureModel) -> float:
     """The mean likelihood ratio of a link between two of these values, drawn at random."""
     assert feature.mean is not None and feature.spread
     drawn = np.random.default_rng(0).choice(np.sort(values[~np.isnan(values)]), 2 * UNRELATED_PAIRS)
-    standard, rows = (_scaled(drawn, feature.log) - feature.mean) / feature.spread, np.arange(len(drawn))
+    standard = (feature_values(drawn, feature.log) - feature.mean) / feature.spread
+    rows = np.arange(len(drawn))
     terms = feature_likelihood(standard, rows.astype(float), rows % 2 == 0, feature_record(feature, 1))
     return float(np.exp(terms[1::2]).mean())
 

@@ -44,6 +44,11 @@ def used_features(model: Model) -> dict[str, FeatureModel]:
     return {key: feature for key, feature in (named | {SCORE: model.score_feature}).items() if feature}
 
 
+def feature_values(column: Floats, log: bool) -> Floats:
+    """A column on its feature's scale. A value that has no logarithm counts as missing."""
+    return np.log(np.where(column > 0, column, np.nan)) if log else column
+
+
 def has_attributes(model: Model) -> bool:
     """Whether a state needs any of those that state.pxd lists."""
     keys = model.detection_modes, model.divisions, used_features(model), keeps_gap_noise(model)
@@ -157,9 +162,7 @@ def attribute_columns(model: Model, attributes: Arrays, count: int) -> Floats:
         columns.append(own_variances(attributes.get(UNCERTAINTY, missing), model.uncertainty_scale))
     for key, feature in used_features(model).items():
         assert feature.mean is not None and feature.spread
-        values = attributes.get(key, missing)
-        if feature.log:
-            values = np.log(np.where(values > 0, values, np.nan))
+        values = feature_values(attributes.get(key, missing), feature.log)
         columns.append((values - feature.mean) / feature.spread)
     return np.column_stack(columns)
 
